@@ -1,0 +1,34 @@
+"""Spatial regression in the style of statsmodels, with specification tests.
+
+The public names are those listed here, and those of the four modules listed here.
+"""
+
+from . import datasets, exceptions, graphics, simulate
+from .diagnostics import SizeResult, SpecTestResult, SpecTestTable
+from .models import SAC, SAR, SARMA, SDM, SEM, SLX, SpatialGMM, load, spec_test, spec_tests
+from .results import Impacts, Prediction, SpatialResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SAC",
+    "SAR",
+    "SARMA",
+    "SDM",
+    "SEM",
+    "SLX",
+    "Impacts",
+    "Prediction",
+    "SizeResult",
+    "SpatialGMM",
+    "SpatialResults",
+    "SpecTestResult",
+    "SpecTestTable",
+    "datasets",
+    "exceptions",
+    "graphics",
+    "load",
+    "simulate",
+    "spec_test",
+    "spec_tests",
+]

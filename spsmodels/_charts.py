@@ -1,0 +1,93 @@
+"""Charts as plain data, and the only code that draws them. matplotlib is imported on use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .exceptions import InputError
+
+_BLUE, _RED, _GREY = "#1f77b4", "#d62728", "#555555"
+
+
+class Layer(NamedTuple):
+    """``y`` is (low, high) for a band, and (centre, half-width) for intervals."""
+
+    style: Literal["points", "mark", "line", "reference", "band", "level", "bars", "intervals"]
+    x: Any
+    y: Any
+    label: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    title: str
+    xlabel: str
+    ylabel: str
+    layers: Sequence[Layer]
+
+    def draw(self, ax: Any = None) -> Any:
+        """Draw on ``ax``, or on a new figure, and return the figure."""
+        ax = new_axes() if ax is None else ax
+        for layer in self.layers:
+            _draw_layer(ax, layer)
+        ax.set(title=plain(self.title), xlabel=plain(self.xlabel), ylabel=plain(self.ylabel))
+        if any(layer.label for layer in self.layers):
+            ax.legend(fontsize="small")
+        return ax.figure
+
+
+def plain(text: Any) -> str:
+    """Keep matplotlib from reading a dollar sign in a name as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.4)) -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib: run 'pip install matplotlib', or install with the extra 'plot'."
+        ) from error
+    return pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
+
+
+def draw_panels(charts: Sequence[Chart], ax: Any = None) -> Any:
+    """Four charts on a 2 x 2 grid, on four given axes, or in the place of one."""
+    axes = np.ravel(new_axes(2, 2, (10, 7.5)) if ax is None else ax)
+    if len(axes) == 1 and (place := axes[0].get_subplotspec()) is not None:
+        figure, grid = axes[0].figure, place.subgridspec(2, 2, wspace=0.35, hspace=0.5)
+        axes[0].remove()
+        axes = np.array([figure.add_subplot(cell) for cell in grid])
+    if len(axes) != len(charts):
+        raise InputError(
+            f"ax must hold {len(charts)} axes, as from plt.subplots(2, 2). For one, pass which=."
+        )
+    return [chart.draw(axis) for chart, axis in zip(charts, axes, strict=True)][0]
+
+
+def _draw_layer(ax: Any, layer: Layer) -> None:
+    style, x, y, label = layer
+    if style == "points":
+        size = 14 if len(x) < 1000 else 4
+        ax.scatter(x, y, s=size, alpha=0.5, color=_BLUE, lw=0, label=label, rasterized=size < 14)
+    elif style == "mark":
+        ax.scatter(x, y, s=70, marker="X", color=_RED, zorder=3, label=label)
+    elif style == "line":
+        ax.plot(x, y, color=_RED, label=label)
+    elif style == "reference":
+        ax.plot(x, y, color=_GREY, linestyle="--", lw=1, label=label)
+    elif style == "band":
+        ax.fill_between(x, *y, color=_RED, alpha=0.15, lw=0, label=label)
+    elif style == "level":
+        ax.axhline(y, color=_GREY, linestyle="--", lw=1, label=label)
+    elif style == "bars":
+        ax.bar([plain(name) for name in x], y, color=_BLUE, width=0.6, label=label)
+        ax.set_xlim(-1, len(x))
+    else:
+        shift = 0.22 * (len(ax.containers) - 1)
+        ax.errorbar(y[0], np.arange(len(x)) + shift, xerr=y[1], fmt="o", ms=4, label=label)
+        ax.set_yticks(np.arange(len(x)), [plain(name) for name in x])
+        ax.set_ylim(len(x) - 0.5, -0.5)
+        ax.axvline(0, color=_GREY, lw=0.8, zorder=0)

@@ -1,0 +1,64 @@
+"""Option checks, and warnings that point at the user's line."""
+
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from types import FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .exceptions import InputError, SpatialWarning
+
+
+class Note(NamedTuple):
+    """A warning held back for the caller, who raises it and keeps it for the summary."""
+
+    category: type[SpatialWarning]
+    text: str
+
+
+def warn(category: type[SpatialWarning], text: str) -> None:
+    """Warn at the first line outside this package and statsmodels."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    ours = ("spsmodels", "statsmodels", "functools")
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
+
+
+def listing(values: Iterable[Any], limit: int = 5) -> str:
+    """The first few values, for an error message."""
+    head = [v.item() if isinstance(v, np.generic) else v for v in islice(values, limit + 1)]
+    return ", ".join(map(repr, head[:limit])) + (", ..." if len(head) > limit else "")
+
+
+def check_choice(name: str, value: Any, valid: Collection[Any]) -> None:
+    if not any(value is v or (isinstance(value, str) and value == v) for v in valid):
+        raise InputError(f"Unknown {name} {value!r}. Use one of: {listing(valid, len(valid))}.")
+
+
+def check_keywords(where: str, given: Iterable[str], valid: Collection[str]) -> None:
+    unknown = [key for key in given if key not in valid]
+    if unknown:
+        raise TypeError(
+            f"{where} got the unknown keyword {listing(unknown)}. "
+            f"Valid keywords: {', '.join(valid)}."
+        )
+
+
+def check_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_level(alpha: float) -> None:
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")

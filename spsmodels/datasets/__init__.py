@@ -1,0 +1,78 @@
+"""Example data with their neighbours. They ship with the package, and work offline.
+
+All three come through the R package spData, under CC0. W's ids are the row numbers.
+"""
+
+from importlib import resources
+from typing import Any, Literal
+
+import pandas as pd
+
+from .._messages import check_choice
+
+__all__ = ["load_boston", "load_columbus", "load_elect80"]
+
+
+def _load(table: str, neighbours: str, **options: Any) -> tuple[pd.DataFrame, Any]:
+    from libpysal.weights import W  # Slow to import.
+
+    folder = resources.files(__name__) / "data"
+    with (folder / f"{table}.csv").open("rb") as file:
+        data = pd.read_csv(file, **options)
+    lines = (folder / f"{neighbours}.gal").read_text().split("\n")[1:]
+    links = {
+        int(head.split()[0]): [int(j) for j in row.split()]
+        for head, row in zip(lines[::2], lines[1::2], strict=False)
+    }
+    w = W(links, id_order=list(range(len(data))), silence_warnings=True)
+    w.transform = "r"
+    return data, w
+
+
+def load_columbus() -> tuple[pd.DataFrame, Any]:
+    """Crime in 49 neighbourhoods of Columbus, Ohio, in 1980, from Anselin (1988).
+
+    Returns
+    -------
+    data : DataFrame
+        ``CRIME`` is burglaries and vehicle thefts per thousand households. ``INC`` (household
+        income) and ``HOVAL`` (housing value) are in thousands of dollars. ``X``, ``Y`` are centroids.
+    w : libpysal W
+        Row-standardised contiguity.
+    """
+    return _load("columbus", "columbus")
+
+
+def load_boston() -> tuple[pd.DataFrame, Any]:
+    """House values in 506 Boston census tracts.
+
+    From Harrison and Rubinfeld (1978), as corrected by Gilley and Pace (1996). Their race
+    variable is left out.
+
+    Returns
+    -------
+    data : DataFrame
+        ``CMEDV`` is the corrected median value in thousands of dollars, censored at 50.
+    w : libpysal W
+        Row-standardised sphere-of-influence neighbours.
+    """
+    return _load("boston", "boston")
+
+
+def load_elect80(weights: Literal["queen", "k4"] = "queen") -> tuple[pd.DataFrame, Any]:
+    """Turnout in 3,107 US counties in the 1980 presidential election, from Pace and Barry (1997).
+
+    Parameters
+    ----------
+    weights : {"queen", "k4"}
+        Contiguity, with four islands, or the four nearest neighbours, which is asymmetric.
+
+    Returns
+    -------
+    data : DataFrame
+        ``pc_turnout``, ``pc_college``, ``pc_homeownership`` and ``pc_income`` are per adult.
+    w : libpysal W
+        Row-standardised.
+    """
+    check_choice("weights", weights, ("queen", "k4"))
+    return _load("elect80", f"elect80_{weights}", dtype={"FIPS": str})

@@ -1,0 +1,239 @@
+"""The omnibus test of Lee, Phillips and Rossi (2024)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from .._charts import Chart, Layer
+from .._messages import check_choice, warn
+from .._typing import Array
+from ..estimators.projection import scaled_inverse
+from ..estimators.two_stage import solution_map
+from ..exceptions import InferenceWarning, InputError, NotApplicableError
+from ..linalg import ErrorFilter, LagFilter, Probes
+from .bootstrap import Settings, bootstrap_pvalue
+from .fit import Fit
+from .refit import Refitter
+from .result import SpecTestResult
+from .sampling import DRAW_TOL, Sampler, Samples, observed
+
+TITLE = "Omnibus test (Lee, Phillips and Rossi 2024)"
+NULL = "The reduced form, with its W and its functional form, is right."
+POINTS_TO = "W, omitted spatial terms, or the functional form"
+# A model without spatial terms has no weights of its own; any fixed ones give a valid test.
+_NOMINAL_RHO = 0.1
+
+
+def null_model(fit: Fit) -> Fit:
+    return fit.robust
+
+
+def run(
+    fit: Fit,
+    settings: Settings,
+    *,
+    t: float | None = None,
+    t_y: float | None = None,
+    p_n: float | None = None,
+    calibration: str = "fixed",
+) -> SpecTestResult:
+    """``t``, ``t_y`` and ``p_n`` are the paper's constants in (3.11); Section 7 calibrates them."""
+    fit.require_exogenous("bierens", "it conditions on X")
+    check_choice("calibration", calibration, ("fixed", "section7"))
+    for name, value in {"t": t, "t_y": t_y, "p_n": p_n}.items():
+        if value is not None and not (np.isfinite(value) and value != 0):
+            raise InputError(f"{name} must be a finite number other than 0, not {value!r}.")
+    index = _index(fit, standardise=not settings.published)
+    if calibration == "section7":
+        if t is not None or t_y is not None:
+            raise InputError("calibration='section7' sets t and t_y itself: leave them out.")
+        t = _calibrate(index)
+        t_y = t / 3.75
+    t = t or (1.5 if settings.published else 1.0)
+    t_y = t_y or (0.4 if settings.published else 1.2)
+    p_n = p_n or fit.problem.n ** (1 / 3)
+    weights, details = np.exp(t * index), {"t": t, "t_y": t_y, "p_n": p_n}
+    test = _published if settings.published else _default
+    return test(fit, settings, weights, t_y / p_n, details)
+
+
+def _index(fit: Fit, standardise: bool) -> Array:
+    x = fit.problem.exog[:, fit.problem.varying]
+    x = x - x.mean(axis=0)
+    if not (standardise and x.size):
+        return np.arctan(x).sum(axis=1)
+    index = np.arctan(x / x.std(axis=0)).sum(axis=1)
+    return (index - index.mean()) / (index.std() or 1.0)
+
+
+def _calibrate(index: Array) -> float:
+    """The t at which exp(t index) averages 10."""
+    if index.max() <= 0:
+        raise NotApplicableError("calibration='section7' needs a regressor that varies.")
+    target = np.log(10 * len(index))
+    return optimize.brentq(
+        lambda t: special.logsumexp(t * index) - target, 0, target / index.max() + 1
+    )
+
+
+def _column_squares(fit: Fit, lag: LagFilter, error: ErrorFilter, probes: int, limit: int) -> Array:
+    """diag(P'P) for P = S^-1 F."""
+    matrices = [w.matrix for w in (*fit.problem.w, fit.problem.m)]
+    return Probes(matrices, probes, limit).row_squares(
+        lambda block: error.colour(lag.solve(block, True), True)
+    )
+
+
+def _default(
+    fit: Fit, settings: Settings, g: Array, a: float, details: dict[str, Any]
+) -> SpecTestResult:
+    if settings.reps < 9:
+        raise InputError("bierens estimates a covariance from its draws: use reps of 9 or more.")
+    null, problem = fit.robust, fit.problem
+    sampler = Sampler(null)
+    refitter = Refitter(null, "instruments" if fit.identified else "moments")
+    lag, error = sampler.lag, sampler.error
+    if not problem.spatial_terms:
+        lag = LagFilter(problem.w[:1], np.array([_NOMINAL_RHO / problem.w[0].radius]), DRAW_TOL)
+    mean = sampler.mean if problem.spatial_terms else lag.solve(sampler.mean)
+    a /= problem.y.std()
+    # Noise in this centring shifts the data and the draws alike, so few probes will do.
+    centring = _column_squares(fit, lag, error, 64, 400_000)
+    linear = np.column_stack([g, 1 + a * (mean - mean.mean())])
+
+    def components(samples: Samples) -> Array:
+        e = refitter(samples).stepped()
+        r = lag.solve(error.colour(e))
+        found = r.T @ linear
+        found[:, 1] += a * (problem.n * r.var(axis=0) - centring @ e**2)
+        return found / problem.n
+
+    draws = settings.draw(lambda signs: components(sampler.wild(signs)), problem.n, "bierens")
+    pool = np.vstack([components(observed(problem)), draws])
+    centred = pool - pool.mean(axis=0)
+    # With no regressor g is constant, and M1 is zero up to rounding.
+    centred[:, 0] *= bool(problem.varying)
+    covariance = np.cov(centred.T)
+    precision, rank = scaled_inverse(covariance, 1e-10)
+    distances = ((centred @ precision) * centred).sum(axis=1)
+    singles = centred**2 / np.maximum(np.diag(covariance), 1e-300)
+    if bootstrap := settings.bootstraps(True):
+        pvalue, each = (
+            bootstrap_pvalue(distances[0], distances[1:]),
+            bootstrap_pvalue(singles[0], singles[1:]),
+        )
+    else:
+        pvalue, each = stats.chi2.sf(distances[0], rank), stats.chi2.sf(singles[0], 1)
+    details |= settings.record(distances[1:]) | {"moment_draws": draws}
+    cloud = centred / np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    layers = [
+        Layer("points", *cloud[1:].T, "draws from the null"),
+        Layer("mark", *cloud[:1].T, "data"),
+    ]
+    chart = Chart("Omnibus test", "M1: functional form (sd)", "M2: spatial structure (sd)", layers)
+    tested = replace(null, method="2sls") if fit.identified else null
+    result = _result(tested, distances[0], pvalue, rank, pool[0], singles[0], each, details, chart)
+    return replace(result, inference="bootstrap" if bootstrap else "asymptotic")
+
+
+def _published(
+    fit: Fit, settings: Settings, g: Array, a: float, details: dict[str, Any]
+) -> SpecTestResult:
+    if settings.bootstraps(False):
+        raise NotApplicableError(
+            "The published bierens statistic has only its chi-squared p-value. "
+            "variant='default' is the bootstrap version."
+        )
+    if not fit.problem.lag:
+        with_lag = replace(fit.problem, lag=True)
+        fit = replace(fit, problem=with_lag, params=np.zeros(with_lag.k_params), method="ml")
+    fit = fit.by_2sls
+    problem, n, e = fit.problem, fit.problem.n, fit.innovations
+    lag, error = (
+        problem.lag_filter(fit.params, many=True),
+        problem.error_filter(fit.params, many=True),
+    )
+    mean = problem.mean(fit.params)
+    r, y = problem.y - mean, problem.y - problem.y.mean()
+    if max(abs(a) * np.abs(y).max(), np.log(g.max())) > 300:
+        raise InputError(
+            "The published statistic overflows: its exponentials depend on the units of y and X. "
+            "Rescale them, or use variant='default', which does not."
+        )
+
+    # Q = P - B A, with P = S^-1 F, B = S^-1 [X, Wm], and A mapping e to the estimates' error.
+    basis = fit.instruments.basis
+    influence = basis @ solution_map(basis, error.whiten(problem.regressors)).T
+    expected = lag.solve(np.column_stack([problem.exog, *(w @ mean for w in problem.lags)]))
+    f = np.column_stack([g, np.ones(n)])
+    pulled = error.colour(lag.solve(np.column_stack([f, expected]), True), True)
+    psi = pulled[:, :2] - influence @ (expected.T @ f)
+    diagonal = _column_squares(fit, lag, error, 1024, 25_000_000)
+    diagonal -= (pulled[:, 2:] * influence).sum(axis=1) + pulled[:, 1] * psi[:, 1] / n
+    moments = np.array([r @ g, r @ np.exp(a * y) - a * diagonal @ e**2]) / n
+    variance = (psi.T * e**2) @ psi / n
+
+    # The standard deviation of the term of order a in M2, which V leaves out.
+    neglected = abs(a) * np.sqrt(
+        np.mean(
+            (
+                error.colour(lag.solve(mean - mean.mean(), True), True)
+                - influence @ (expected.T @ (mean - mean.mean()))
+            )
+            ** 2
+            * e**2
+        )
+        + 2 * np.mean(e**2) * np.mean((error.colour(lag.solve(r, True), True) - diagonal * e) ** 2)
+    )
+    if variance[1, 1] < (3 * neglected) ** 2:
+        warn(
+            InferenceWarning,
+            "The published variance of M2 is small beside the terms that it leaves out, as happens "
+            "when rho is near 0, W's column sums are nearly equal, or y has large units. This "
+            "p-value can reject a correct model most of the time: use variant='default'.",
+        )
+    precision, _ = scaled_inverse(variance)
+    statistic = n * moments @ precision @ moments
+    singles = n * moments**2 / np.maximum(np.diag(variance), 1e-300)
+    layers = [
+        Layer("bars", ["M1", "M2"], singles),
+        Layer("level", None, 3.841, "5% critical value"),
+    ]
+    chart = Chart("Omnibus test, as published", "component", "statistic", layers)
+    pvalue, each = stats.chi2.sf(statistic, 2), stats.chi2.sf(singles, 1)
+    return _result(fit, statistic, pvalue, 2, moments, singles, each, details, chart)
+
+
+def _result(
+    fit: Fit,
+    statistic: float,
+    pvalue: Any,
+    df: int,
+    moments: Array,
+    singles: Array,
+    each: Array,
+    details: dict[str, Any],
+    chart: Chart,
+) -> SpecTestResult:
+    details |= {"m1": float(singles[0]), "m2": float(singles[1]), "moments": moments}
+    details |= {"m1_pvalue": float(each[0]), "m2_pvalue": float(each[1])}
+    advice = (
+        "Something in the model is wrong. M2 without M1 points to W, omitted WX or correlated "
+        f"errors; M1 points to the functional form. Here M1 has p = {each[0]:.3g} and M2 has "
+        f"p = {each[1]:.3g}. The other four tests narrow it down."
+    )
+    return SpecTestResult(
+        "bierens",
+        float(statistic),
+        float(pvalue),
+        df,
+        NULL,
+        "asymptotic",
+        details,
+        TITLE,
+        fit.label,
+        advice,
+        _chart=chart,
+    )

@@ -1,0 +1,107 @@
+"""The bootstrap engine: seeds, batches of wild multipliers, workers and progress."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._messages import check_choice, check_count
+from .._typing import Array, Map, Seed
+from ..exceptions import EstimationError, InputError
+
+LAWS = ("rademacher", "mammen")
+_BATCH_ENTRIES = 300_000
+
+
+def resolve_seed(rng: Seed) -> int:
+    """One integer that reproduces the run."""
+    if isinstance(rng, int | np.integer) and not isinstance(rng, bool) and rng >= 0:
+        return int(rng)
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**32))
+    raise InputError(f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r}.")
+
+
+def multipliers(law: str, rng: np.random.Generator, n: int, count: int) -> Array:
+    """Independent draws with mean 0 and variance 1, a column for each sample."""
+    if law == "rademacher":
+        return rng.integers(0, 2, (n, count), dtype=np.int8) * 2.0 - 1.0
+    root = np.sqrt(5)
+    return np.where(rng.random((n, count)) < (1 + root) / (2 * root), 1 - root, 1 + root) / 2
+
+
+def bootstrap_pvalue(observed: Array | float, draws: Array) -> Array:
+    """(1 + draws at least as large) / (1 + draws), along the first axis."""
+    if np.isnan(draws).any() or np.isnan(observed).any():
+        raise EstimationError("The statistic is undefined in some bootstrap samples.")
+    return (1 + (draws >= observed - 1e-10 * np.abs(observed)).sum(axis=0)) / (1 + len(draws))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that all tests share."""
+
+    variant: str = "default"
+    inference: str = "auto"
+    reps: int = 999
+    seed: int = 0
+    n_jobs: int = 1
+    progress: bool | str = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("variant", self.variant, ("default", "published"))
+        check_choice("inference", self.inference, ("auto", "asymptotic", "bootstrap"))
+        check_choice("progress", self.progress, ("auto", True, False))
+        check_count("reps", self.reps)
+        if not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0:
+            raise InputError(f"n_jobs must be a count, or -1 for all cores, not {self.n_jobs!r}.")
+
+    @property
+    def published(self) -> bool:
+        return self.variant == "published"
+
+    def bootstraps(self, by_default: bool) -> bool:
+        """Settle ``inference="auto"``. Published statistics keep their papers' reference laws."""
+        if self.inference == "auto":
+            return by_default and not self.published
+        return self.inference == "bootstrap"
+
+    def record(self, draws: Array) -> dict[str, Any]:
+        return {"seed": self.seed, "reps": self.reps, "draws": draws}
+
+    def batches(
+        self, statistic: Map, n: int, label: str, law: str = "rademacher"
+    ) -> Iterator[Array]:
+        """``statistic`` of each n x B block of multipliers, in order.
+
+        The blocks and their seeds depend on n and ``reps`` alone, never on ``n_jobs``.
+        """
+        size = int(np.clip(_BATCH_ENTRIES // n, 16, 250))
+
+        def batch(start: int) -> Array:
+            rng = np.random.default_rng([self.seed, start])
+            return statistic(multipliers(law, rng, n, min(size, self.reps - start)))
+
+        return self.map(batch, range(0, self.reps, size), label)
+
+    def draw(self, statistic: Map, n: int, label: str) -> Array:
+        """All the draws of a statistic that returns one row for each sample."""
+        return np.concatenate(list(self.batches(statistic, n, label)))
+
+    def map(self, task: Callable[[Any], Any], items: Sequence[Any], label: str) -> Iterator[Any]:
+        results: Any = map(task, items)
+        if self.n_jobs != 1 and len(items) > 1:
+            from joblib import Parallel, delayed
+
+            # Threads share the factorisations, and numpy and scipy release the GIL.
+            workers = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
+            results = workers(delayed(task)(item) for item in items)
+        if self.progress is False or (self.progress == "auto" and len(items) < 5):
+            yield from results
+            return
+        from tqdm import tqdm
+
+        delay = 0 if self.progress is True else 2
+        yield from tqdm(results, label, len(items), file=sys.stderr, delay=delay, leave=not delay)

@@ -1,0 +1,141 @@
+"""Kao's (2016) sup-score test against ARMA errors."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._charts import Chart, Layer
+from .._messages import check_flag
+from .._typing import Array
+from ..estimators.instruments import WEAK_F
+from ..estimators.projection import qr, residualise
+from ..exceptions import NotApplicableError
+from ..linalg import LagFilter, ResolventGrid
+from .bootstrap import Settings, bootstrap_pvalue
+from .fit import Fit
+from .refit import Refitter, dots
+from .result import SpecTestResult
+from .sampling import Sampler, Samples, observed
+
+TITLE = "Sup-score test against ARMA errors (Kao 2016)"
+NULL = "The errors have no spatial dependence."
+POINTS_TO = "AR or MA errors, or a wrong W"
+_GRID = np.arange(-198, 199) * 0.005
+
+
+def null_model(fit: Fit) -> Fit:
+    """The fit without its error process. Weak instruments give no root-n rho, so ML steps in."""
+    fit = fit.without(error=True)
+    stable = fit.problem.lag_filter(fit.params).stable
+    if fit.method == "2sls" and (fit.first_stage_f < WEAK_F or not stable):
+        fit = fit.refit(method="ml" if len(fit.problem.lags) == 1 else "gmm")
+    return fit.inside()
+
+
+class ScoreCurve:
+    """s(c) of her (3.20), with H = W S^-1 in place of W. Traces stay at the fitted rho."""
+
+    def __init__(self, fit: Fit, adjusted: bool) -> None:
+        problem = self._problem = fit.problem
+        self._adjusted, n = adjusted, problem.n
+        self.grid = _GRID / problem.m.radius
+        self._rho = (
+            fit.params[problem.k : problem.k_mean] if problem.lag else np.zeros(len(problem.w))
+        )
+        resolvent, lag = ResolventGrid(problem.m), LagFilter(problem.w, self._rho)
+        self.backend = resolvent.backend
+        self._trace_g, gg = resolvent.traces(self.grid)
+        self._trace_h, hh, gh = resolvent.against_lags(self.grid, lag)
+        self._gg = gg - 2 * self._trace_g**2 / n
+        self._hh = hh - 2 * np.outer(self._trace_h, self._trace_h) / n
+        self._gh = gh - 2 * np.outer(self._trace_g, self._trace_h) / n
+        self._basis = qr(problem.exog)[0]
+        spread = lag.solve(self._basis)
+        drift = np.array([residualise(self._basis, w @ spread) for w in problem.w])
+        self._drift = np.einsum("ria,sib->rasb", drift, drift, optimize=True)
+        by_instruments = problem.lag and fit.method == "2sls"
+        self._refitter = Refitter(fit, "instruments") if by_instruments else None
+
+    def __call__(self, samples: Samples, tol: float, refit: bool = False) -> Array:
+        """A curve for each sample, in rows. It is NaN where G_c is H, and nothing is left."""
+        problem, y = self._problem, samples.y
+        lags = samples.instrumented if problem.lag else np.array([w @ y for w in problem.w])
+        target = y - np.tensordot(self._rho, lags, 1)
+        beta = self._basis.T @ target
+        u = target - self._basis @ beta
+        variance = (u**2).mean(axis=0)
+        scores = (problem.m.forms(self.grid, u, u, tol) / variance).T - self._trace_g
+        if not (self._adjusted or refit and problem.lag):
+            return scores / np.sqrt(self._gg)
+
+        drift = np.einsum("ad,rasb,bd->drs", beta, self._drift, beta, optimize=True)
+        inverse = np.linalg.pinv(self._hh + drift / variance[:, None, None], hermitian=True)
+        lag_scores = dots(lags, u[None])[:, :, 0] / variance[:, None] - self._trace_h
+        step = np.einsum("drs,ds->dr", inverse, lag_scores)
+        if not self._adjusted:
+            # Without the adjustment, the draws must carry the error of the estimator of rho.
+            if self._refitter is not None:
+                step = self._refitter(samples).stage.slopes(u)
+            return (scores - step @ self._gh.T) / np.sqrt(self._gg)
+        left = self._gg - ((self._gh @ inverse) * self._gh).sum(axis=2)
+        return (scores - step @ self._gh.T) / np.sqrt(
+            np.where(left > 1e-7 * self._gg, left, np.nan)
+        )
+
+
+def run(fit: Fit, settings: Settings, *, adjusted: bool = True) -> SpecTestResult:
+    """``adjusted`` allows for the spatial lag, as in her Chapter 3."""
+    check_flag("adjusted", adjusted)
+    fit.require_exogenous("davies", "it is a score test of the Gaussian likelihood")
+    had_error, n = fit.problem.has_error, fit.problem.n
+    null = fit.without(lag=True, error=True) if settings.published else null_model(fit)
+    curve = ScoreCurve(null, adjusted)
+    scores = curve(observed(null.problem), 1e-10)[0]
+    defined = ~np.isnan(scores)
+    if not defined.any():
+        raise NotApplicableError(
+            "With this W and X an error process cannot be told from a spatial lag. "
+            "Use adjusted=False, or kind='moran' with another W."
+        )
+    statistic = float(np.nanmax(scores**2))
+    variation = np.abs(np.diff(np.abs(scores[defined]))).sum()
+    tail = variation * np.exp(-statistic / 2) / np.sqrt(2 * np.pi)
+    pvalue = bound = min(1.0, float(stats.chi2.sf(statistic, 1) + tail))
+    table = pd.Series(scores, pd.Index(curve.grid, name="c"), name="score")[defined]
+    details = {"curve": table, "c": float(table.abs().idxmax()), "bound": bound}
+    details |= {"variation": float(variation), "adjusted": adjusted, "backend": curve.backend}
+    critical, label = 3.841, "5% critical value at one c"
+    if bootstrap := settings.bootstraps(True):
+        sampler = Sampler(null)
+
+        def statistics(signs: Array) -> Array:
+            return np.nan_to_num(curve(sampler.wild(signs), 3e-3, refit=True) ** 2).max(axis=1)
+
+        draws = settings.draw(statistics, n, "davies")
+        pvalue = float(bootstrap_pvalue(statistic, draws))
+        details |= settings.record(draws)
+        critical, label = float(np.quantile(draws, 0.95)), "5% critical value of the maximum"
+    layers = [
+        Layer("line", table.index, table**2),
+        Layer("mark", [details["c"]], [statistic], "maximum"),
+        Layer("level", None, critical, label),
+    ]
+    advice = (
+        "The error process is needed: keep it. This is no evidence against your model."
+        if had_error
+        else "The errors are spatially correlated, or W is wrong. Try SAC, SARMA or "
+        "SARMA(error='arma'), and compare other weights with kind='moran'."
+    )
+    return SpecTestResult(
+        "davies",
+        statistic,
+        pvalue,
+        None,
+        NULL,
+        "bootstrap" if bootstrap else "asymptotic",
+        details,
+        TITLE,
+        null.label,
+        advice,
+        _chart=Chart("Sup-score test", "common root c", "score statistic", layers),
+    )

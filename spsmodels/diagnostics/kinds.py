@@ -1,0 +1,38 @@
+"""The table of tests. Each module has ``run``, ``null_model`` and ``POINTS_TO``."""
+
+import inspect
+from dataclasses import replace
+from types import ModuleType
+from typing import Any
+
+from .._messages import check_choice, check_keywords
+from .._typing import Seed
+from . import bierens, davies, kernel, moran, reset, score
+from .bootstrap import Settings, resolve_seed
+from .fit import Fit
+from .result import SpecTestResult
+
+KINDS: dict[str, ModuleType] = {
+    "bierens": bierens,
+    "davies": davies,
+    "moran": moran,
+    "reset": reset,
+    "kernel": kernel,
+    "score": score,
+}
+SHARED = ("variant", "inference", "reps", "rng", "n_jobs", "progress")
+
+
+def module_for(kind: str, options: dict[str, Any]) -> ModuleType:
+    """The test's module, once its options are known to be valid."""
+    check_choice("kind", kind, tuple(KINDS))
+    own = list(inspect.signature(KINDS[kind].run).parameters)[2:]
+    check_keywords(f"spec_test({kind!r})", options, [*own, *SHARED])
+    return KINDS[kind]
+
+
+def run_test(fit: Fit, kind: str, *, rng: Seed = None, **options: Any) -> SpecTestResult:
+    module = module_for(kind, options)
+    shared = {name: options.pop(name) for name in SHARED if name in options}
+    settings = Settings(seed=resolve_seed(rng), **shared)
+    return replace(module.run(fit, settings, **options), variant=settings.variant)

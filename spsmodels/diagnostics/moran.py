@@ -1,0 +1,132 @@
+"""The generalised Moran test of Liu and Prucha (2018), with several W."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._charts import Chart, Layer
+from .._messages import check_choice, check_flag, listing
+from ..estimators.quadratic import Quadratics, hollow
+from ..exceptions import InputError, NotApplicableError
+from ..linalg import Operator
+from .bootstrap import Settings, bootstrap_pvalue
+from .fit import Fit
+from .moran_moments import ErrorMoments, OutcomeMoments, SmallSampleMoments, chi_squared
+from .result import SpecTestResult
+from .sampling import Sampler, observed
+
+TITLE = "Generalised Moran test (Liu and Prucha 2018)"
+POINTS_TO = "correlated errors, or a wrong W"
+_NULLS = {
+    "error": "The innovations are uncorrelated",
+    "outcome": "There is no spillover through y, X or the errors",
+}
+_ADVICE = {
+    "error": "Dependence is left in the errors. Add an error process (SAC, SARMA) or change it, "
+    "or try the W with the largest statistic in details['each'].",
+    "outcome": "A spatial model is needed. Start from SDM with the W that has the largest "
+    "statistic in details['each'].",
+}
+# The chi-squared law is trusted from this n and first-stage F on.
+_LARGE, _STRONG = 200, 50
+
+
+def null_model(fit: Fit, target: str = "error") -> Fit:
+    return (
+        fit.robust if target == "error" else fit.without(lag=True, error=True, durbin=True).by_2sls
+    )
+
+
+def run(
+    fit: Fit,
+    settings: Settings,
+    *,
+    w: Sequence[Operator] | None = None,
+    target: str = "error",
+    robust: bool = True,
+    small_sample: bool = False,
+    variables: str | Sequence[str] | None = None,
+) -> SpecTestResult:
+    """Their (19) for the errors, (23) for the outcome, and (14) in small samples."""
+    check_choice("target", target, tuple(_NULLS))
+    check_flag("robust", robust)
+    check_flag("small_sample", small_sample)
+    if variables is not None and target != "outcome":
+        raise InputError("variables= selects regressors for target='outcome' only.")
+    candidates = list(w or dict.fromkeys((*fit.problem.w, fit.problem.m)))
+    null = null_model(fit, target)
+    problem = null.problem
+    columns = _select(null, variables) if target == "outcome" else []
+    quadratics = Quadratics([hollow(operator, 1) for operator in candidates])
+    moments: ErrorMoments | OutcomeMoments | SmallSampleMoments
+    if small_sample:
+        if problem.instrumented or problem.has_error:
+            raise NotApplicableError(
+                "small_sample=True covers exogenous regressors at an OLS fit only. For this "
+                "model use inference='bootstrap'."
+            )
+        moments = SmallSampleMoments(null, candidates, quadratics, columns)
+    elif target == "outcome":
+        moments = OutcomeMoments(null, candidates, quadratics, columns, robust)
+    else:
+        moments = ErrorMoments(null, quadratics, robust)
+
+    found, df = (part[0] for part in chi_squared(*moments(observed(problem)), len(candidates)))
+    if not df[0]:
+        raise NotApplicableError(
+            "The fit has used up all that this W can say about the errors, as happens with groups "
+            "of equal size. Pass other weights with w=, or use kind='bierens'."
+        )
+    pvalues = np.where(df > 0, stats.chi2.sf(found, np.maximum(df, 1)), 1.0)
+    details = {"target": target}
+    fragile = problem.n < _LARGE or problem.has_error or null.first_stage_f < _STRONG
+    if bootstrap := settings.bootstraps(robust and not small_sample and fragile):
+        sampler = Sampler(null)
+        draws = settings.draw(
+            lambda signs: chi_squared(*moments(sampler.wild(signs)), len(candidates))[0],
+            problem.n,
+            "moran",
+        )
+        pvalues = bootstrap_pvalue(found, draws)
+        details |= settings.record(draws[:, 0])
+    names = [f"W{r + 1}" for r in range(len(candidates))]
+    each = pd.DataFrame({"statistic": found[1:], "df": df[1:], "pvalue": pvalues[1:]}, names)
+    details |= {"each": each, "bonferroni": min(1.0, len(names) * float(pvalues[1:].min()))}
+    layers = [
+        Layer("bars", names, found[1:]),
+        Layer("level", None, stats.chi2.isf(0.05, df[1:].max()), "5% critical value"),
+    ]
+    equal = "" if robust and not small_sample else ", and the errors have one variance"
+    tested = replace(null, method="2sls") if null.identified else null
+    return SpecTestResult(
+        "moran",
+        float(found[0]),
+        float(pvalues[0]),
+        int(df[0]),
+        f"{_NULLS[target]}{equal}.",
+        "bootstrap" if bootstrap else "asymptotic",
+        details,
+        TITLE,
+        tested.label,
+        _ADVICE[target],
+        _chart=Chart("Generalised Moran test", "weights", "statistic", layers),
+    )
+
+
+def _select(fit: Fit, variables: str | Sequence[str] | None) -> list[int]:
+    columns = {fit.problem.columns[j]: j for j in fit.problem.varying}
+    if variables is None:
+        return list(columns.values())
+    chosen = []
+    for name in [variables] if isinstance(variables, str) else variables:
+        found = [j for column, j in columns.items() if name in (column, column.split("[")[0])]
+        if not found:
+            raise InputError(
+                f"variables= names {name!r}, which is not a regressor. "
+                f"Use any of: {listing(columns, 30)}."
+            )
+        chosen += found
+    return chosen

@@ -1,0 +1,135 @@
+"""Refit a whole batch of samples at once.
+
+Arrays run (column, unit, draw), and small matrices (draw, row, column).
+"""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .._typing import Array, Map
+from ..estimators.projection import qr, residualise, scaled_inverse
+from ..estimators.quadratic import Quadratics, error_moments, power_moments
+from .fit import Fit
+from .sampling import DRAW_TOL, Samples
+
+
+def dots(left: Array, right: Array) -> Array:
+    """Inner products over units, of each column of one stack with each of another."""
+    return np.einsum("pib,qib->bpq", left, right)
+
+
+def combine(columns: Array, weights: Array) -> Array:
+    """One weighted sum of the columns for each draw."""
+    return np.einsum("pib,bp->ib", columns, weights)
+
+
+def stack_map(function: Map, columns: Array) -> Array:
+    return np.array([function(column) for column in columns]).reshape(columns.shape)
+
+
+class TwoStage:
+    """2SLS of a batch, given orthonormal included and excluded instruments."""
+
+    def __init__(self, included: Array, excluded: Array, instrumented: Array) -> None:
+        self._included, self._excluded = included, excluded
+        self._targets = stack_map(lambda column: residualise(included, column), instrumented)
+        self.first_stage = (excluded.T @ self._targets).transpose(2, 1, 0)
+        self._solution = _least_squares_map(self.first_stage)
+
+    def slopes(self, values: Array) -> Array:
+        """The coefficients of the instrumented columns."""
+        return np.einsum("bgl,lb->bg", self._solution, self._excluded.T @ values)
+
+    def residuals(self, values: Array) -> Array:
+        values = residualise(self._included, values)
+        return (
+            values - combine(self._targets, self.slopes(values)) if len(self._targets) else values
+        )
+
+    @cached_property
+    def noise(self) -> Array:
+        """E, the first-stage residuals."""
+        return self._targets - self._excluded @ self.first_stage.transpose(2, 1, 0)
+
+    def influence(self, gradients: Array) -> Array:
+        """Vectors l such that l'e is the gradients (draw, row, g) times the slopes' error."""
+        return self._excluded @ (gradients @ self._solution).transpose(1, 2, 0)
+
+
+def _least_squares_map(matrices: Array) -> Array:
+    if not matrices.shape[2]:
+        return matrices.transpose(0, 2, 1)
+    q, r = np.linalg.qr(matrices)
+    return np.linalg.solve(r, q.transpose(0, 2, 1))
+
+
+class Refitter:
+    """2SLS on the data filtered at the fit's error parameters, then one GMM step for those.
+
+    ``rho`` says what moves it: the instruments, the quadratic moments, or nothing.
+    """
+
+    def __init__(self, fit: Fit, rho: Literal["instruments", "moments", "fixed"]) -> None:
+        problem = self.problem = fit.problem
+        self.error = problem.error_filter(fit.params, tol=DRAW_TOL**1.5, many=True)
+        basis = fit.instruments.basis
+        if problem.has_error:
+            basis = qr(problem.error_filter(fit.params).whiten(basis))[0]
+        self._bases = np.split(basis, [fit.instruments.included], axis=1)
+        self._held = fit.params[problem.k : problem.k_mean][: 0 if rho == "instruments" else None]
+        self.steps_rho = rho == "moments" and problem.lag
+        self.quadratics = Quadratics([])
+        if self.steps_rho:
+            self.quadratics = power_moments(problem)
+        elif problem.has_error:
+            self.quadratics = error_moments(problem.m, problem.ar + problem.ma)
+        self.weight = scaled_inverse(self.quadratics.covariance(fit.innovations**2))[0]
+        terms = problem.spatial_terms[0 if self.steps_rho else len(problem.lags) :]
+        self.longest_step = np.array([1 / operator.radius for operator, _ in terms])
+
+    def __call__(self, samples: Samples) -> "Refitted":
+        y, columns = samples
+        free = len(columns) - len(self._held)
+        y = y - np.tensordot(self._held, columns[free:], 1) if len(self._held) else y
+        if self.problem.has_error:
+            y, columns = self.error.whiten(y), stack_map(self.error.whiten, columns)
+        stage = TwoStage(self._bases[0], self._bases[1], columns[:free])
+        return Refitted(self, stage, stage.residuals(y), columns[free:])
+
+
+class Refitted:
+    """One batch: ``values`` are the innovations before the GMM step."""
+
+    def __init__(self, refitter: Refitter, stage: TwoStage, values: Array, lags: Array) -> None:
+        self._refitter, self.stage, self.values, self._lags = refitter, stage, values, lags
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Minus the derivative of the innovations in each parameter of the GMM step."""
+        problem, error = self._refitter.problem, self._refitter.error
+        undo = [error.undo_ar] * problem.ar + [error.undo_ma] * problem.ma
+        columns = list(self._lags) if self._refitter.steps_rho else []
+        columns += [function(error.lag(self.values)) for function in undo]
+        return np.array([self.stage.residuals(column) for column in columns])
+
+    @cached_property
+    def images(self) -> Array:
+        """A_j e, for the matrices of the GMM step."""
+        return self._refitter.quadratics.apply(self.values)
+
+    @cached_property
+    def step_map(self) -> Array:
+        """L with step = L [e'A_j e]."""
+        jacobian = 2 * dots(self.images, self.slopes)
+        weighted = jacobian.transpose(0, 2, 1) @ self._refitter.weight
+        return np.linalg.pinv(weighted @ jacobian, hermitian=True) @ weighted
+
+    def stepped(self) -> Array:
+        """The innovations after the GMM step."""
+        if not len(self.images):
+            return self.values
+        step = (self.step_map @ dots(self.images, self.values[None]))[:, :, 0]
+        excess = np.abs(step / self._refitter.longest_step).max(axis=1, keepdims=True)
+        return self.values - combine(self.slopes, step / np.maximum(excess, 1))

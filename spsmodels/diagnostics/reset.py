@@ -1,0 +1,217 @@
+"""The test of a linear spatial lag of Gupta, Lee and Rossi (2024)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import hermite_e
+from scipy import stats
+
+from .._charts import Chart, Layer
+from .._messages import check_choice, check_count
+from .._typing import Array, Map
+from ..estimators.instruments import build_instruments
+from ..estimators.projection import orthonormal
+from ..estimators.two_stage import solution_map
+from ..exceptions import InputError, NotApplicableError
+from .bootstrap import Settings, bootstrap_pvalue
+from .fit import Fit
+from .refit import TwoStage
+from .result import SpecTestResult
+from .sampling import Sampler, Samples, observed
+
+TITLE = "RESET test of the spatial lag (Gupta, Lee and Rossi 2024)"
+NULL = "The outcome is linear in its spatial lag Wy."
+POINTS_TO = "a nonlinear lag"
+ADVICE = (
+    "The response to the neighbours' outcomes is not linear; plot() shows its shape. Try "
+    "transforming y, or splitting the sample. If kernel rejects too, mend the regressors first."
+)
+# Past this n the chi-squared law is used by default.
+_LARGE = 5000
+
+
+def null_model(fit: Fit) -> Fit:
+    """The null has a linear lag, so a model without one gets it."""
+    if not fit.problem.lag:
+        problem = replace(fit.problem, lag=True)
+        fit = replace(fit, problem=problem, params=np.zeros(problem.k_params), method="ml")
+    if not fit.identified:
+        raise NotApplicableError(
+            "reset needs instruments for Wy, and the lags of X give none here. "
+            "kind='bierens' needs none."
+        )
+    return fit.robust
+
+
+def _standardised(values: Array) -> Array:
+    spread = values.std(axis=0)
+    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1)
+
+
+def _hermite(order: int) -> Map:
+    """Degrees 2 to order + 1, on a new last axis."""
+    norms = np.sqrt([float(factorial(k)) for k in range(2, order + 2)])
+    return lambda z: hermite_e.hermevander(z, order + 1)[..., 2:] / norms
+
+
+def _user_basis(basis: Map | Sequence[Map]) -> Map:
+    functions = [basis] if callable(basis) else list(basis)
+    if not functions or not all(map(callable, functions)):
+        raise InputError("basis must be a function of the standardised Wy, or a list of them.")
+
+    def evaluate(z: Array) -> Array:
+        if z.ndim == 2:
+            return np.stack([evaluate(column) for column in z.T], axis=1)
+        values = np.column_stack([function(z) for function in functions]).astype(float)
+        if len(values) != len(z) or not np.isfinite(values).all():
+            raise InputError(
+                "basis must return finite values, one row per unit. Its argument is Wy "
+                "standardised to mean 0 and variance 1, so it takes negative values."
+            )
+        return values
+
+    return evaluate
+
+
+def _instruments(fit: Fit, expand: Map, published: bool) -> tuple[Array, Array]:
+    """Orthonormal included and excluded instruments."""
+    problem = fit.problem
+    base = build_instruments(problem, 1) if published else fit.instruments
+    if published:
+        own = [j for j in problem.varying if j not in problem.lagged and j in problem.exogenous]
+        sources = [problem.exog[:, j] for j in own] or list(problem.instruments.values())
+        count = expand(_standardised(problem.y)).shape[1]
+        # Section 5 alternates so that each regressor gets odd and even degrees.
+        extra = [
+            expand(_standardised(w @ sources[(j + 1) // 2 % len(sources)]))[:, j]
+            for w in problem.lags
+            for j in range(count)
+        ]
+    else:
+        fitted = base.basis @ (base.basis.T @ problem.regressors[:, problem.k :])
+        extra = [expand(column) for column in _standardised(fitted).T]
+    basis = orthonormal(np.column_stack([base.basis, *extra]), 1e-9)[0]
+    if basis.shape[1] >= problem.n:
+        raise NotApplicableError(
+            "reset would have as many instruments as rows. Lower order=, or use kind='bierens'."
+        )
+    return basis[:, : base.included], basis[:, base.included :]
+
+
+class _Statistic:
+    """LM for a batch of samples, with the instruments held as observed."""
+
+    def __init__(self, fit: Fit, expand: Map, published: bool) -> None:
+        self._problem, self._expand, self._published = fit.problem, expand, published
+        self.included, self.excluded = _instruments(fit, expand, published)
+        self._error = fit.problem.error_filter(fit.params, tol=1e-10, many=True)
+        self._basis = np.hstack([self.included, self.excluded]) if published else self.excluded
+        self._carried = self._error.colour(self._basis, True)
+        self.df: int | None = None
+
+    def __call__(self, samples: Samples) -> Array:
+        stage = TwoStage(self.included, self.excluded, samples.instrumented)
+        u, (n, count) = stage.residuals(samples.y), samples.y.shape
+        lags = samples.instrumented[len(self._problem.endogenous) :]
+        terms = np.concatenate([self._expand(_standardised(lag)) for lag in lags], axis=2)
+        loads = (self.excluded.T @ terms.reshape(n, -1)).reshape(-1, count, terms.shape[2])
+        loads = (
+            loads.transpose(1, 0, 2)
+            / np.sqrt(np.einsum("ibp,ibp->bp", terms, terms) + 1e-300)[:, None]
+        )
+        linear = np.linalg.qr(stage.first_stage)[0]
+        directions, sizes, _ = np.linalg.svd(
+            loads - linear @ (linear.transpose(0, 2, 1) @ loads), full_matrices=False
+        )
+        if self.df is None:
+            self.df = int((sizes[0] > 1e-9).sum())
+        directions = directions[:, :, : self.df]
+        if self._published:
+            k = self.included.shape[1]
+            directions = np.concatenate([directions, linear], axis=2)
+            directions = np.pad(directions, ((0, 0), (k, 0), (k, 0)))
+            directions[:, :k, :k] = np.eye(k)
+        scores = np.einsum("blp,lb->bp", directions, self._basis.T @ u)
+        rows = (self._carried @ directions) * self._error.whiten(u).T[:, :, None]
+        inverse = np.linalg.pinv(rows.transpose(0, 2, 1) @ rows, 1e-14, hermitian=True)
+        return np.einsum("bp,bpq,bq->b", scores, inverse, scores)
+
+
+def run(
+    fit: Fit,
+    settings: Settings,
+    *,
+    order: int | None = None,
+    basis: Callable[[Array], Array] | Sequence[Callable[[Array], Array]] | None = None,
+    reference: str = "chi2",
+) -> SpecTestResult:
+    """``order`` is their p; ``reference="normal"`` takes the p-value of their (3.9)."""
+    check_choice("reference", reference, ("chi2", "normal"))
+    if basis is not None and order is not None:
+        raise InputError("Give order= or basis=, not both: a basis sets its own order.")
+    if reference == "normal" and settings.inference == "bootstrap":
+        raise InputError("reference='normal' is an asymptotic p-value: leave inference= out.")
+    null = null_model(fit)
+    problem = null.problem
+    if order is None:
+        order = int(problem.n ** (1 / 3) + 1e-9)
+        order = order if settings.published else min(order, 6)
+    check_count("order", order)
+    expand = _hermite(order) if basis is None else _user_basis(basis)
+    lm = _Statistic(null, expand, settings.published)
+    statistic, df = float(lm(observed(problem))[0]), lm.df
+    if not df:
+        raise NotApplicableError(
+            "The instruments cannot tell these functions of Wy from Wy itself: the regressors "
+            "take too few values, or the basis is linear. Use kind='bierens'."
+        )
+    z = (statistic - df) / np.sqrt(2 * df)
+    pvalues = {"chi2": float(stats.chi2.sf(statistic, df)), "normal": float(stats.norm.sf(z))}
+    pvalue = pvalues[reference]
+    details = {"order": df, "z": float(z)} | {f"{law}_pvalue": p for law, p in pvalues.items()}
+    if bootstrap := settings.bootstraps(reference == "chi2" and problem.n <= _LARGE):
+        sampler = Sampler(null)
+        draws = settings.draw(lambda signs: lm(sampler.wild(signs)), problem.n, "reset")
+        pvalue = float(bootstrap_pvalue(statistic, draws))
+        details |= settings.record(draws)
+    return SpecTestResult(
+        "reset",
+        statistic,
+        pvalue,
+        df,
+        NULL,
+        "bootstrap" if bootstrap else "asymptotic",
+        details,
+        TITLE,
+        replace(null, method="2sls").label,
+        ADVICE,
+        _chart=_link_chart(null, lm, expand),
+    )
+
+
+def _link_chart(fit: Fit, lm: _Statistic, expand: Map) -> Chart:
+    """The link of the first lag, fitted with the extra terms and without."""
+    problem, basis = fit.problem, np.hstack([lm.included, lm.excluded])
+    lag = problem.regressors[:, problem.k]
+    wide = np.column_stack([problem.regressors, expand(_standardised(lag))])
+    kept = orthonormal(basis.T @ wide, 1e-9)[1]
+    wide, link = (
+        wide[:, kept],
+        [i for i, j in enumerate(kept) if j == problem.k or j >= problem.k_mean],
+    )
+    solution = solution_map(basis, wide)
+    params = solution @ (problem.y @ basis)
+    influence = (basis @ solution[link].T) * (problem.y - wide @ params)[:, None]
+    shown = np.argsort(lag)[np.linspace(0.025 * problem.n, 0.975 * problem.n - 1, 200).astype(int)]
+    terms = wide[shown][:, link] - wide[shown][:, link].mean(axis=0)
+    curve = terms @ params[link]
+    width = 1.96 * np.sqrt(np.abs(((terms @ (influence.T @ influence)) * terms).sum(axis=1)))
+    straight = fit.params[problem.k] * (lag[shown] - lag[shown].mean())
+    layers = [
+        Layer("band", lag[shown], (curve - width, curve + width), "pointwise 95% band"),
+        Layer("line", lag[shown], curve, "flexible link"),
+        Layer("reference", lag[shown], straight, "linear link"),
+    ]
+    return Chart("Response to the neighbours' outcome", "Wy", "effect on y, centred", layers)

@@ -1,0 +1,104 @@
+"""Score tests at the OLS fit (Anselin, Bera, Florax and Yoon 1996; Kao 2016, Chapter 1)."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._charts import Chart, Layer
+from .._messages import check_choice, check_flag
+from .._typing import Array
+from ..estimators.projection import qr, residualise
+from ..estimators.quadratic import Quadratics, hollow
+from ..exceptions import NotApplicableError
+from .bootstrap import Settings, bootstrap_pvalue
+from .fit import Fit
+from .refit import dots
+from .result import SpecTestResult
+from .sampling import Sampler
+
+TITLE = "Score test (Anselin, Bera, Florax and Yoon 1996)"
+POINTS_TO = "a spatial lag or correlated errors"
+_NAMES = ["adjusted error", "adjusted lag", "joint", "error", "lag"]
+_NULLS = {
+    "error": "The errors have no spatial dependence",
+    "lag": "There is no spatial lag of the outcome",
+    "joint": "There is neither a spatial lag nor spatial dependence in the errors",
+}
+_ADVICE = {
+    "error": "Try SEM or SARMA(lag=False).",
+    "lag": "Try SAR or SDM.",
+    "joint": "Some spatial term is needed. The adjusted rows of details['table'] say which.",
+}
+
+
+def null_model(fit: Fit) -> Fit:
+    return fit.without(lag=True, error=True)
+
+
+def _statistics(fit: Fit, y: Array) -> Array:
+    """The five statistics of ``_NAMES``, a row for each column of y."""
+    problem = fit.problem
+    basis = qr(problem.exog)[0]
+    u = residualise(basis, y)
+    variance = (u**2).mean(axis=0)[:, None, None]
+    drift = np.array([residualise(basis, w @ (y - u)) for w in problem.w] + [np.zeros_like(u)])
+    scores = dots(np.array([w @ y for w in problem.w] + [problem.m @ u]), u[None]) / variance
+    quadratics = Quadratics([hollow(w, 1) for w in (*problem.w, problem.m)])
+    information = quadratics.covariance(np.ones(problem.n)) + dots(drift, drift) / variance
+
+    def form(part: slice) -> Array:
+        inverse = np.linalg.pinv(information[:, part, part], 1e-10, hermitian=True)
+        return (scores[:, part].transpose(0, 2, 1) @ inverse @ scores[:, part])[:, 0, 0]
+
+    joint, lag, error = form(slice(None)), form(slice(-1)), form(slice(-1, None))
+    separate = np.linalg.cond(information) < 1e10
+    adjusted = [np.where(separate, np.maximum(joint - other, 0), np.nan) for other in (lag, error)]
+    return np.column_stack([*adjusted, np.where(separate, joint, np.nan), error, lag])
+
+
+def run(
+    fit: Fit, settings: Settings, *, target: str = "error", adjusted: bool = True
+) -> SpecTestResult:
+    """``adjusted`` makes the test of one term robust to a small value of the other."""
+    check_choice("target", target, tuple(_NULLS))
+    check_flag("adjusted", adjusted)
+    fit.require_exogenous("score", "it is evaluated at the OLS fit")
+    null = null_model(fit)
+    found = _statistics(null, null.problem.y[:, None])[0]
+    q = len(null.problem.w)
+    table = pd.DataFrame({"statistic": found, "df": [1, q, q + 1, 1, q]}, _NAMES).dropna()
+    adjusted = adjusted and target != "joint"
+    name = f"adjusted {target}" if adjusted else target
+    if name not in table.index:
+        raise NotApplicableError(
+            "With these regressors a spatial lag cannot be told from correlated errors. "
+            "Use target='error' with adjusted=False."
+        )
+    table["pvalue"] = stats.chi2.sf(table["statistic"], table["df"])
+    details = {"table": table}
+    if bootstrap := settings.bootstraps(False):
+        sampler = Sampler(null)
+        draws = settings.draw(
+            lambda s: _statistics(null, sampler.wild(s).y), null.problem.n, "score"
+        )
+        defined = ~np.isnan(found)
+        table["pvalue"] = bootstrap_pvalue(found[defined], np.nan_to_num(draws[:, defined]))
+        details |= settings.record(draws[:, _NAMES.index(name)])
+    layers = [
+        Layer("bars", table.index, table["statistic"]),
+        Layer("level", None, 3.841, "5% critical value, 1 df"),
+    ]
+    statistic, df, pvalue = map(float, table.loc[name])
+    return SpecTestResult(
+        "score",
+        statistic,
+        pvalue,
+        int(df),
+        _NULLS[target] + (", allowing for a small value of the other term." if adjusted else "."),
+        "bootstrap" if bootstrap else "asymptotic",
+        details,
+        TITLE,
+        null.label,
+        _ADVICE[target],
+        _chart=Chart("Score tests", "", "statistic", layers),
+    )

@@ -1,0 +1,99 @@
+"""Measure a test's level on the user's own W and X."""
+
+import inspect
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._messages import check_count, check_level, warn
+from .._typing import Array, Seed
+from ..exceptions import EstimationError, InferenceWarning, NotApplicableError
+from .bootstrap import Settings, resolve_seed
+from .fit import Fit
+from .kinds import module_for, run_test
+from .sampling import draw_data
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SizeResult:
+    """How often a test rejects in samples drawn from its own null.
+
+    Attributes
+    ----------
+    kind : str
+    alpha : float
+        The nominal level.
+    rate : float
+        The share of samples with a p-value of at most ``alpha``.
+    interval : tuple of float
+        The exact 95% Monte Carlo interval of ``rate``.
+    pvalues : ndarray
+        One for each sample.
+    seed : int
+        Pass it as ``rng`` to repeat the run.
+    """
+
+    kind: str
+    alpha: float
+    rate: float
+    interval: tuple[float, float]
+    seed: int
+    pvalues: Array = field(repr=False)
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        verdict = "That is consistent with the nominal level."
+        if low > self.alpha:
+            verdict = "The test rejects too often on this W and X: distrust a marginal rejection."
+        elif high < self.alpha:
+            verdict = "The test is conservative on this W and X."
+        return (
+            f"At the {100 * self.alpha:g}% level, {self.kind} rejected a correct model in "
+            f"{self.rate:.1%} of {len(self.pvalues)} samples (95% interval {low:.1%} to {high:.1%})."
+            f"\n{verdict}"
+        )
+
+
+def measure_size(
+    fit: Fit,
+    kind: str,
+    nsim: int,
+    alpha: float,
+    errors: str,
+    rng: Seed,
+    n_jobs: int,
+    progress: bool | str,
+    options: dict[str, Any],
+) -> SizeResult:
+    check_count("nsim", nsim)
+    check_level(alpha)
+    null_model = module_for(kind, options).null_model
+    seed = resolve_seed(rng)
+    options = {"reps": 199, **options, "progress": False}
+    run_test(fit, kind, rng=seed, **options)  # A test that cannot apply says so once.
+    shaping = {k: v for k, v in options.items() if k in inspect.signature(null_model).parameters}
+    null = null_model(fit, **shaping)
+    method = "2sls" if null.problem.endogenous and fit.method != "gmm" else fit.method
+    draw = draw_data(null, errors)
+
+    def pvalue(i: int) -> float:
+        generator = np.random.default_rng([seed, i])
+        try:
+            return run_test(
+                null.refit(draw(generator), method), kind, rng=generator, **options
+            ).pvalue
+        except (EstimationError, NotApplicableError):
+            return np.nan
+
+    workers = Settings(n_jobs=n_jobs, progress=progress)
+    pvalues = np.fromiter(workers.map(pvalue, range(nsim), f"size of {kind}"), float)
+    if (failed := int(np.isnan(pvalues).sum())) == nsim:
+        raise EstimationError(f"{kind} could not be computed in any simulated sample.")
+    if failed:
+        warn(InferenceWarning, f"{kind} failed in {failed} of {nsim} samples, which are left out.")
+    pvalues = pvalues[~np.isnan(pvalues)]
+    rejections = int((pvalues <= alpha).sum())
+    low, high = stats.binomtest(rejections, len(pvalues)).proportion_ci()
+    return SizeResult(kind, alpha, rejections / len(pvalues), (low, high), seed, pvalues)

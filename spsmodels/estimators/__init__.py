@@ -1,0 +1,6 @@
+"""Private layer: ML, 2SLS and GMM. Arrays go in, small dataclasses come out."""
+
+from .dispatch import METHODS, estimate
+from .problem import Estimate, Problem
+
+__all__ = ["METHODS", "Estimate", "Problem", "estimate"]

@@ -1,0 +1,97 @@
+"""Two-step GMM with linear and quadratic moments (Lee 2007; Lin and Lee 2010)."""
+
+from itertools import product
+
+import numpy as np
+
+from .._typing import Array
+from ..exceptions import InputError
+from .instruments import WEAK_F, build_instruments, first_stages, weak_notes
+from .moments import Moments, error_starts
+from .newton import Optimum
+from .problem import Estimate, Problem
+from .projection import Coordinates, covariance_from, scaled_inverse
+from .quadratic import power_moments
+from .review import review
+
+
+class TwoStep:
+    """The moments of one problem, in well-conditioned coordinates, and the two steps on them."""
+
+    def __init__(self, problem: Problem, w_lags: int = 2) -> None:
+        self.problem, self.w_lags = problem, w_lags
+        self.instruments = build_instruments(problem, w_lags, lag_by_error=True)
+        self.data = Coordinates.of(problem)
+        self.stages = first_stages(problem, self.instruments)
+        basis, quadratics = self.instruments.basis, power_moments(problem)
+        self.moments = Moments(problem, self.data.y, self.data.regressors, basis, quadratics)
+        self.count = basis.shape[1] + len(quadratics)
+        if self.count < problem.k_params or basis.shape[1] < problem.k:
+            raise InputError(
+                f"Too few instruments: {basis.shape[1]} linear and {len(quadratics)} quadratic "
+                f"moments are left once collinear ones are pruned, for {problem.k_params} "
+                "parameters. Add instruments=, or drop a spatial term."
+            )
+
+    def starts(self) -> list[Array]:
+        """2SLS where it can be trusted, else a spread of rho."""
+        problem, k = self.problem, self.problem.k
+        projected = self.instruments.basis.T @ np.column_stack([self.data.regressors, self.data.y])
+        lags, y = projected[:, k:-1], projected[:, -1]
+        rho = np.linalg.lstsq(projected[:, :-1], y, rcond=None)[0][k:]
+        strong = bool(self.stages) and all(stage.f >= WEAK_F for stage in self.stages)
+        reach = sum(abs(a) * w.radius for a, w in zip(rho, problem.lags, strict=True))
+        options = [rho]
+        if problem.lag and not (strong and reach < 0.95):
+            unit = np.array([1 / w.radius for w in problem.lags]) / len(rho)
+            options = [share * unit for share in (0.0, -0.5, 0.7)]
+        return [
+            np.concatenate([np.linalg.lstsq(projected[:, :k], y - lags @ a, rcond=None)[0], a, b])
+            for a, b in product(options, error_starts(problem))
+        ]
+
+    def variance(self, params: Array, robust: bool) -> Array:
+        squares = self.moments.innovations(params).values ** 2
+        return self.moments.covariance(squares if robust else np.full_like(squares, squares.mean()))
+
+    def first_step(self, starts: list[Array]) -> Optimum:
+        """Weighted as if the errors had one variance, which ignores the units of the data."""
+        weight = scaled_inverse(self.variance(starts[0], False))[0]
+        return self.moments.minimise(weight, starts, tol=1e-6)
+
+    def fit(self, cov_type: str = "robust", starts: list[Array] | None = None) -> Estimate:
+        problem, robust = self.problem, cov_type == "robust"
+        first = self.first_step(starts or self.starts())
+        weight, rank = scaled_inverse(self._weighting_variance(first.params, robust), 1e-11)
+        best = self.moments.minimise(weight, [first.params])
+        e = self.moments.innovations(best.params)
+        jacobian = self.moments.evaluate(e)[1]
+        weighted = jacobian.T @ weight
+        spread = covariance_from(weighted @ jacobian) @ weighted
+        cov = self.data.restore_cov(spread @ self.variance(best.params, robust) @ spread.T)
+        params = self.data.restore(best.params)
+        notes = (
+            *self.instruments.notes,
+            # The quadratic moments carry Wy, so only the other regressors need a first stage.
+            *weak_notes(self.stages[: len(problem.endogenous)], "Find stronger ones."),
+            *review(problem, params, cov, best.converged, self.moments.limits),
+        )
+        return Estimate(
+            "gmm",
+            cov_type,
+            params,
+            cov,
+            float(e.values @ e.values / problem.n),
+            notes,
+            best.converged,
+            w_lags=self.w_lags,
+            first_stage=tuple(self.stages),
+            hansen=(max(-2 * float(best.value), 0.0), rank - problem.k_params),
+        )
+
+    def _weighting_variance(self, params: Array, robust: bool) -> Array:
+        """Var g, with each unit's variance kept off zero.
+
+        A dummy for one unit fits it exactly, and its moment would get an infinite weight.
+        """
+        return self.variance(params, robust) + 1e-8 * self.variance(params, False)

@@ -1,0 +1,55 @@
+"""The innovations e = F^-1 (y - Z delta), with their first and second derivatives."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from .problem import Problem
+
+
+class Innovations:
+    """e at ``params``, for this y and Z and the problem's error process.
+
+    The first ``profile`` coefficients are replaced by their least-squares values.
+    """
+
+    def __init__(
+        self, problem: Problem, y: Array, regressors: Array, params: Array, profile: int = 0
+    ) -> None:
+        self._problem, self._regressors = problem, regressors
+        self._filter = problem.error_filter(params)
+        self.params = np.array(params, dtype=float)
+        delta = self.params[: regressors.shape[1]]
+        self.filtered, white = regressors, y
+        if problem.has_error:
+            both = self._filter.whiten(np.column_stack([regressors, y]))
+            self.filtered, white = both[:, :-1], both[:, -1]
+        if profile:
+            free = self.filtered[:, :profile]
+            target = white - self.filtered[:, profile:] @ delta[profile:]
+            delta[:profile] = np.linalg.solve(free.T @ free, free.T @ target)
+        self.values = white - self.filtered @ delta
+        self._resid = y - regressors @ delta if problem.ar else self.values
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Minus the derivative of e, a column for each parameter."""
+        problem, error = self._problem, self._filter
+        if not problem.has_error:
+            return self.filtered
+        sources = np.column_stack([self._resid] * problem.ar + [self.values] * problem.ma)
+        return np.column_stack([self.filtered, error.undo_ma(error.lag(sources))])
+
+    def curvature(self, weights: Array) -> Array:
+        """sum_i weights_i times the Hessian of e_i."""
+        problem, error = self._problem, self._filter
+        result = np.zeros((len(self.params),) * 2)
+        if problem.has_error:
+            pulled = error.lag(error.undo_ma(weights, True), True)
+            k = self._regressors.shape[1]
+            if problem.ar:
+                result[k, :k] = pulled @ self._regressors
+            if problem.ma:
+                result[-1] = pulled @ self.slopes
+        return result + result.T

@@ -1,0 +1,103 @@
+"""The instruments: exogenous variables and their spatial lags, pruned and orthonormal."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._messages import Note, listing
+from .._typing import Array
+from ..exceptions import CollinearityWarning, WeakInstrumentWarning
+from ..linalg import Operator
+from .problem import FirstStage, Problem
+from .projection import orthonormal, qr, residualise
+
+WEAK_F = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Instruments:
+    """An orthonormal basis whose first ``included`` columns span the exogenous regressors."""
+
+    basis: Array
+    included: int
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def excluded(self) -> Array:
+        return self.basis[:, self.included :]
+
+
+def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False) -> Instruments:
+    """[X, Q] and its lags up to order ``w_lags``. The constant is never lagged."""
+    operators: list[Operator] = list(problem.lags)
+    if not operators and any(j in problem.endogenous for j in problem.lagged):
+        operators = list(problem.w)  # The lag of an endogenous regressor needs lagged instruments.
+    if lag_by_error and problem.has_error and problem.m not in operators:
+        operators.append(problem.m)
+    labels = {w: "W" if len(problem.w) == 1 else f"W{r + 1}" for r, w in enumerate(problem.w)}
+    # A column is known by its source and the matrices applied to it, so none is made twice.
+    columns: dict[tuple[Any, ...], tuple[str, Array]] = {}
+    for j in problem.exogenous:
+        path = (
+            (problem.lagged[j][0], problem.w[problem.lagged[j][1]]) if j in problem.lagged else (j,)
+        )
+        columns[path] = problem.columns[j], problem.exog[:, j]
+    included = len(columns)
+    columns |= {(name,): (name, values) for name, values in problem.instruments.items()}
+    front = [path for path, (_, values) in columns.items() if (values != values[0]).any()]
+    for _ in range(w_lags):
+        front = [(*path, w) for w in operators for path in front if (*path, w) not in columns]
+        for path in front:
+            name, values = columns[path[:-1]]
+            columns[path] = f"{labels.get(path[-1], 'M')}_{name}", path[-1] @ values
+    names = [name for name, _ in columns.values()]
+    stacked = np.array([values for _, values in columns.values()]).reshape(-1, problem.n).T
+    basis, kept = orthonormal(stacked, 1e-10)
+    notes = []
+    if len(kept) < len(names):
+        dropped = [name for j, name in enumerate(names) if j not in kept]
+        text = f"Left out of the instruments, as collinear with the others: {listing(dropped, 12)}."
+        notes.append(Note(CollinearityWarning, text))
+    return Instruments(basis, sum(j < included for j in kept), tuple(notes))
+
+
+def first_stages(problem: Problem, instruments: Instruments) -> list[FirstStage]:
+    """Each regressor's F given the others (Sanderson and Windmeijer 2016), and its partial R^2."""
+    columns, excluded = problem.instrumented, instruments.excluded
+    df = excluded.shape[1] - len(columns) + 1
+    if not columns or df < 1:
+        return []
+    targets = residualise(
+        instruments.basis[:, : instruments.included], problem.regressors[:, columns]
+    )
+    fitted = excluded.T @ targets
+    df_resid = max(problem.n - instruments.basis.shape[1], 1)
+    lag_names = (
+        ["Wy"] if len(problem.lags) == 1 else [f"W{r + 1}y" for r in range(len(problem.lags))]
+    )
+    names = [*problem.columns, *lag_names]
+    stages = []
+    for j, column in enumerate(columns):
+        others = np.delete(fitted, j, axis=1)
+        q, r = qr(others)
+        slopes = (
+            np.linalg.lstsq(r, q.T @ fitted[:, j], rcond=None)[0] if others.size else np.empty(0)
+        )
+        rest = targets[:, j] - np.delete(targets, j, axis=1) @ slopes
+        explained, total = float(((excluded.T @ rest) ** 2).sum()), float(rest @ rest)
+        f = explained / df / (max(total - explained, 1e-16 * total, 1e-300) / df_resid)
+        stages.append(FirstStage(names[column], f, df, explained / max(total, 1e-300)))
+    return stages
+
+
+def weak_notes(stages: list[FirstStage], advice: str) -> list[Note]:
+    return [
+        Note(
+            WeakInstrumentWarning,
+            f"The instruments for {stage.regressor} are weak (first-stage F = {stage.f:.3g}, below "
+            f"{WEAK_F:g}), so estimates are biased and intervals too narrow. {advice}",
+        )
+        for stage in stages
+        if stage.f < WEAK_F
+    ]

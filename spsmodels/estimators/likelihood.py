@@ -1,0 +1,45 @@
+"""The Gaussian log-likelihood with sigma^2 profiled out, and its derivatives."""
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg import Backend, Operator, backend_for
+from .innovations import Innovations
+from .newton import Point
+from .problem import Problem
+
+Backends = dict[Operator, Backend]
+
+
+def backends_for(problem: Problem, logdet: str) -> Backends:
+    operators = dict.fromkeys(operator for operator, _ in problem.spatial_terms)
+    return {operator: backend_for(operator, logdet) for operator in operators}
+
+
+def gaussian(squares: Array | float, n: int) -> Array:
+    """The log-likelihood of innovations with this sum of squares."""
+    return -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
+
+
+def log_likelihood(problem: Problem, backends: Backends, params: Array) -> float:
+    terms = list(zip(problem.spatial_terms, params[problem.k :], strict=True))
+    if not all(operator.contains(sign * p) for (operator, sign), p in terms):
+        return -np.inf
+    white = problem.error_filter(params).whiten(problem.residuals(params))
+    jacobian = sum(sign * backends[operator].value(sign * p) for (operator, sign), p in terms)
+    return float(gaussian(white @ white, problem.n) + jacobian)
+
+
+def likelihood_point(problem: Problem, backends: Backends, e: Innovations) -> Point:
+    """The value, score and Hessian, all analytic."""
+    squares, n = e.values @ e.values, problem.n
+    value = float(gaussian(squares, n))
+    score = e.slopes.T @ e.values * (n / squares)
+    hessian = -(e.slopes.T @ e.slopes + e.curvature(e.values)) * (n / squares)
+    hessian += 2 * np.outer(score, score) / n
+    for j, (operator, sign) in enumerate(problem.spatial_terms, problem.k):
+        level, slope, bend = backends[operator].derivatives(sign * e.params[j])
+        value += sign * level
+        score[j] += slope
+        hessian[j, j] += sign * bend
+    return Point(value, score, hessian)

@@ -1,0 +1,182 @@
+"""Maximum likelihood."""
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array
+from ..exceptions import ApproximationWarning, IdentificationWarning
+from ..linalg import FactorFree, backend_for
+from ..linalg.factor_free import MAX_PROBES, SeriesError
+from .information import expected_information, robust_score_variance
+from .innovations import Innovations
+from .likelihood import Backends, backends_for, likelihood_point
+from .newton import Limit, Optimum, Point, maximise, ranked
+from .problem import Estimate, Problem
+from .projection import Coordinates, covariance_from, scaled_inverse
+from .review import interval, review
+from .starts import starting_values
+
+# Standard deviation of the factor-free error in any estimate, in its standard errors.
+_PROBE_ERROR = 0.01
+
+
+class Profile:
+    """The log-likelihood as a function of the spatial parameters alone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.data = problem, Coordinates.of(problem)
+        # With MA errors the likelihood is unbounded at both ends, so stop well short of them.
+        self.limits = [
+            Limit(operator, sign, 1e-7 if sign > 0 else 1e-3)
+            for operator, sign in problem.spatial_terms
+        ]
+
+    def innovations(self, spatial: Array) -> Innovations:
+        k = self.problem.k
+        params = np.append(np.zeros(k), spatial)
+        return Innovations(self.problem, self.data.y, self.data.regressors, params, profile=k)
+
+    def point(self, backends: Backends, spatial: Array) -> Point:
+        k = self.problem.k
+        value, score, hessian = likelihood_point(self.problem, backends, self.innovations(spatial))
+        through_beta = hessian[k:, :k] @ np.linalg.solve(hessian[:k, :k], hessian[:k, k:])
+        return Point(value, score[k:], hessian[k:, k:] - through_beta)
+
+    def climb(self, backends: Backends, start: Array) -> Optimum:
+        rough = any(isinstance(backend, FactorFree) for backend in backends.values())
+        tol, slack = (1e-5, 0.05) if rough else (1e-10, 1e-7)
+        return maximise(lambda p: self.point(backends, p), start, self.limits, tol, slack)
+
+    def modes(self, backends: Backends) -> list[Optimum]:
+        """The local maxima, best first."""
+        if not backends:
+            return [self.climb(backends, np.empty(0))]
+        guides = {operator: backend.guide for operator, backend in backends.items()}
+        starts = starting_values(self.problem, backends, self.data)
+        if guides != backends:
+            try:
+                best, *others = ranked([self.climb(guides, start) for start in starts])
+            except SeriesError:
+                pass  # The exact back end reaches where its guide cannot.
+            else:
+                # Close calls are for the exact likelihood to decide.
+                starts = [best.params] + [o.params for o in _rivals(best, others, 5)]
+        return ranked([self.climb(backends, start) for start in starts])
+
+
+def _rivals(best: Optimum, others: list[Optimum], margin: float) -> list[Optimum]:
+    """Distinct interior modes within ``margin`` of the best."""
+    return [
+        other
+        for other in others
+        if other.converged
+        and not other.on_boundary
+        and other.value > best.value - margin
+        and np.abs(other.params - best.params).max() > 0.02 * np.abs(best.params).max()
+    ]
+
+
+def _probe_excess(profile: Profile, backends: Backends, best: Optimum) -> float:
+    """The variance that the probes add to the estimates, over the variance allowed."""
+    rough = [backend for backend in backends.values() if isinstance(backend, FactorFree)]
+    if not rough:
+        return 0.0
+    terms = list(zip(profile.problem.spatial_terms, best.params, strict=True))
+    cov = scaled_inverse(-best.hessian)[0]
+    variance = 0.0
+    for backend in rough:
+        scores = np.zeros((len(terms), backend.probes))
+        for j, ((operator, sign), p) in enumerate(terms):
+            if operator is backend.operator:
+                scores[j] = backend.by_probe(sign * p)[1]
+        # This bounds the shift of every parameter, beta included, in its standard errors.
+        variance += np.trace(cov @ np.atleast_2d(np.cov(scores))) / backend.probes
+    return variance / _PROBE_ERROR**2
+
+
+def fit_ml(problem: Problem, cov_type: str = "nonrobust", logdet: str = "auto") -> Estimate:
+    profile = Profile(problem)
+    try:
+        return _fit(profile, backends_for(problem, logdet), cov_type, logdet)
+    except SeriesError as error:
+        if logdet == "approx":
+            raise SeriesError(
+                f"{error} A spatial parameter is near the end of its interval: use logdet='exact'."
+            ) from None
+        return _fit(profile, backends_for(problem, "exact"), cov_type, logdet)
+
+
+def _fit(profile: Profile, backends: Backends, cov_type: str, logdet: str) -> Estimate:
+    problem, data = profile.problem, profile.data
+    best, *others = profile.modes(backends)
+    notes = [
+        Note(
+            IdentificationWarning,
+            f"The likelihood has a second mode, only {best.value - rival.value:.2f} lower, at "
+            f"({', '.join(problem.names[problem.k :])}) = {tuple(rival.params.round(3).tolist())}. "
+            "The data hardly tell the two apart: consider a model with fewer spatial terms.",
+        )
+        for rival in _rivals(best, others, 1.92)[:1]
+    ]
+    while (excess := _probe_excess(profile, backends, best)) > 1:
+        rough = {op: b for op, b in backends.items() if isinstance(b, FactorFree)}
+        probes = max(backend.probes for backend in rough.values())
+        if logdet == "auto" and probes * excess > 400 and all(op.local for op in rough):
+            backends = backends | {op: backend_for(op, "exact") for op in rough}
+        elif probes < MAX_PROBES:
+            backends = backends | {op: backend.refined(excess) for op, backend in rough.items()}
+        else:
+            text = (
+                f"The factor-free log-determinant adds noise of {_PROBE_ERROR * excess**0.5:.2f} "
+                "standard errors to the estimates. Use logdet='exact'."
+            )
+            notes.append(Note(ApproximationWarning, text))
+            break
+        best = profile.climb(backends, best.params)
+
+    e = profile.innovations(best.params)
+    params = data.restore(e.params)
+    point = likelihood_point(problem, backends, e)
+    if cov_type == "robust":
+        bread = covariance_from(-point.hessian)
+        cov = bread @ robust_score_variance(problem, params, e) @ bread
+    else:
+        cov = covariance_from(expected_information(problem, backends, params, e))
+    cov = data.restore_cov(cov)
+    traces = None
+    if problem.lag:
+        _, slope, bend = backends[problem.w[0]].derivatives(best.params[0])
+        traces = -float(slope), -float(bend)
+    names = {backend.name for backend in backends.values()}
+    return Estimate(
+        "ml",
+        cov_type,
+        params,
+        cov,
+        float(e.values @ e.values / problem.n),
+        (*review(problem, params, cov, best.converged, profile.limits), *notes),
+        best.converged,
+        llf=point.value,
+        logdet=logdet,
+        backend=FactorFree.name if FactorFree.name in names else max(names, default=None),
+        lag_traces=traces,
+    )
+
+
+def profile_curve(problem: Problem, found: Estimate) -> tuple[Array, Array]:
+    """The likelihood along the first spatial parameter, with all the others at their best."""
+    profile, backends = Profile(problem), backends_for(problem, found.logdet)
+    (operator, sign), k = problem.spatial_terms[0], problem.k
+    reach = 3.5 * np.nan_to_num(np.sqrt(abs(found.cov[k, k])), nan=1 / operator.radius)
+    low, high = 0.998 * np.array(interval(operator, sign))
+    centre = np.clip(found.params[k], low, high)
+    grid = np.linspace(max(centre - reach, low), min(centre + reach, high), 31)
+
+    def best_at(value: float) -> float:
+        def rest(others: Array) -> Point:
+            level, score, hessian = profile.point(backends, np.append(value, others))
+            return Point(level, score[1:], hessian[1:, 1:])
+
+        return maximise(rest, found.params[k + 1 :], profile.limits[1:], 1e-4, 0.05).value
+
+    return grid, np.array([best_at(value) for value in grid])

@@ -1,0 +1,75 @@
+"""Linear and quadratic moments of the innovations, and the minimum of their weighted square."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array
+from .innovations import Innovations
+from .newton import Limit, Optimum, Point, maximise, ranked
+from .problem import Problem
+from .quadratic import Quadratics
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """g = [H'e, e'A_r e], for the innovations of this y and Z."""
+
+    problem: Problem
+    y: Array
+    regressors: Array
+    basis: Array
+    quadratics: Quadratics
+
+    @property
+    def limits(self) -> list[Limit | None]:
+        """Several lags have a joint stable region, which is checked afterwards instead."""
+        problem = self.problem
+        count = self.regressors.shape[1] + problem.ar + problem.ma
+        terms = problem.spatial_terms[len(problem.lags) if len(problem.lags) > 1 else 0 :]
+        return ([None] * count + [Limit(*term, 1e-3) for term in terms])[-count:]
+
+    def innovations(self, params: Array) -> Innovations:
+        return Innovations(self.problem, self.y, self.regressors, params)
+
+    def evaluate(self, e: Innovations) -> tuple[Array, Array, Array]:
+        """g, its Jacobian, and the vectors A_r e."""
+        images = self.quadratics.apply(e.values)
+        values = np.append(e.values @ self.basis, images @ e.values)
+        return values, -np.vstack([self.basis.T @ e.slopes, 2 * images @ e.slopes]), images
+
+    def covariance(self, variances: Array) -> Array:
+        """Var g. Zero diagonals leave the linear and the quadratic moments uncorrelated."""
+        linear = (self.basis.T * variances) @ self.basis
+        count = len(linear) + len(self.quadratics)
+        return linalg.block_diag(linear, self.quadratics.covariance(variances))[:count, :count]
+
+    def _point(self, params: Array, weight: Array) -> Point:
+        e = self.innovations(params)
+        values, jacobian, images = self.evaluate(e)
+        pull = weight @ values
+        linear, quadratic = np.split(pull, [self.basis.shape[1]])
+        bend = e.curvature(self.basis @ linear + 2 * quadratic @ images)
+        slopes = np.ascontiguousarray(e.slopes)
+        for factor, matrix in zip(quadratic, self.quadratics.matrices, strict=True):
+            bend += 2 * factor * slopes.T @ (matrix @ slopes)
+        return Point(-values @ pull / 2, -jacobian.T @ pull, -jacobian.T @ weight @ jacobian - bend)
+
+    def minimise(self, weight: Array, starts: Sequence[Array], tol: float = 1e-10) -> Optimum:
+        """``weight`` is on the scale of the inverse of Var g."""
+        limits = self.limits
+        found = [maximise(lambda p: self._point(p, weight), x, limits, tol) for x in starts]
+        # Unlike the likelihood this objective is bounded, so the boundary can be the true best.
+        best = ranked(found)[0]
+        outright = max(found, key=lambda optimum: optimum.value)
+        return outright if outright.value > best.value + 5 else best
+
+
+def error_starts(problem: Problem) -> list[Array]:
+    """Starts for (lambda, theta). With both, the origin lies on the ridge where they cancel."""
+    if not (problem.ar and problem.ma):
+        return [np.zeros(problem.ar + problem.ma)]
+    return [np.array(pair) / problem.m.radius for pair in product((-0.3, 0.5), (-0.4, 0.4))]

@@ -1,0 +1,135 @@
+"""What every estimator takes, and what it returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array
+from ..linalg import ErrorFilter, LagFilter, Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """y = sum rho_r W_r y + X beta + u, with u = lambda M u + e + theta M e.
+
+    ``exog`` is X, with any WX columns and any endogenous ones. ``lagged`` maps a WX column to
+    (its source column, its place in ``w``). Parameters run beta, rho, lambda, theta.
+    """
+
+    y: Array
+    exog: Array
+    columns: tuple[str, ...]
+    w: tuple[Operator, ...]
+    m: Operator
+    lag: bool = False
+    ar: bool = False
+    ma: bool = False
+    lagged: dict[int, tuple[int, int]] = field(default_factory=dict)
+    endogenous: tuple[int, ...] = ()
+    instruments: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def k(self) -> int:
+        return self.exog.shape[1]
+
+    @property
+    def lags(self) -> tuple[Operator, ...]:
+        return self.w if self.lag else ()
+
+    @property
+    def k_mean(self) -> int:
+        """The number of parameters in beta and rho."""
+        return self.k + len(self.lags)
+
+    @property
+    def k_params(self) -> int:
+        return self.k_mean + self.ar + self.ma
+
+    @property
+    def has_error(self) -> bool:
+        return self.ar or self.ma
+
+    @property
+    def names(self) -> list[str]:
+        count = len(self.lags)
+        rho = ["rho"] if count == 1 else [f"rho_{r + 1}" for r in range(count)]
+        return [*self.columns, *rho, *["lambda"] * self.ar, *["theta"] * self.ma]
+
+    @property
+    def spatial_terms(self) -> list[tuple[Operator, int]]:
+        """For each spatial parameter p, the (A, sign) of its matrix I - sign p A."""
+        return [(w, 1) for w in self.lags] + [(self.m, 1)] * self.ar + [(self.m, -1)] * self.ma
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The columns of X that are not constant."""
+        return [j for j in range(self.k) if (self.exog[:, j] != self.exog[0, j]).any()]
+
+    @property
+    def exogenous(self) -> list[int]:
+        return [j for j in range(self.k) if j not in self.endogenous]
+
+    @property
+    def instrumented(self) -> list[int]:
+        """The columns of ``regressors`` that need instruments."""
+        return [*self.endogenous, *range(self.k, self.k_mean)]
+
+    @cached_property
+    def regressors(self) -> Array:
+        """Z = [X, Wy]."""
+        return np.vstack([self.exog.T, *(w @ self.y for w in self.lags)]).T
+
+    def residuals(self, params: Array) -> Array:
+        return self.y - self.regressors @ params[: self.k_mean]
+
+    def lag_filter(self, params: Array, **accuracy: Any) -> LagFilter:
+        return LagFilter(self.lags, params[self.k : self.k_mean], **accuracy)
+
+    def error_filter(self, params: Array, **accuracy: Any) -> ErrorFilter:
+        """F. Only the end of ``params`` is read."""
+        ar = float(params[-1 - self.ma]) if self.ar else 0.0
+        return ErrorFilter(self.m, ar, float(params[-1]) if self.ma else 0.0, **accuracy)
+
+    def mean(self, params: Array) -> Array:
+        """The reduced form S^-1 X beta."""
+        return self.lag_filter(params).solve(self.exog @ params[: self.k])
+
+
+class FirstStage(NamedTuple):
+    """The strength of the excluded instruments for one regressor."""
+
+    regressor: str
+    f: float
+    df: int
+    partial_r2: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A fit, without its data.
+
+    ``backend`` names the log-determinant's source, and ``lag_traces`` keeps tr G and tr G^2
+    from it for the impacts. ``hansen`` is (J, degrees of freedom).
+    """
+
+    method: str
+    cov_type: str
+    params: Array
+    cov: Array
+    scale: float
+    notes: tuple[Note, ...] = ()
+    converged: bool = True
+    llf: float | None = None
+    logdet: str = "auto"
+    backend: str | None = None
+    lag_traces: tuple[float, float] | None = None
+    w_lags: int = 2
+    first_stage: tuple[FirstStage, ...] = ()
+    hansen: tuple[float, int] | None = None

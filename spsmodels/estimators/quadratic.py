@@ -1,0 +1,95 @@
+"""Quadratic moments e'Ae with zero diagonals, whose mean is zero under any heteroskedasticity."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Sparse
+from ..linalg import Operator, product
+from .problem import Problem
+from .projection import scaled_inverse
+
+
+def hollow(operator: Operator, order: int, crossed: bool = False) -> Sparse:
+    """The symmetric part of W^order, or W'W if ``crossed``, without its diagonal."""
+    key = ("hollow", order, crossed)
+    if key not in operator.cache:
+        matrix = operator.matrix.T if crossed else operator.matrix
+        for _ in range(order - 1):
+            matrix = product(matrix, operator.matrix)
+        matrix = matrix.T.tocsr()  # This sorts the indices, which makes sums of matrices fast.
+        matrix = matrix + matrix.T.tocsr()
+        rows = np.repeat(np.arange(operator.n, dtype=np.int32), np.diff(matrix.indptr))
+        matrix.data *= 0.5 * (rows != matrix.indices)
+        matrix.eliminate_zeros()
+        operator.cache[key] = matrix
+    return operator.cache[key]
+
+
+class Quadratics:
+    """A set of symmetric matrices A_r with zero diagonals."""
+
+    def __init__(self, matrices: Sequence[Sparse]) -> None:
+        self.matrices = list(matrices)
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+    @cached_property
+    def _overlaps(self) -> dict[tuple[int, int], Sparse]:
+        pairs = combinations_with_replacement(range(len(self)), 2)
+        return {(r, s): _entrywise(self.matrices[r], self.matrices[s]) for r, s in pairs}
+
+    def apply(self, values: Array) -> Array:
+        """A_r values, stacked on a new first axis."""
+        return np.array([a @ values for a in self.matrices]).reshape(len(self), *values.shape)
+
+    def covariance(self, variances: Array) -> Array:
+        """2 tr(A_r Sigma A_s Sigma). With a column of variances per draw, one matrix per draw."""
+        result = np.empty((*variances.shape[1:], len(self), len(self)))
+        for (r, s), overlap in self._overlaps.items():
+            total = 2 * np.einsum("i...,i...->...", variances, overlap @ variances)
+            result[..., r, s] = result[..., s, r] = total
+        return result
+
+    def pruned(self) -> "Quadratics":
+        """Without matrices that depend on earlier ones, as W^2 does on W in equal groups."""
+        if not self.matrices:
+            return self
+        gram = self.covariance(np.ones(self.matrices[0].shape[0]))
+        kept: list[int] = []
+        for r in range(len(self)):
+            if scaled_inverse(gram[np.ix_([*kept, r], [*kept, r])], 1e-10)[1] > len(kept):
+                kept.append(r)
+        return self if len(kept) == len(self) else Quadratics([self.matrices[r] for r in kept])
+
+
+def _entrywise(left: Sparse, right: Sparse) -> Sparse:
+    if left is right:
+        return sparse.csr_array((left.data**2, left.indices, left.indptr), shape=left.shape)
+    return left * right
+
+
+def power_moments(problem: Problem) -> Quadratics:
+    """For GMM: each matrix and its square, and M^3 for ARMA errors."""
+    orders = {operator: 2 for operator, _ in problem.spatial_terms}
+    if problem.ar and problem.ma:
+        orders[problem.m] = 3
+    return Quadratics(
+        [hollow(op, order) for op, top in orders.items() for order in range(1, top + 1)]
+    ).pruned()
+
+
+def error_moments(m: Operator, count: int) -> Quadratics:
+    """For ``count`` error parameters: M and M'M of Kelejian and Prucha (2010), and M^3 for two.
+
+    M is scaled to unit radius, so that an unweighted first step ignores its units.
+    """
+    key = ("error moments", count)
+    if key not in m.cache:
+        recipes = [(1, False), (2, True), (3, False)][: count + 1]
+        m.cache[key] = Quadratics([hollow(m, *r) / m.radius ** r[0] for r in recipes]).pruned()
+    return m.cache[key]

@@ -1,0 +1,100 @@
+"""What a user must be told about a finished fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array
+from ..exceptions import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    IdentificationWarning,
+    InferenceWarning,
+)
+from ..linalg import Operator
+from .newton import Limit
+from .problem import Problem
+
+
+def interval(operator: Operator, sign: int) -> tuple[float, float]:
+    """The stable interval of a parameter p in I - sign p A."""
+    low, high = sorted((sign * operator.lower, sign * operator.upper))
+    return low, high
+
+
+def review(
+    problem: Problem,
+    params: Array,
+    cov: Array,
+    converged: bool = True,
+    limits: Sequence[Limit | None] = (),
+) -> list[Note]:
+    """``limits`` are those that the optimiser kept, for the last parameters."""
+    notes = []
+    if not converged:
+        text = (
+            "The optimiser did not converge, so the estimates are not reliable. The objective "
+            "may be flat: try a model with fewer spatial terms, or another method."
+        )
+        notes.append(Note(ConvergenceWarning, text))
+    for j, limit in enumerate(limits, len(params) - len(limits)):
+        if limit is not None and (
+            limit.reached(params[j]) or limit.room(*params[[j, j]])[1] < 1e-5
+        ):
+            low, high = interval(limit.operator, limit.sign)
+            text = (
+                f"{problem.names[j]} = {params[j]:.4g} is on the boundary of its stable interval "
+                f"({low:.4g}, {high:.4g}): no interior optimum was found, and the standard errors "
+                "do not hold. Try another error process or W, or drop a spatial term."
+            )
+            notes.append(Note(BoundaryWarning, text))
+    if not problem.lag_filter(params).stable:
+        where = "the stable region"
+        if len(problem.lags) == 1:
+            where = "its stable interval ({:.4g}, {:.4g})".format(*interval(problem.w[0], 1))
+        rho = ", ".join(f"{value:.4g}" for value in params[problem.k : problem.k_mean])
+        text = (
+            f"rho = {rho} is outside {where}, so the fit has no impacts or predictions. Weak "
+            "instruments or a wrong model do this: try method='gmm' or 'ml'."
+        )
+        notes.append(Note(BoundaryWarning, text))
+    return notes + _review_variances(problem, params, cov)
+
+
+def _review_variances(problem: Problem, params: Array, cov: Array) -> list[Note]:
+    variances = np.diag(cov)
+    if np.isnan(variances).any():
+        text = (
+            "The standard errors are NaN: the objective is flat or not concave at the estimate, "
+            "so some parameters are not identified with this W and X. Drop a spatial term."
+        )
+        return [Note(IdentificationWarning, text)]
+    if (variances < 0).any():
+        names = ", ".join(np.array(problem.names)[variances < 0])
+        text = (
+            f"The variance of {names} is negative and its standard error NaN, because the HAC "
+            "kernel is not positive definite. Use a triangular kernel with a fixed bandwidth."
+        )
+        return [Note(InferenceWarning, text)]
+    errors = np.sqrt(variances)
+    if problem.ar and problem.ma and params[-2:].sum() ** 2 < 3.84 * cov[-2:, -2:].sum():
+        text = (
+            "lambda and theta are weakly identified: their sum is not significantly different "
+            "from 0, and on the ridge lambda = -theta they cancel. Use error='ma' or SAC, or "
+            "spec_test('davies') to see whether any error process is needed."
+        )
+        return [Note(IdentificationWarning, text)]
+    vague = [
+        problem.names[j]
+        for j, (operator, _) in enumerate(problem.spatial_terms, problem.k)
+        if len(problem.spatial_terms) > 1 and errors[j] * operator.norm > 0.5
+        if errors[j] * operator.radius > 0.5
+    ]
+    if vague:
+        text = (
+            f"{' and '.join(vague)} is weakly identified: its 95% interval is about as wide as "
+            "the whole stable interval. Consider a model with fewer spatial terms."
+        )
+        return [Note(IdentificationWarning, text)]
+    return []

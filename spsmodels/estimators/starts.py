@@ -1,0 +1,58 @@
+"""Starting values for ML: the local maxima of the likelihood on a grid."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._typing import Array
+from ..linalg import ErrorFilter, Operator
+from .likelihood import Backends, gaussian
+from .problem import Problem
+from .projection import Coordinates
+
+
+def _axis(operator: Operator, sign: int, count: int, reach: float) -> Array:
+    unit = reach * np.sin(np.linspace(-np.pi / 2, np.pi / 2, count + 2)[1:-1])
+    return sign * np.where(unit < 0, -unit * operator.end_near(-1e-300), unit * operator.upper)
+
+
+def _squares(problem: Problem, block: Array, rho: Array, ar: Array) -> Array:
+    """The least sum of squares for each (rho, lambda), given [X, Wy, y] after the MA filter."""
+    gram = (block.T @ block)[None]
+    if problem.ar:
+        lagged = problem.m @ block
+        mixed, a = block.T @ lagged, ar[:, None, None]
+        gram = gram - a * (mixed + mixed.T) + a**2 * (lagged.T @ lagged)
+    k = problem.k
+    rest = gram[:, k:, k:] - gram[:, k:, :k] @ np.linalg.solve(gram[:, :k, :k], gram[:, :k, k:])
+    weights = np.column_stack([-rho, np.ones(len(rho))])[:, -rest.shape[1] :]
+    return np.maximum(np.einsum("ri,lij,rj->rl", weights, rest, weights), 1e-300)
+
+
+def starting_values(problem: Problem, backends: Backends, data: Coordinates) -> list[Array]:
+    """Values of the spatial parameters, the most promising first."""
+    present = [problem.lag, problem.ar, problem.ma]
+    axes, logdets = [np.zeros(1)] * 3, [np.zeros(1)] * 3
+    for place, (operator, sign) in zip(np.flatnonzero(present), problem.spatial_terms, strict=True):
+        # Each theta costs solves, which are slow near the ends when W is large.
+        size = (31, 0.99) if sign > 0 else (15, 0.99) if operator.dense else (7, 0.9)
+        axes[place] = _axis(operator, sign, *size)
+        logdets[place] = sign * backends[operator].sketch(sign * axes[place])
+    block = np.column_stack([data.regressors, data.y])
+    filtered = (ErrorFilter(problem.m, ma=theta, tol=1e-5).undo_ma(block) for theta in axes[2])
+    squares = np.stack([_squares(problem, part, axes[0], axes[1]) for part in filtered], axis=-1)
+    values = gaussian(squares, problem.n) + sum(np.ix_(*logdets))
+
+    peaks = np.argwhere(values == ndimage.maximum_filter(values, 3, mode="nearest"))
+    peaks = peaks[np.argsort(-values[tuple(peaks.T)], kind="stable")]
+    hopeless = values.max() - 0.05 * problem.n - 10
+    starts = [
+        np.array([axis[i] for axis, i in zip(axes, peak, strict=True)])[present]
+        for peak in peaks[: 2 * sum(present)]
+        if values[tuple(peak)] > hopeless
+    ]
+    if problem.ma and (problem.m.dense or problem.ar):
+        # A shallow interior mode can hide between grid points beside the unbounded edge.
+        flat = values[:, :, len(axes[2]) // 2]
+        i, j = np.unravel_index(flat.argmax(), flat.shape)
+        starts.append(np.array([axes[0][i], axes[1][j], 0.0])[present])
+    return starts

@@ -1,0 +1,27 @@
+"""Private layer: all there is to know about I - aW."""
+
+from .backend import Backend
+from .choose import LOGDET_MODES, backend_for
+from .conditional import Conditional
+from .factor_free import FactorFree
+from .filters import ErrorFilter, LagFilter
+from .operator import Operator, operator_for
+from .powers import power_traces, product
+from .probes import Probes
+from .resolvent import ResolventGrid
+
+__all__ = [
+    "LOGDET_MODES",
+    "Backend",
+    "Conditional",
+    "ErrorFilter",
+    "FactorFree",
+    "LagFilter",
+    "Operator",
+    "Probes",
+    "ResolventGrid",
+    "backend_for",
+    "operator_for",
+    "power_traces",
+    "product",
+]

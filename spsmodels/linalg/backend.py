@@ -1,0 +1,73 @@
+"""The interface to log det(I - aW) and to the traces of G_a = W(I - aW)^-1."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._typing import Array
+from .operator import Operator
+from .probes import random_signs
+
+
+class Backend(ABC):
+    """One way to evaluate log-determinants and traces.
+
+    A back end serves one job and is then dropped, so no result depends on earlier ones.
+    """
+
+    name: str
+    # Relative standard error allowed in the part of tr(G'G) that is not a function of W alone.
+    _skew_tolerance = 3e-4
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+
+    @abstractmethod
+    def derivatives(self, a: float) -> Array:
+        """log det(I - aW) and its derivatives, -tr G and -tr G^2."""
+
+    def value(self, a: float) -> float:
+        return float(self.derivatives(a)[0])
+
+    def sketch(self, grid: Array) -> Array:
+        """Rough log-determinants, good enough to rank starting values."""
+        return np.array([self.value(a) for a in grid])
+
+    @property
+    def guide(self) -> "Backend":
+        """A cheaper back end on which to locate the optimum first."""
+        return self
+
+    def traces(self, points: Array) -> tuple[Array, Array]:
+        """tr G_a, and the matrix tr(G_a G_b) + tr(G_a' G_b)."""
+        _, first, second = -np.array([self.derivatives(a) for a in points]).T
+        # G_a - G_b = (a - b) G_a G_b.
+        gaps = points[:, None] - points
+        close = np.abs(gaps) <= 1e-4 / np.sqrt(np.abs(second).max() / self.operator.n + 1e-300)
+        slopes = (first[:, None] - first) / np.where(close, 1, gaps)
+        products = np.where(close, (second[:, None] + second) / 2, slopes)
+        return first, products + self._transposed_products(points, products)
+
+    def _transposed_products(self, points: Array, products: Array) -> Array:
+        """tr(G_a' G_b) = tr(G_a G_b) + <G_a - G_a', G_b - G_b'> / 2, with the last by probes."""
+        operator, scale = self.operator, self.operator.structure.scale
+        if scale is not None and np.ptp(scale) == 0:
+            return products
+        n = operator.n
+        width = int(np.clip(2_000_000 // (n * len(points)), 4, 64))
+        most = max(2048 if len(points) <= 3 else min(1_000_000 // n, 512), 8)
+        total, samples = np.zeros_like(products), np.empty((len(points), 0))
+        while (count := samples.shape[1]) < most:
+            block = random_signs(n, width, count)
+            skew = operator.sweep(points, block, False, self._skew_tolerance)
+            skew -= operator.sweep(points, block, True, self._skew_tolerance)
+            flat = skew.reshape(len(points), -1)
+            total += flat @ flat.T / 2
+            samples = np.hstack([samples, np.einsum("pij,pij->pj", skew, skew) / 2])
+            count += width
+            error = samples.std(axis=1, ddof=1) / np.sqrt(count)
+            allowed = self._skew_tolerance * (2 * np.diag(products) + samples.mean(axis=1))
+            # Four probes judge their own spread poorly, so they must be well inside.
+            if (error * (3 if count < 8 else 1) <= allowed).all():
+                break
+        return products + total / samples.shape[1]

@@ -1,0 +1,28 @@
+"""Pick a back end from n and the predicted fill-in."""
+
+from ..exceptions import TooLargeError
+from .backend import Backend
+from .dense import Dense
+from .factor_free import FactorFree
+from .factorised import EXACT_UP_TO, Factorised
+from .operator import Operator
+
+LOGDET_MODES = ("auto", "exact", "approx")
+MAX_WIDTH = 20_000
+
+
+def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Backend:
+    """The back end for ``logdet=mode``. ``probes`` matters only if it is factor-free."""
+    if mode == "approx":
+        return FactorFree(operator, probes)
+    if operator.dense:
+        return Dense(operator)
+    if mode == "auto" and not (operator.n <= EXACT_UP_TO and operator.local):
+        return FactorFree(operator, probes)
+    if operator.structure.width > MAX_WIDTH:
+        raise TooLargeError(
+            f"An exact log-determinant of this W needs a dense block of up to "
+            f"{operator.structure.width:,} units; the limit is {MAX_WIDTH:,}. "
+            "Use logdet='approx', or method='gmm'."
+        )
+    return Factorised(operator)

@@ -1,0 +1,58 @@
+"""The distribution of unknown outcomes given the observed ones, by sparse algebra."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg as sparse_linalg
+
+from .._typing import Array
+from ..exceptions import TooLargeError
+from .factorisations import identity_minus, superlu
+from .filters import ErrorFilter, LagFilter
+from .operator import CHEAP_WIDTH
+from .powers import product
+
+
+class Conditional:
+    """Conditions d = y - E[y] on its observed part.
+
+    With T = (I - lambda M) S and C = I + theta M, the innovations are C^-1 T d. The best
+    predictor is the unknown part that makes them shortest.
+    """
+
+    def __init__(self, lag: LagFilter, error: ErrorFilter, unknown: Array) -> None:
+        widest = max(w.structure.width for w in (*lag.lags, error.m))
+        if min(widest, len(unknown) if error.ma else unknown.sum()) > 2 * CHEAP_WIDTH:
+            raise TooLargeError(
+                "The best predictor needs a factorisation that would not fit in memory for this "
+                "W. Predict fewer units at a time, or use conditional=False."
+            )
+        ar, ma = error.polynomials()
+        self._unknown = unknown
+        self._system = product(ar, identity_minus(lag.spillover, 1.0)) if lag.lags else ar
+        self._free = sparse.csc_array(self._system)[:, np.flatnonzero(unknown)]
+        # C^-1 is dense, so with MA errors its multipliers stay in the system as unknowns.
+        self._extra = len(unknown) if error.ma else 0
+        if error.ma:
+            blocks = [[-product(ma, ma.T), self._free], [self._free.T, None]]
+            self._factor = sparse_linalg.splu(sparse.csc_matrix(sparse.bmat(blocks)))
+        else:
+            self._factor = superlu(product(self._free.T, self._free))
+
+    def mean(self, deviations: Array) -> Array:
+        """E[d_unknown | d_observed], for each column."""
+        image = self._system @ np.where(self._unknown[:, None], 0.0, deviations)
+        if not self._extra:
+            return self._factor.solve(-(self._free.T @ image))
+        padded = np.vstack([-image, np.zeros((self._free.shape[1], image.shape[1]))])
+        return self._factor.solve(padded)[self._extra :]
+
+    def variance(self) -> Array:
+        """Var[d_unknown | d_observed] / sigma^2, unit by unit."""
+        size = self._factor.shape[0]
+        parts = []
+        for start in range(self._extra, size, 64):
+            rows = np.arange(start, min(start + 64, size))
+            block = np.zeros((size, len(rows)), order="F")
+            block[rows, np.arange(len(rows))] = 1
+            parts.append(np.diag(self._factor.solve(block)[rows]))
+        return np.concatenate(parts)

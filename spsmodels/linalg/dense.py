@@ -1,0 +1,39 @@
+"""The back end for small n: all the eigenvalues of W."""
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array
+from .backend import Backend
+
+_MAX_ENTRIES = 120_000_000
+
+
+class Dense(Backend):
+    name = "dense"
+
+    def derivatives(self, a: float) -> Array:
+        values = self.operator.eigenvalues
+        factors = 1 - a * values
+        gains = values / factors
+        return np.array([np.log(np.abs(factors)).sum(), -gains.sum().real, -(gains @ gains).real])
+
+    def sketch(self, grid: Array) -> Array:
+        return np.log(np.abs(1 - grid[:, None] * self.operator.eigenvalues)).sum(axis=1)
+
+    def traces(self, points: Array) -> tuple[Array, Array]:
+        operator = self.operator
+        if operator.eigenbasis is not None:
+            values, right, left = operator.eigenbasis
+            if "overlap" not in operator.cache:
+                operator.cache["overlap"] = (right.T @ right) * (left @ left.T)
+            gains = values / (1 - points[:, None] * values)
+            return gains.sum(axis=1), gains @ gains.T + gains @ operator.cache["overlap"] @ gains.T
+        if len(points) * operator.n**2 > _MAX_ENTRIES:
+            return super().traces(points)
+        matrix, identity = operator.matrix.toarray(), np.eye(operator.n)
+        first, flat = np.empty(len(points)), np.empty((len(points), matrix.size))
+        for i, a in enumerate(points):
+            gain = linalg.lu_solve(linalg.lu_factor(identity - a * matrix), matrix)
+            first[i], flat[i] = np.trace(gain), (gain + gain.T).ravel()
+        return first, flat @ flat.T / 2

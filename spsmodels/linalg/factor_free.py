@@ -1,0 +1,138 @@
+"""The back end without factors: exact traces of low powers of W, and seeded probes beyond."""
+
+from itertools import islice
+
+import numpy as np
+
+from .._typing import Array
+from ..exceptions import EstimationError
+from .backend import Backend
+from .operator import Operator
+from .powers import power_traces, product_work
+from .probes import random_signs
+from .series import PowerSeries, column_dots
+
+MAX_PROBES = 8192
+_FIRST_DEGREE = 12
+
+
+class SeriesError(EstimationError):
+    """The expansion does not reach this value of the parameter."""
+
+
+class FactorFree(Backend):
+    """Expands log det(I - aW) in traces of polynomials of W.
+
+    Each probe z gives z'p_k(W)z for every k. The known error of the low orders is regressed
+    out of the higher ones, which removes most of the noise.
+    """
+
+    name = "factor-free"
+    _skew_tolerance = 2.5e-3
+
+    def __init__(
+        self, operator: Operator, probes: int = 8, order: int = 4, max_degree: int = 4000
+    ) -> None:
+        super().__init__(operator)
+        matrix = operator.structure.matrix
+        affordable = product_work(matrix, matrix) <= 100 * matrix.nnz
+        self.probes, self._order, self._max_degree = probes, order if affordable else 2, max_degree
+        self._series: PowerSeries | None = None
+        self._moments = np.empty((0, probes))
+
+    def refined(self, factor: float) -> "FactorFree":
+        """A back end with about ``factor`` times less variance."""
+        if self._order == 4 and self.operator.local and factor > 4:
+            return FactorFree(self.operator, self.probes, 6, self._max_degree)
+        probes = min(8 * int(np.ceil(1.3 * factor * self.probes / 8)), MAX_PROBES)
+        return FactorFree(self.operator, probes, self._order, self._max_degree)
+
+    def derivatives(self, a: float) -> Array:
+        return self.by_probe(a).mean(axis=1)
+
+    def sketch(self, grid: Array) -> Array:
+        series = self._series or self._expand(self.operator.series(0.0), _FIRST_DEGREE)
+        return np.array([self._sum(series, a)[0].mean() for a in grid])
+
+    def by_probe(self, a: float) -> Array:
+        """Each probe's own estimate of ``derivatives``; their spread measures the error."""
+        series = self.operator.series(a)
+        q = abs(float(series.ratio(a)))
+        if q >= 1:
+            raise SeriesError(f"The factor-free series does not converge at {a:.4g}.")
+        if series is not self._series:
+            self._expand(series, _FIRST_DEGREE)
+        # The tail must be small beside the noise of the score, which grows as the root of n.
+        allowed = 3e-4 * np.sqrt(self.operator.n) * (1 - q)
+        while (size := np.abs(self._moments[-4:].mean(axis=1)).max()) * q ** (
+            degree := len(self._moments) - 1
+        ) > allowed:
+            if degree >= self._max_degree:
+                raise SeriesError(f"The factor-free series is too slow at {a:.6g}.")
+            needed = max(np.log(allowed / size) / np.log(q) + 2, 1.4 * degree)
+            self._expand(series, 2 * int(np.ceil(min(needed, self._max_degree) / 2)))
+        return self._sum(series, a)
+
+    def _sum(self, series: PowerSeries, a: float) -> Array:
+        constant, (q, q1, q2), weight = series.log_terms(a)
+        k = np.arange(1, len(self._moments))
+        slope = q ** (k - 1)
+        bend = (k - 1) * q ** np.maximum(k - 2, 0)
+        terms = np.array([slope * q / k, slope * q1, bend * q1**2 + slope * q2])
+        return self.operator.n * constant[:, None] - weight * terms @ self._moments[1:]
+
+    def _expand(self, series: PowerSeries, degree: int) -> PowerSeries:
+        operator, structure = self.operator, self.operator.structure
+        key = ("powers", self._order)
+        if key not in operator.cache:
+            operator.cache[key] = power_traces(
+                structure.matrix, self._order, symmetric=structure.symmetric
+            )
+        exact = series.from_powers(operator.cache[key])
+        width = int(np.clip(1_000_000 // operator.n, 8, 256))
+        sample = _doubled_moments if structure.symmetric else _plain_moments
+        parts = [
+            sample(series, random_signs(operator.n, min(width, self.probes - i), i), degree, exact)
+            for i in range(0, self.probes, width)
+        ]
+        moments = np.hstack([part[0] for part in parts])
+        overlap = np.mean([part[1] for part in parts], axis=0)
+        known = len(exact)
+        slopes = np.linalg.lstsq(overlap[:, :known], overlap, rcond=1e-10)[0]
+        moments += slopes.T @ (exact[:, None] - moments[:known])
+        moments[:known] = exact[:, None]
+        self._series, self._moments = series, moments
+        return series
+
+
+def _doubled_moments(
+    series: PowerSeries, block: Array, degree: int, exact: Array
+) -> tuple[Array, Array]:
+    """z'T_k z, and tr(T_j T_k) for the exact j, from 2 T_j T_k = T_(j+k) + T_|j-k|."""
+    terms = series.terms(block)
+    previous = next(terms)
+    moments = [column_dots(previous, previous)]
+    for k, term in enumerate(islice(terms, (degree + len(exact)) // 2)):
+        across = column_dots(term, previous)
+        moments.append(2 * across - moments[1] if k else across)
+        moments.append(2 * column_dots(term, term) - moments[0])
+        previous = term
+    mean = np.mean(moments, axis=1)
+    j, orders = np.arange(len(exact))[:, None], np.arange(degree + 1)
+    return np.array(moments[: degree + 1]), (mean[j + orders] + mean[np.abs(j - orders)]) / 2
+
+
+def _plain_moments(
+    series: PowerSeries, block: Array, degree: int, exact: Array
+) -> tuple[Array, Array]:
+    """z'W^k z, and the overlap of W^j z with W^k z on the first probe."""
+    moments, overlap = [], np.zeros((len(exact), degree + 1))
+    low = np.zeros((len(exact), len(block)))
+    for k, term in enumerate(islice(series.terms(block), degree + 1)):
+        moments.append(column_dots(block, term))
+        if k < len(exact):
+            low[k] = term[:, 0]
+            overlap[: k + 1, k] = overlap[k, : k + 1] = low[: k + 1] @ low[k]
+        else:
+            overlap[:, k] = low @ np.ascontiguousarray(term[:, 0])
+    return np.array(moments), overlap

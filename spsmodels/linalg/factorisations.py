@@ -1,0 +1,142 @@
+"""Sparse and dense factorisations of I - aW, behind plain functions."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import linalg as sparse_linalg
+
+from .._typing import Array, Sparse
+from ..exceptions import EstimationError
+
+Solver: TypeAlias = Callable[[Array, bool], Array]
+
+# Below this size, setting CHOLMOD up costs more than it saves.
+CHOLMOD_FROM = 20_000
+_SINGULAR = "I - aW is singular at these parameter values: they are outside the stable interval."
+
+
+def identity_minus(matrix: Sparse, a: float) -> Sparse:
+    return sparse.eye_array(matrix.shape[0], format="csr") - a * matrix
+
+
+def is_crowded(matrix: Sparse) -> bool:
+    """Whether dense algebra beats sparse, from the share of non-zero entries."""
+    return bool(matrix.nnz > 0.1 * matrix.shape[0] ** 2)
+
+
+def superlu(matrix: Sparse, pivot: float = 0.01) -> Any:
+    matrix = sparse.csc_array(matrix)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    try:
+        return sparse_linalg.splu(
+            matrix,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=pivot,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise EstimationError(_SINGULAR) from error
+
+
+def lu_solver(matrix: Sparse) -> Solver:
+    if matrix.shape[0] <= 150 or is_crowded(matrix):
+        try:
+            inverse = linalg.inv(matrix.toarray(), check_finite=False)
+        except linalg.LinAlgError as error:
+            raise EstimationError(_SINGULAR) from error
+        return lambda block, transpose: (inverse.T if transpose else inverse) @ block
+    factor = superlu(matrix)
+    return lambda block, transpose: factor.solve(block, "T" if transpose else "N")
+
+
+def krylov_solver(matrix: Sparse, tol: float) -> Solver:
+    """For a W that neither factorises nor has a fast series."""
+
+    def solve(block: Array, transpose: bool) -> Array:
+        system = matrix.T if transpose else matrix
+        result = np.zeros_like(block)
+        for j, column in enumerate(np.ascontiguousarray(block.T)):
+            size = np.linalg.norm(column) or 1.0
+            for method in (sparse_linalg.bicgstab, sparse_linalg.lgmres):
+                found, failed = method(system, column / size, rtol=max(tol, 1e-12), maxiter=2000)
+                if not failed:
+                    break
+            else:
+                raise EstimationError(
+                    "The iterative solve with I - aW did not converge: a is too near the end of "
+                    "its stable interval. Check the model and the scaling of W."
+                )
+            result[:, j] = found * size
+        return result
+
+    return solve
+
+
+def trace_of_solve(matrix: Sparse, other: Sparse) -> float:
+    """tr(A^-1 B), exactly: the derivative of log det(A + tB) at 0, by a complex step."""
+    step = 1e-30 / (abs(other).max() or 1.0)
+    pivots = superlu(matrix + 1j * step * other).U.diagonal()
+    return float((pivots.imag / pivots.real).sum() / step)
+
+
+def log_determinant(matrix: Sparse, symmetric: bool) -> Callable[[float], float]:
+    """The function a -> log det(I - aW). Symmetric forms reuse one symbolic analysis."""
+    if not symmetric:
+        return lambda a: float(np.log(abs(superlu(identity_minus(matrix, a)).U.diagonal())).sum())
+    use_cholmod = matrix.shape[0] >= CHOLMOD_FROM and find_spec("cvxopt") is not None
+    triangle = (sparse.tril if use_cholmod else sparse.triu)(matrix, format="csc")
+    pattern = sparse.csc_matrix(identity_minus(triangle, 1.0))
+    pattern.sort_indices()
+    columns = np.repeat(np.arange(matrix.shape[0]), np.diff(pattern.indptr))
+    ones = (pattern.indices == columns).astype(float)
+    slope = pattern.data - ones
+    pivots = _cholmod(pattern, columns) if use_cholmod else _qdldl(pattern)
+
+    def evaluate(a: float) -> float:
+        found = pivots(ones + a * slope)
+        if not (found > 0).all():
+            raise EstimationError(_SINGULAR)
+        return float(np.log(found).sum())
+
+    return evaluate
+
+
+def _qdldl(pattern: Sparse) -> Callable[[Array], Array]:
+    import qdldl
+
+    solver = None
+
+    def pivots(values: Array) -> Array:
+        nonlocal solver
+        pattern.data = values
+        if solver is None:
+            solver = qdldl.Solver(pattern, upper=True)
+        else:
+            solver.update(pattern, upper=True)
+        return solver.factors()[1]
+
+    return pivots
+
+
+def _cholmod(pattern: Sparse, columns: Array) -> Callable[[Array], Array]:
+    import cvxopt
+    from cvxopt import cholmod
+
+    rows = cvxopt.matrix(pattern.indices.astype(np.int64))
+    system = cvxopt.spmatrix(1.0, rows, cvxopt.matrix(columns.astype(np.int64)), pattern.shape)
+    factor = cholmod.symbolic(system)
+
+    def pivots(values: Array) -> Array:
+        system.V = cvxopt.matrix(values)
+        try:
+            cholmod.numeric(system, factor)
+        except ArithmeticError as error:
+            raise EstimationError(_SINGULAR) from error
+        return np.asarray(cholmod.diag(factor)).ravel() ** 2
+
+    return pivots

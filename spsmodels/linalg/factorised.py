@@ -1,0 +1,63 @@
+"""The exact sparse back end: a few factorisations, and a local interpolant through them."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .._typing import Array
+from .backend import Backend
+from .factor_free import FactorFree
+from .factorisations import identity_minus, log_determinant, trace_of_solve
+from .operator import Operator
+
+EXACT_UP_TO = 30_000
+_NODES = np.cos(np.pi * np.arange(5) / 4)
+# Half-width of the interpolant, as a share of the distance to the nearest singular point.
+# Its error in tr G is then near 1e-9.
+_REACH = 0.01
+
+
+class Factorised(Backend):
+    name = "factorised"
+
+    def __init__(self, operator: Operator) -> None:
+        super().__init__(operator)
+        structure = operator.structure
+        self._evaluate = log_determinant(structure.matrix, structure.symmetric)
+        self._pieces: list[tuple[float, float, Array]] = []
+
+    def value(self, a: float) -> float:
+        return self._evaluate(a)
+
+    def derivatives(self, a: float) -> Array:
+        piece = next((p for p in self._pieces if abs(a - p[0]) <= p[1]), None)
+        if piece is None:
+            room = abs(self.operator.end_near(a) - a)
+            reach = _REACH * min(room, 1 / self.operator.radius)
+            values = [self._evaluate(a + reach * node) for node in _NODES]
+            piece = a, reach, np.linalg.solve(np.vander(_NODES), values)
+            self._pieces.append(piece)
+        centre, reach, polynomial = piece
+        t = (a - centre) / reach
+        return np.array([np.polyval(np.polyder(polynomial, k), t) / reach**k for k in range(3)])
+
+    @cached_property
+    def guide(self) -> FactorFree:
+        return FactorFree(self.operator, max_degree=200)
+
+    def sketch(self, grid: Array) -> Array:
+        return self.guide.sketch(grid)
+
+    def _transposed_products(self, points: Array, products: Array) -> Array:
+        operator, scale = self.operator, self.operator.structure.scale
+        symmetric = scale is not None and np.ptp(scale) == 0
+        if symmetric or len(points) > 3 or operator.n > EXACT_UP_TO or not operator.local:
+            return super()._transposed_products(points, products)
+        order = operator.structure.order
+        matrix = operator.matrix[order][:, order]
+        cross, result = matrix.T @ matrix, np.empty_like(products)
+        for i, j in combinations_with_replacement(range(len(points)), 2):
+            system = identity_minus(matrix, points[i]).T @ identity_minus(matrix, points[j])
+            result[i, j] = result[j, i] = trace_of_solve(system, cross)
+        return result

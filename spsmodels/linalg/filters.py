@@ -1,0 +1,92 @@
+"""The model's two filters at given parameters: S = I - sum rho_r W_r, and u = F e."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array, Sparse
+from .factorisations import Solver, identity_minus
+from .operator import EXACT, Operator
+
+
+def _solve(solver: Solver, values: Array, transpose: bool) -> Array:
+    block = np.asarray(values, dtype=float).reshape(len(values), -1 if values.size else 0)
+    return solver(block, transpose).reshape(values.shape) if block.size else values
+
+
+class LagFilter:
+    """S, for any number of lags. With none it is the identity."""
+
+    def __init__(
+        self, lags: Sequence[Operator], rho: Array, tol: float = EXACT, many: bool = False
+    ) -> None:
+        self.lags, self.rho, self._tol, self._many = lags, rho, tol, many
+
+    @cached_property
+    def spillover(self) -> Sparse:
+        """I - S."""
+        parts = [a * w.matrix for a, w in zip(self.rho, self.lags, strict=True)]
+        return sum(parts[1:], parts[0])
+
+    @cached_property
+    def _as_one(self) -> tuple[Operator, float]:
+        if len(self.lags) == 1:
+            return self.lags[0], float(self.rho[0])
+        return Operator(self.spillover, reused=False), 1.0
+
+    @property
+    def stable(self) -> bool:
+        """Whether S stays invertible all the way from 0 to these parameters."""
+        return not self.rho.any() or self._as_one[0].contains(self._as_one[1])
+
+    @cached_property
+    def _solver(self) -> Solver:
+        operator, a = self._as_one
+        return operator.solver(a, self._tol, self._many)
+
+    def solve(self, values: Array, transpose: bool = False) -> Array:
+        return _solve(self._solver, values, transpose) if self.rho.any() else values
+
+
+class ErrorFilter:
+    """F = (I - lambda M)^-1 (I + theta M). Absent terms have parameter 0."""
+
+    def __init__(
+        self, m: Operator, ar: float = 0.0, ma: float = 0.0, tol: float = EXACT, many: bool = False
+    ) -> None:
+        self.m, self.ar, self.ma, self._tol, self._many = m, ar, ma, tol, many
+
+    @cached_property
+    def _ar_solver(self) -> Solver:
+        return self.m.solver(self.ar, self._tol, self._many)
+
+    @cached_property
+    def _ma_solver(self) -> Solver:
+        return self.m.solver(-self.ma, self._tol, self._many)
+
+    def _shift(self, values: Array, a: float, transpose: bool) -> Array:
+        return values + a * self.lag(values, transpose) if a else values
+
+    def lag(self, values: Array, transpose: bool = False) -> Array:
+        return (self.m.matrix.T if transpose else self.m.matrix) @ values
+
+    def undo_ar(self, values: Array, transpose: bool = False) -> Array:
+        """(I - lambda M)^-1 values."""
+        return _solve(self._ar_solver, values, transpose) if self.ar else values
+
+    def undo_ma(self, values: Array, transpose: bool = False) -> Array:
+        """(I + theta M)^-1 values."""
+        return _solve(self._ma_solver, values, transpose) if self.ma else values
+
+    def whiten(self, values: Array, transpose: bool = False) -> Array:
+        """F^-1 values: from residuals to innovations."""
+        return self.undo_ma(self._shift(values, -self.ar, transpose), transpose)
+
+    def colour(self, values: Array, transpose: bool = False) -> Array:
+        """F values: from innovations to residuals."""
+        return self.undo_ar(self._shift(values, self.ma, transpose), transpose)
+
+    def polynomials(self) -> tuple[Sparse, Sparse]:
+        """I - lambda M and I + theta M."""
+        return identity_minus(self.m.matrix, self.ar), identity_minus(self.m.matrix, -self.ma)

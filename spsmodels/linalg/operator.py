@@ -1,0 +1,218 @@
+"""One weights matrix, with all that is worth computing only once about it."""
+
+from functools import cached_property
+from itertools import islice
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array, Sparse
+from . import spectrum
+from .factorisations import Solver, identity_minus, is_crowded, krylov_solver, lu_solver
+from .series import MAX_DEGREE, ChebyshevSeries, PowerSeries, column_dots
+from .structure import Structure, analyse
+
+EXACT = 1e-14
+# Largest n for dense algebra: symmetric forms, other matrices, and W that fill in anyway.
+DENSE_SYMMETRIC, DENSE_GENERAL, DENSE_FILLED, DENSE_CROWDED = 1000, 600, 2000, 6000
+CHEAP_WIDTH = 4000
+
+_LIVE: WeakValueDictionary[tuple[Any, ...], "Operator"] = WeakValueDictionary()
+
+
+def operator_for(matrix: Sparse) -> "Operator":
+    """The operator of a frozen matrix, shared by all living models that use an equal one."""
+    stride = max(matrix.nnz // 64, 1)
+    key = (
+        matrix.shape,
+        matrix.nnz,
+        *(p[::stride].tobytes() for p in (matrix.data, matrix.indices)),
+    )
+    known = _LIVE.get(key)
+    if known is None or not all(
+        np.array_equal(getattr(known.matrix, part), getattr(matrix, part))
+        for part in ("data", "indices", "indptr")
+    ):
+        known = _LIVE[key] = Operator(matrix)
+    return known
+
+
+class Operator:
+    """W, its stable interval, and solves with I - aW. Every part is computed on first use.
+
+    ``reused=False`` marks a matrix needed at one value of a, which repays no eigenvectors.
+    """
+
+    def __init__(self, matrix: Sparse, reused: bool = True) -> None:
+        self.matrix, self.n, self._reused = matrix, int(matrix.shape[0]), reused
+        self.cache: dict[Any, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return operator_for, (self.matrix,)
+
+    def __matmul__(self, block: Array) -> Array:
+        return self.matrix @ block
+
+    @cached_property
+    def structure(self) -> Structure:
+        return analyse(self.matrix)
+
+    @cached_property
+    def local(self) -> bool:
+        """Whether the graph splits as easily as a map does, so that factors stay sparse."""
+        return self.structure.width <= min(16 * self.n**0.5, self.n / 4)
+
+    @cached_property
+    def dense(self) -> bool:
+        if self.n <= DENSE_GENERAL or (self.n <= DENSE_CROWDED and is_crowded(self.matrix)):
+            return True
+        if self.n > DENSE_FILLED:
+            return False
+        return not self.local or (self.structure.symmetric and self.n <= DENSE_SYMMETRIC)
+
+    @cached_property
+    def eigenbasis(self) -> tuple[Array, Array, Array] | None:
+        """(values, U, U^-1) with W = U diag(values) U^-1, for a small symmetrisable W."""
+        if not (self._reused and self.dense and self.structure.symmetric):
+            return None
+        values, vectors = linalg.eigh(self.structure.matrix.toarray(), driver="evd")
+        return values, self.structure.leave(vectors, False), self.structure.leave(vectors, True).T
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        if self.eigenbasis is not None:
+            return self.eigenbasis[0]
+        if self.structure.symmetric:
+            return linalg.eigvalsh(self.structure.matrix.toarray())
+        return linalg.eigvals(spectrum.cyclic_part(self.matrix).toarray())
+
+    @cached_property
+    def norm(self) -> float:
+        size = abs(self.matrix)
+        return float(min(size.sum(axis=0).max(), size.sum(axis=1).max()))
+
+    @cached_property
+    def _positive(self) -> bool:
+        return bool((self.matrix.data >= 0).all())
+
+    def _extreme(self, sign: int, bound: float) -> float:
+        if self.dense:
+            found = spectrum.extreme_of(self.eigenvalues, sign)
+        elif self.structure.symmetric:
+            found = spectrum.lanczos_extreme(self.structure.matrix, sign, bound)
+        else:
+            found = spectrum.arnoldi_extreme(self.matrix, "LR" if sign > 0 else "SR", bound)
+        # A W without cycles has no singular point; its norm marks where effects stop fading.
+        return found if found > 1e-8 * bound else bound
+
+    @cached_property
+    def upper(self) -> float:
+        """The upper end of the stable interval."""
+        known = spectrum.common_row_sum(self.matrix) if self._positive else None
+        return 1 / (known or self._extreme(1, self.norm))
+
+    @cached_property
+    def lower(self) -> float:
+        """The lower end of the stable interval."""
+        return -1 / self._extreme(-1, self.radius if self._positive else self.norm)
+
+    @cached_property
+    def radius(self) -> float:
+        """The spectral radius."""
+        if self._positive:
+            return 1 / self.upper
+        if self.structure.symmetric:
+            return 1 / min(self.upper, -self.lower)
+        if self.dense:
+            return float(np.abs(self.eigenvalues).max()) or self.norm
+        return spectrum.arnoldi_extreme(self.matrix, "LM", self.norm) or self.norm
+
+    def end_near(self, a: float) -> float:
+        """The end of the interval on a's side; a safe stand-in while a is far from the lower end.
+
+        The true lower end costs an eigenvalue problem, which most large fits never need.
+        """
+        if a >= 0:
+            return self.upper
+        return self.lower if self.dense or a * self.radius <= -0.8 else -1 / self.radius
+
+    def contains(self, a: float) -> bool:
+        return abs(a) * self.norm < 1 - 1e-12 or a / self.end_near(a) < 1 - 1e-12
+
+    def series(self, a: float) -> PowerSeries:
+        """The fastest expansion that is known to hold from 0 to ``a``."""
+        inside = self._reused or abs(a) * self.norm >= 1
+        radius = self.radius if inside else self.norm
+        wide = self.structure.symmetric and abs(a) * radius >= 0.8 and (a < 0 or a * radius >= 1)
+        key = ("series", wide, radius)
+        if key not in self.cache:
+            matrix = self.structure.matrix
+            ends = (1 / self.lower, 1 / self.upper) if wide else (-radius, radius)
+            symmetric = self.structure.symmetric
+            self.cache[key] = (
+                ChebyshevSeries(matrix, *ends) if symmetric else PowerSeries(matrix, radius)
+            )
+        return self.cache[key]
+
+    def solver(self, a: float, tol: float = EXACT, many: bool = False) -> Solver:
+        """A function (block, transpose) -> (I - aW)^-1 block, by the cheapest route.
+
+        ``many`` says that hundreds of columns will follow, which repay a factorisation.
+        """
+        if a == 0:
+            return lambda block, transpose: block
+        if self.eigenbasis is not None:
+            values, right, left = self.eigenbasis
+            gain = 1 / (1 - a * values)[:, None]
+            return lambda block, transpose: (
+                left.T @ (gain * (right.T @ block))
+                if transpose
+                else right @ (gain * (left @ block))
+            )
+        if self.dense:
+            return lu_solver(identity_minus(self.matrix, a))
+        structure, series = self.structure, self.series(a)
+        degree = series.degree(a, tol) if self.contains(a) else np.inf
+        # A product with W costs about a tenth of a solve with factors, a 500th of making them.
+        patience = 25 if many else 60 if self.n < 20_000 else 250
+        solve: Solver
+        if degree > patience and structure.width <= CHEAP_WIDTH and (self.local or degree > 2000):
+            solve = lu_solver(identity_minus(structure.matrix, a))
+        elif degree <= (MAX_DEGREE if structure.symmetric else 100):
+
+            def solve(block: Array, transpose: bool) -> Array:
+                return series.solve(a, block, tol, transpose)
+        else:
+            solve = krylov_solver(identity_minus(structure.matrix, a), tol)
+        return lambda block, transpose: structure.leave(
+            solve(structure.enter(block, transpose), transpose), transpose
+        )
+
+    def sweep(self, points: Array, block: Array, transpose: bool, tol: float) -> Array:
+        """G_a block for each a, with G_a = W(I - aW)^-1, stacked on a new first axis."""
+        block = (self.matrix.T if transpose else self.matrix) @ block
+        if len(points) <= 3 or self.eigenbasis is not None:
+            return np.stack([self.solver(a, tol)(block, transpose) for a in points])
+        series = self.series(0.0)
+        terms = series.terms_until(points, self.structure.enter(block, transpose), tol, transpose)
+        total, done = np.zeros((len(points), block.size)), 0
+        while batch := list(islice(terms, 32)):
+            weights = series.coefficients(points, np.arange(done, done + len(batch)))
+            total += weights @ np.reshape(batch, (len(batch), -1))
+            done += len(batch)
+        for row in total:
+            row[:] = self.structure.leave(row.reshape(block.shape), transpose).ravel()
+        return total.reshape(len(points), *block.shape)
+
+    def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
+        """left_j' G_a right_j for each a (rows) and column j, all with |a| radius < 1."""
+        if self.eigenbasis is not None:
+            values, vectors, inverse = self.eigenbasis
+            gains = values / (1 - points[:, None] * values)
+            return gains @ ((vectors.T @ left) * (inverse @ right))
+        series, left = self.series(0.0), self.structure.enter(left, True)
+        terms = series.terms_until(points, self.structure.enter(self @ right, False), tol, False)
+        moments = np.array([column_dots(left, term) for term in terms])
+        return series.coefficients(points, np.arange(len(moments))) @ moments

@@ -1,0 +1,70 @@
+"""Exact products and traces of powers of W, within a bounded amount of memory."""
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Sparse
+from ..exceptions import TooLargeError
+from .factorisations import is_crowded
+
+MAX_PRODUCT_ENTRIES = 150_000_000
+_CHUNK_ENTRIES = 1_000_000
+
+
+def product_work(left: Sparse, right: Sparse) -> int:
+    """The multiplications in left @ right, which bound its entries."""
+    return int(np.bincount(left.indices, minlength=right.shape[0]) @ np.diff(right.indptr))
+
+
+def product(left: Sparse, right: Sparse) -> Sparse:
+    """left @ right, refused at once if it would not fit in memory."""
+    left, right = sparse.csr_array(left), sparse.csr_array(right)
+    widest = min(product_work(left, right), left.shape[0] * right.shape[1])
+    if widest > MAX_PRODUCT_ENTRIES and _sampled_entries(left, right) > MAX_PRODUCT_ENTRIES:
+        raise TooLargeError(
+            "This needs the neighbours of neighbours, and W has more than "
+            f"{MAX_PRODUCT_ENTRIES:,} such pairs. Use method='ml', or method='2sls' on a model "
+            "without an error process, or a sparser W."
+        )
+    return _multiply(left, right)
+
+
+def _sampled_entries(left: Sparse, right: Sparse) -> float:
+    stride = max(left.shape[0] // 200, 1)
+    return float((left[::stride] @ right).nnz * stride)
+
+
+def _multiply(left: Sparse, right: Sparse) -> Sparse:
+    if is_crowded(right):
+        return sparse.csr_array(left.toarray() @ right.toarray())
+    return left @ right
+
+
+def power_traces(
+    matrix: Sparse, order: int, first: Sparse | None = None, symmetric: bool = False
+) -> Array:
+    """tr(V W^k) for k = 0 to ``order``, with V = ``first`` or the identity.
+
+    Rows of V W^a meet columns of W^b, so only half the order is ever formed.
+    """
+    n = matrix.shape[0]
+    mirror = matrix if symmetric else matrix.T.tocsr()
+    traces = np.zeros(order + 1)
+    start, rows = 0, 1024
+    while start < n:
+        part = slice(start, min(start + rows, n))
+        if first is None:
+            traces[0] += part.stop - start
+        left, right = (matrix if first is None else first)[part], mirror[part]
+        offset = 1 if first is None else 0
+        if offset <= order:
+            traces[offset] += left.diagonal(start).sum()
+        for k in range(offset + 1, order + 1):
+            if (k - offset) % 2 == 0:
+                left = _multiply(left, matrix)
+            elif k > offset + 1:
+                right = left if symmetric and first is None else _multiply(right, mirror)
+            traces[k] += left.data @ left.data if left is right else (left * right).sum()
+        rows = int(np.clip(rows * _CHUNK_ENTRIES // max(left.nnz, right.nnz, 1), 16, 8 * rows))
+        start = part.stop
+    return traces

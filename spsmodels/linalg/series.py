@@ -1,0 +1,143 @@
+"""Expansions of functions of W in polynomials, which need only products with W."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Sparse
+from ..exceptions import EstimationError
+
+MAX_DEGREE = 20_000
+
+
+def column_dots(left: Array, right: Array) -> Array:
+    return np.einsum("ij,ij->j", left, right)
+
+
+class PowerSeries:
+    """Powers of W / radius: for any W, while |a| times the radius is below one."""
+
+    def __init__(self, matrix: Sparse, radius: float) -> None:
+        self.matrix, self.radius = matrix, radius
+
+    @cached_property
+    def step(self) -> Sparse:
+        return self.matrix / self.radius
+
+    def ratio(self, a: Array | float) -> Array:
+        """The q with which the coefficients of 1 / (1 - ax) fall, as q^k."""
+        return np.asarray(a) * self.radius
+
+    def degree(self, a: Array | float, tol: float) -> float:
+        """The number of terms that reach ``tol``; infinite if the series diverges."""
+        q = float(np.abs(self.ratio(a)).max())
+        return np.ceil(np.log(tol) / np.log(max(q, 1e-17))) if q < 1 else np.inf
+
+    def coefficients(self, a: Array, k: Array) -> Array:
+        """The terms ``k`` of 1 / (1 - ax), a row for each a."""
+        return self.ratio(a)[:, None] ** k
+
+    def terms(self, block: Array, transpose: bool = False) -> Iterator[Array]:
+        """Each basis polynomial of W applied to ``block``, without end."""
+        step = self.step.T if transpose else self.step
+        while True:
+            yield block
+            block = step @ block
+
+    def terms_until(self, a: Array, block: Array, tol: float, transpose: bool) -> Iterator[Array]:
+        """As many terms as all of ``a`` need."""
+        q, size = np.abs(self.ratio(a)).max(), np.abs(block).max()
+        for k, term in enumerate(self.terms(block, transpose)):
+            yield term
+            # Powers of a non-normal matrix can grow before they fall, so watch their size.
+            if k % 4 == 3 and q**k * q * max(term.max(), -term.min()) <= tol * size:
+                return
+            if k == MAX_DEGREE:
+                raise EstimationError(
+                    "The series for (I - aW)^-1 does not converge. Use normalize='row' or 'minmax'."
+                )
+
+    def solve(self, a: float, block: Array, tol: float, transpose: bool) -> Array:
+        total = np.zeros_like(block)
+        q = float(self.ratio(a))
+        for k, term in enumerate(self.terms_until(np.array([a]), block, tol, transpose)):
+            total += q**k * term
+        return total
+
+    def log_terms(self, a: float) -> tuple[Array, Array, float]:
+        """(c, q, w) in log(1 - ax) = c - w sum_k q^k p_k(x) / k; c and q with two derivatives."""
+        return np.zeros(3), np.array([a * self.radius, self.radius, 0.0]), 1.0
+
+    def from_powers(self, traces: Array) -> Array:
+        """Traces of the basis polynomials, from those of the powers of W."""
+        return traces / self.radius ** np.arange(len(traces))
+
+
+class ChebyshevSeries(PowerSeries):
+    """Chebyshev polynomials of a symmetric W whose eigenvalues lie in [low, high]."""
+
+    def __init__(self, matrix: Sparse, low: float, high: float) -> None:
+        super().__init__(matrix, (high - low) / 2)
+        self.centre = (high + low) / 2
+
+    @cached_property
+    def step(self) -> Sparse:
+        """Twice the matrix mapped to [-1, 1], as the recurrence uses it."""
+        matrix = self.matrix
+        if self.centre:
+            matrix = matrix - self.centre * sparse.eye_array(matrix.shape[0], format="csr")
+        return matrix * (2 / self.radius)
+
+    def _root(self, a: Array | float) -> Array:
+        return np.sqrt(np.maximum((1 - a * self.centre) ** 2 - (a * self.radius) ** 2, 0))
+
+    def ratio(self, a: Array | float) -> Array:
+        return a * self.radius / (1 - a * self.centre + self._root(a))
+
+    def coefficients(self, a: Array, k: Array) -> Array:
+        return super().coefficients(a, k) * np.where(k, 2, 1) / self._root(a)[:, None]
+
+    def terms(self, block: Array, transpose: bool = False) -> Iterator[Array]:
+        yield block
+        previous, block = block, self.step @ block
+        block *= 0.5
+        while True:
+            yield block
+            following = self.step @ block
+            following -= previous
+            previous, block = block, following
+
+    def terms_until(self, a: Array, block: Array, tol: float, transpose: bool) -> Iterator[Array]:
+        for _, term in zip(range(int(self.degree(a, tol)) + 1), self.terms(block), strict=False):
+            yield term
+
+    def solve(self, a: float, block: Array, tol: float, transpose: bool) -> Array:
+        # Clenshaw's recurrence, scaled so that every coefficient is one.
+        q = float(self.ratio(a))
+        step = self.step * q
+        older, old = np.zeros_like(block), block.copy()
+        for _ in range(int(self.degree(a, tol))):
+            new = step @ old
+            older *= -q * q
+            new += older
+            new += block
+            older, old = old, new
+        return (2 * old - block - step @ older) / self._root(a)
+
+    def log_terms(self, a: float) -> tuple[Array, Array, float]:
+        c, h, root = self.centre, self.radius, float(self._root(a))
+        slope = (-(1 - a * c) * c - a * h * h) / root
+        p, p1, p2 = 1 - a * c + root, slope - c, (c * c - h * h - slope**2) / root
+        q = a * h / p
+        q1 = (h - q * p1) / p
+        constant = np.array([np.log(p / 2), p1 / p, p2 / p - (p1 / p) ** 2])
+        return constant, np.array([q, q1, (-2 * q1 * p1 - q * p2) / p]), 2.0
+
+    def from_powers(self, traces: Array) -> Array:
+        domain = [self.centre / self.radius - 1, self.centre / self.radius + 1]
+        scaled = super().from_powers(traces)
+        basis = (np.polynomial.Chebyshev.basis(k, domain) for k in range(len(traces)))
+        rows = (p.convert(kind=np.polynomial.Polynomial).coef for p in basis)
+        return np.array([row @ scaled[: len(row)] for row in rows])

@@ -1,0 +1,86 @@
+"""The extreme eigenvalues of W, which set the stable interval."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+from scipy.sparse import linalg as sparse_linalg
+
+from .._typing import Array, Sparse
+
+
+def cyclic_part(matrix: Sparse) -> Sparse:
+    """Drop the links that lie on no cycle. They change no eigenvalue, but upset eigensolvers."""
+    labels = csgraph.connected_components(matrix, connection="strong")[1]
+    links = matrix.tocoo()
+    keep = labels[links.row] == labels[links.col]
+    return sparse.csr_array(
+        (links.data[keep], (links.row[keep], links.col[keep])), shape=matrix.shape
+    )
+
+
+def common_row_sum(matrix: Sparse) -> float | None:
+    """The largest eigenvalue of a non-negative W whose rows all have one sum, islands apart."""
+    linked = matrix @ (np.diff(matrix.indptr) > 0).astype(float)
+    sums = linked[np.diff(matrix.indptr) > 0]
+    if sums.size and sums.max() > 0 and np.ptp(sums) <= 1e-12 * sums.max():
+        return float(np.round(sums.max(), 12) if abs(sums.max() - 1) < 1e-12 else sums.max())
+    return None
+
+
+def extreme_of(values: Array, sign: int) -> float:
+    """The size of the outermost real eigenvalue on one side of zero.
+
+    Only real eigenvalues make I - aW singular. With none on this side, real parts stand in.
+    """
+    size = np.abs(values).max()
+    # Rounding splits a repeated real eigenvalue into a complex cluster.
+    real = sign * values.real[np.abs(values.imag) <= 1e-5 * size]
+    outermost = real.max(initial=0.0)
+    return float(outermost if outermost > 1e-3 * size else max((sign * values.real).max(), 0.0))
+
+
+def lanczos_extreme(matrix: Sparse, sign: int, bound: float) -> float:
+    """The size of an extreme eigenvalue of a symmetric matrix, erring on the large side.
+
+    ARPACK restarts for minutes on a lattice, whose extreme eigenvalues cluster; the plain
+    recurrence stops after a fixed effort and adds its own error bound.
+    """
+    vector = np.random.default_rng(0).standard_normal(matrix.shape[0]) + (sign > 0)
+    vector /= np.linalg.norm(vector)
+    previous = np.zeros_like(vector)
+    diagonal: list[float] = []
+    off = [0.0]
+    for step in range(1, 601):
+        image = sign * (matrix @ vector) - off[-1] * previous
+        diagonal.append(float(vector @ image))
+        image -= diagonal[-1] * vector
+        off.append(float(np.linalg.norm(image)))
+        if step % 20 == 0 or off[-1] < 1e-12 * bound:
+            values, vectors = linalg.eigh_tridiagonal(diagonal, off[1:-1])
+            value, error = values[-1], off[-1] * abs(vectors[-1, -1])
+            if error < 1e-9 * bound or bound - value < min(error, 1e-4 * bound):
+                break
+        previous, vector = vector, image / off[-1]
+    return float(min(value + error, bound))
+
+
+def arnoldi_extreme(matrix: Sparse, which: str, bound: float) -> float:
+    """The same for any matrix, by ARPACK's ``which``. The norm ``bound`` is the safe fallback."""
+    matrix = cyclic_part(matrix)
+    if not matrix.nnz:
+        return 0.0
+    start = np.random.default_rng(0).random(matrix.shape[0])
+    try:
+        value = sparse_linalg.eigs(
+            matrix,
+            1,
+            which=which,
+            v0=start,
+            ncv=30,
+            tol=1e-9,
+            maxiter=60,
+            return_eigenvectors=False,
+        )[0]
+    except sparse_linalg.ArpackError:
+        return bound
+    return float(min(abs(value if which == "LM" else value.real), bound))

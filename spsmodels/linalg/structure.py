@@ -1,0 +1,114 @@
+"""What the graph of W allows: a local ordering, a symmetric form, a forecast of fill-in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._typing import Array, Sparse
+
+# A wider range of scales would cost digits on the way back from the symmetric form.
+_MAX_LOG_SCALE = 9.0
+
+
+@dataclass(frozen=True)
+class Structure:
+    """W with neighbours numbered close together, and made symmetric where a scaling can.
+
+    ``matrix`` is diag(scale) W[order][:, order] diag(1 / scale), so it has W's eigenvalues.
+    ``width`` bounds the largest dense block that a factorisation has to form.
+    """
+
+    matrix: Sparse
+    order: Array
+    scale: Array | None
+    width: int
+
+    @property
+    def symmetric(self) -> bool:
+        return self.scale is not None
+
+    def enter(self, block: Array, transpose: bool) -> Array:
+        """Take columns to the coordinates of ``matrix``, ahead of a function of W or W'."""
+        block = np.take(block, self.order, axis=0)
+        if self.scale is not None:
+            block *= (1 / self.scale if transpose else self.scale)[:, None]
+        return block
+
+    def leave(self, block: Array, transpose: bool) -> Array:
+        """Undo ``enter``."""
+        if self.scale is not None:
+            block = block * (self.scale if transpose else 1 / self.scale)[:, None]
+        result = np.empty_like(block)
+        result[self.order] = block
+        return result
+
+
+def analyse(matrix: Sparse) -> Structure:
+    n = matrix.shape[0]
+    order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    local, mirror = _reorder(matrix, order)
+    mutual = np.array_equal(local.indptr, mirror.indptr) and np.array_equal(
+        local.indices, mirror.indices
+    )
+    if not mutual:
+        order = csgraph.reverse_cuthill_mckee(abs(matrix), symmetric_mode=False)
+        local, mirror = _reorder(matrix, order)
+    rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(local.indptr))
+    # Trees have wide levels but no fill, so the number of cycles is a second bound.
+    links = local.nnz // 2 if mutual else local.nnz
+    width = int(np.abs(rows - local.indices).max(initial=0))
+    if links < 2 * n:
+        parts = csgraph.connected_components(local, directed=False, return_labels=False)
+        width = min(width, 2 * (links - n + parts) + 1)
+    scale = _symmetriser(local, mirror, rows) if mutual else None
+    if scale is not None:
+        local.data = np.sign(local.data) * np.sqrt(local.data * mirror.data)
+    return Structure(local, order, scale, width)
+
+
+def _reorder(matrix: Sparse, order: Array) -> tuple[Sparse, Sparse]:
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order), dtype=order.dtype)
+    moved = matrix[order]
+    moved = sparse.csr_array((moved.data, rank[moved.indices], moved.indptr), shape=matrix.shape)
+    mirror = moved.T.tocsr()  # Transposing sorts the indices in linear time.
+    return mirror.T.tocsr(), mirror
+
+
+def _symmetriser(matrix: Sparse, mirror: Sparse, rows: Array) -> Array | None:
+    """The s with s_i^2 w_ij = s_j^2 w_ji, if there is one."""
+    n = matrix.shape[0]
+    ratio = matrix.data / mirror.data
+    if (ratio <= 0).any():
+        return None
+
+    def fits(squares: Array) -> bool:
+        return bool(np.abs(squares[rows] * ratio / squares[matrix.indices] - 1).max() < 1e-11)
+
+    if not matrix.nnz or np.abs(ratio - 1).max() < 1e-11:
+        return np.ones(n)
+    degrees = np.maximum(np.diff(matrix.indptr), 1.0)
+    if fits(degrees):
+        return np.sqrt(degrees)
+    logs = _sum_along_tree(matrix, np.log(ratio), rows)
+    if np.ptp(logs) < 2 * _MAX_LOG_SCALE and fits(np.exp(logs)):
+        return np.exp(logs / 2)
+    return None
+
+
+def _sum_along_tree(matrix: Sparse, steps: Array, rows: Array) -> Array:
+    """Add up ``steps`` from the root of each component to every unit."""
+    n = matrix.shape[0]
+    roots = np.unique(csgraph.connected_components(matrix, directed=False)[1], return_index=True)[1]
+    parent = csgraph.dijkstra(
+        abs(matrix), indices=roots, unweighted=True, min_only=True, return_predecessors=True
+    )[1]
+    total = np.zeros(n)
+    on_tree = parent[matrix.indices] == rows
+    total[matrix.indices[on_tree]] = steps[on_tree]
+    parent = np.where(parent < 0, np.arange(n), parent)
+    while (parent != parent[parent]).any():  # Pointer doubling.
+        total, parent = total + total[parent], parent[parent]
+    return total

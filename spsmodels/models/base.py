@@ -1,0 +1,324 @@
+"""The one model behind all the classes."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import LikelihoodModel
+
+from .._messages import check_choice, check_count, check_keywords, warn
+from .._typing import Array
+from ..estimators import METHODS, Estimate, Problem, estimate
+from ..estimators.information import expected_information
+from ..estimators.innovations import Innovations
+from ..estimators.likelihood import Backends, backends_for, likelihood_point, log_likelihood
+from ..estimators.review import interval
+from ..exceptions import InputError, NotApplicableError
+from ..linalg import LOGDET_MODES
+from ..results import Description, SpatialResults, SpatialResultsWrapper
+from . import sources, specification, variables
+from .design import build_design
+from .frame import subset_mask
+from .gmm import SpatialGMM
+from .layout import Layout, rows_of
+from .sample import Sample, add_weights
+from .storage import model_state, restore_model
+
+OPTIONS = (
+    "w_error",
+    "durbin",
+    "endogenous",
+    "instruments",
+    "missing",
+    "subset",
+    "ids",
+    "align",
+    "normalize",
+)
+_COV_TYPES = {
+    "ml": ("nonrobust", "robust"),
+    "2sls": ("robust", "nonrobust", "hac"),
+    "gmm": ("robust", "nonrobust"),
+}
+
+
+class SpatialModel(LikelihoodModel):
+    """y = rho W y + X beta + W X gamma + u, with u = lambda M u + e + theta M e.
+
+    ``params`` are beta, gamma, rho, lambda and theta. sigma^2 is profiled out of the likelihood.
+    """
+
+    _lag, _ar, _ma, _durbin = False, False, False, False
+    _own_options: ClassVar[tuple[str, ...]] = ()
+    _stored: Sample | None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        w: Any,
+        *,
+        w_error: Any = None,
+        durbin: bool | str | None = None,
+        endogenous: str | None = None,
+        instruments: Any = None,
+        missing: Literal["raise", "drop"] = "raise",
+        subset: Any = None,
+        ids: Any = None,
+        align: Literal["auto", "index", "position"] = "auto",
+        normalize: Literal["row", "spectral", "minmax"] | None = None,
+        **unknown: Any,
+    ) -> None:
+        check_keywords(type(self).__name__, unknown, (*self._own_options, *OPTIONS))
+        check_choice("missing", missing, ("raise", "drop"))
+        durbin = self._durbin if durbin is None else durbin
+        if w_error is not None and not (self._ar or self._ma):
+            raise InputError(
+                f"{type(self).__name__} has no error process for w_error. Use SAC or SARMA."
+            )
+        if isinstance(endog, sources.FormulaCall):
+            recipe, data = sources.from_formula(endog, endogenous, instruments)
+        else:
+            recipe, data = sources.from_arrays(endog, exog, instruments)
+        rows = rows_of(data, ids, align)
+        design, matrices, keep = build_design(
+            recipe, data, subset_mask(data, subset), missing == "drop"
+        )
+        layout = Layout(rows, keep, normalize, ids if isinstance(ids, str) else None)
+        operators = add_weights(layout, w, w_error, data if isinstance(recipe.model, str) else None)
+        lags = operators if w_error is None else operators[:-1]
+        if len(lags) > 1 and not (self._lag or durbin):
+            raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
+        problem = Problem(
+            matrices.y,
+            matrices.exog,
+            tuple(design.info.column_names),
+            tuple(lags),
+            operators[0 if w_error is None else -1],
+            self._lag,
+            self._ar,
+            self._ma,
+            instruments=matrices.instruments,
+        )
+        problem = specification.with_endogenous(problem, design, endogenous)
+        problem = specification.with_durbin(problem, design, durbin)
+        if not problem.k_params:
+            raise InputError("The model has no parameters. Add a regressor.")
+        problem, notes = specification.checked(problem, design.outcome_name)
+        index = data.index if keep.all() else data.index[keep]
+        sample = Sample(problem, index, design, layout, variables.term_table(design))
+        labelled = any(
+            isinstance(v, sources.FormulaCall | pd.Series | pd.DataFrame) for v in (endog, exog)
+        )
+        self._attach(sample.describe(labelled, (*layout.notes, *notes)), sample)
+        for note in self._description.notes:
+            warn(*note)
+
+    def _attach(self, description: Description, sample: Sample | None) -> None:
+        """Give statsmodels' base class its view of the data. W never goes up to it."""
+        self._description, self._stored = description, sample
+        names = list(description.names[: description.k_exog])
+        endog: Any = np.empty(0) if sample is None else sample.problem.y
+        exog: Any = np.empty((0, len(names))) if sample is None else sample.problem.exog
+        if description.labelled:
+            index = None if sample is None else sample.index
+            endog = pd.Series(endog, index, name=description.outcome, copy=False)
+            exog = pd.DataFrame(exog, index, names, copy=False)
+        LikelihoodModel.__init__(self, endog, exog if names else None, hasconst=False)
+        self.k_constant = self.data.k_constant = description.k_constant
+        self.data.ynames, self.data.xnames = description.outcome, names
+        self.data.param_names = list(description.names)
+        self.nobs = description.nobs
+        self.df_model = len(description.names) - description.k_constant
+        self.df_resid = description.nobs - len(description.names)
+        if description.formula is not None:
+            self.formula = description.formula
+        if sample is None:
+            self.endog = self.exog = None
+
+    @property
+    def _sample(self) -> Sample:
+        if self._stored is None:
+            raise NotApplicableError(
+                "This needs the data, which remove_data() dropped. Refit the model."
+            )
+        return self._stored
+
+    def _without_data(self) -> Self:
+        model = type(self).__new__(type(self))
+        # Notes on the data can name its rows.
+        model._attach(replace(self._description, notes=()), None)
+        return model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_model, (type(self), model_state(self._description, self._stored))
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, w: Any, *, eval_env: Any = 0, **options: Any
+    ) -> Self:
+        """Create the model from a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ x1 + np.log(x2)"``. Spatial terms come from the class, not from here.
+        data : DataFrame
+            A pandas, geopandas or polars frame, or a dict of columns.
+        w : W, WSP, Graph, sparse matrix or array, or a list of them
+        eval_env : int or patsy.EvalEnvironment
+            Where the formula looks for names that are not columns. 0 is the caller.
+        **options
+            The options of the class.
+
+        Returns
+        -------
+        The model.
+        """
+        environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
+        return cls(sources.FormulaCall(formula, data, environment), None, w, **options)
+
+    def fit(
+        self,
+        method: Literal["ml", "2sls", "gmm"] = "ml",
+        cov_type: str | None = None,
+        w_lags: int = 2,
+        logdet: Literal["auto", "exact", "approx"] = "auto",
+        *,
+        w_hac: Any = None,
+        **unknown: Any,
+    ) -> SpatialResultsWrapper:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        method : {"ml", "2sls", "gmm"}
+            With an error process, "2sls" is generalised spatial 2SLS.
+        cov_type : {"nonrobust", "robust", "hac"}, optional
+            By default "nonrobust" for ML, the expected information, and "robust" otherwise.
+            "HC0" is an alias of "robust". "hac" is for 2SLS, and needs ``w_hac``.
+        w_lags : int
+            The highest power of W among the instruments.
+        logdet : {"auto", "exact", "approx"}
+            How log-determinants and traces are found. "auto" is exact on small problems.
+        w_hac : kernel weights, optional
+            Such as ``libpysal.weights.Kernel``, for ``cov_type="hac"``.
+
+        Returns
+        -------
+        SpatialResults
+        """
+        check_keywords("fit", unknown, ("method", "cov_type", "w_lags", "logdet", "w_hac"))
+        name = method.lower() if isinstance(method, str) else method
+        check_choice("method", name, METHODS)
+        check_choice("logdet", logdet, LOGDET_MODES)
+        check_count("w_lags", w_lags)
+        cov_type, problem = covariance_type(name, cov_type), self._sample.problem
+        if (cov_type == "hac") != (w_hac is not None):
+            raise InputError(
+                "cov_type='hac' and w_hac= go together, as in fit(method='2sls', cov_type='hac', "
+                "w_hac=libpysal.weights.Kernel(coordinates))."
+            )
+        if cov_type == "hac" and problem.has_error:
+            raise NotApplicableError(
+                "cov_type='hac' takes the place of an error process. Use it with SAR, SDM or SLX."
+            )
+        if name == "gmm":
+            return SpatialGMM(self, w_lags).fit(cov_type=cov_type)
+        if name == "ml":
+            self._require_likelihood()
+        kernel = None if w_hac is None else self._sample.layout.kernel(w_hac)
+        return self._results(
+            estimate(problem, name, cov_type, w_lags, logdet, kernel), w_lags, logdet
+        )
+
+    def _results(self, found: Estimate, w_lags: int, logdet: str = "auto") -> SpatialResultsWrapper:
+        for note in found.notes:
+            warn(*note)
+        return SpatialResultsWrapper(
+            SpatialResults(self, replace(found, w_lags=w_lags, logdet=logdet))
+        )
+
+    def _require_likelihood(self) -> Problem:
+        problem = self._sample.problem
+        if problem.endogenous or problem.instruments or len(problem.lags) > 1:
+            what = (
+                "several spatial lags" if len(problem.lags) > 1 else "endogenous= or instruments="
+            )
+            raise NotApplicableError(
+                f"Maximum likelihood does not cover {what}. Use fit(method='2sls') or "
+                "fit(method='gmm')."
+            )
+        return problem
+
+    def _vector(self, params: Any) -> Array:
+        values, names = np.asarray(params, dtype=float), self._description.names
+        if values.shape != (len(names),) or not np.isfinite(values).all():
+            raise InputError(f"params must be {len(names)} finite numbers: {', '.join(names)}.")
+        return values
+
+    def _at(self, params: Any) -> tuple[Problem, Backends, Innovations]:
+        problem, values = self._require_likelihood(), self._vector(params)
+        terms = zip(problem.spatial_terms, values[problem.k :], strict=True)
+        if not all(operator.contains(sign * p) for (operator, sign), p in terms):
+            raise InputError("A spatial parameter is outside its interval: see stable_intervals().")
+        e = Innovations(problem, problem.y, problem.regressors, values)
+        return problem, backends_for(problem, "auto"), e
+
+    def loglike(self, params: Any) -> float:
+        """The Gaussian log-likelihood, with sigma^2 profiled out.
+
+        Parameters
+        ----------
+        params : array_like
+
+        Returns
+        -------
+        float
+            Minus infinity outside the stable intervals.
+        """
+        problem = self._require_likelihood()
+        return log_likelihood(problem, backends_for(problem, "auto"), self._vector(params))
+
+    def score(self, params: Any) -> Array:
+        """The analytic gradient of `loglike` at ``params``."""
+        return likelihood_point(*self._at(params)).gradient
+
+    def hessian(self, params: Any) -> Array:
+        """The analytic Hessian of `loglike` at ``params``."""
+        return likelihood_point(*self._at(params)).hessian
+
+    def information(self, params: Any) -> Array:
+        """The expected information at ``params``. Its inverse is ML's default covariance."""
+        problem, backends, e = self._at(params)
+        return expected_information(problem, backends, e.params, e)
+
+    def predict(self, params: Any) -> Array:
+        """The reduced-form mean at ``params``. For new data, use the results' ``predict``."""
+        return self._sample.problem.mean(self._vector(params))
+
+    def stable_intervals(self) -> pd.DataFrame:
+        """The admissible interval of each spatial parameter, from the spectrum of its W.
+
+        With several lags, each interval holds while the other rho are 0.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``.
+        """
+        problem = self._sample.problem
+        ends = [interval(*term) for term in problem.spatial_terms]
+        return pd.DataFrame(ends, problem.names[problem.k :], ["lower", "upper"])
+
+
+def covariance_type(method: str, cov_type: str | None) -> str:
+    """The canonical name. The first that a method offers is its default."""
+    valid = _COV_TYPES[method]
+    name = valid[0] if cov_type is None else {"HC0": "robust", "HAC": "hac"}.get(cov_type, cov_type)
+    if name == "hac" and method != "2sls":
+        raise InputError("cov_type='hac' needs method='2sls'.")
+    check_choice("cov_type", name, (*valid, "HC0"))
+    return name

@@ -1,0 +1,144 @@
+"""The spatial moments as a statsmodels GMM model."""
+
+from typing import Any, Self
+
+import numpy as np
+import patsy
+from scipy import sparse
+from statsmodels.sandbox.regression.gmm import GMM
+
+from .._messages import check_choice, check_count
+from .._typing import Array
+from ..estimators.gmm import TwoStep
+from ..estimators.moments import Moments
+from ..exceptions import InputError
+from ..results import SpatialResultsWrapper
+
+
+class SpatialGMM(GMM):
+    """GMM with linear and quadratic moments. ``model.fit(method="gmm")`` runs through it.
+
+    The moments are H'e for orthonormal instruments H, and e'Pe for matrices P with zero
+    diagonals, made from powers of W and M (Lee 2007; Lin and Lee 2010).
+
+    Parameters
+    ----------
+    model : SAR, SDM, SARMA, SEM, SAC or SLX
+        The model, with its data and weights.
+    w_lags : int
+        The highest power of W among the instruments.
+    """
+
+    def __init__(self, model: Any, w_lags: int = 2) -> None:
+        if not hasattr(model, "stable_intervals"):
+            raise InputError("SpatialGMM takes a model, as in SpatialGMM(SAR(endog, exog, w)).")
+        check_count("w_lags", w_lags)
+        problem = model._sample.problem
+        self.spatial_model, self._steps = model, TwoStep(problem, w_lags)
+        basis, quadratics = self._steps.moments.basis, self._steps.moments.quadratics
+        self._moments = Moments(problem, problem.y, problem.regressors, basis, quadratics)
+        # The base class looks for a constant by two slow rank computations, so X comes later.
+        super().__init__(problem.y, None, basis, self._steps.count, problem.k_params)
+        self.exog = problem.exog
+        self.data.xnames = problem.names
+        self.data.ynames = model.endog_names
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, w: Any, *, model: Any, w_lags: int = 2, **options: Any
+    ) -> Self:
+        """Create the moments from a formula.
+
+        Parameters
+        ----------
+        formula, data, w, **options
+            As for ``model.from_formula``.
+        model : class
+            Such as `SAR`.
+        w_lags : int
+
+        Returns
+        -------
+        SpatialGMM
+        """
+        options["eval_env"] = patsy.EvalEnvironment.capture(options.get("eval_env", 0), reference=1)
+        return cls(model.from_formula(formula, data, w, **options), w_lags)
+
+    def get_error(self, params: Any) -> Array:
+        """The innovations e at ``params``."""
+        return self._moments.innovations(np.asarray(params)).values
+
+    def momcond(self, params: Any) -> Array:
+        """The moments, with one row for each unit.
+
+        A quadratic moment's row is e_i sum_{j<i} (P_ij + P_ji) e_j. These are martingale
+        differences, so the rows' outer product estimates the variance of their sum.
+
+        Parameters
+        ----------
+        params : array_like
+
+        Returns
+        -------
+        ndarray
+            n rows, with the linear moments first.
+        """
+        e = self.get_error(params)
+        earlier = [2 * (sparse.tril(p) @ e) for p in self._moments.quadratics.matrices]
+        return np.column_stack([self._moments.basis, *earlier]) * e[:, None]
+
+    def gradient_momcond(self, params: Any, epsilon: Any = None, centered: bool = True) -> Array:
+        """The analytic Jacobian of the mean of `momcond`. The other arguments are unused."""
+        return self._moments.evaluate(self._moments.innovations(np.asarray(params)))[1] / self.nobs
+
+    def calc_weightmatrix(
+        self, moms: Array, weights_method: str = "cov", wargs: Any = (), params: Any = None
+    ) -> Array:
+        """The variance of the moments, divided by n.
+
+        Parameters
+        ----------
+        moms : ndarray
+            From `momcond`.
+        weights_method : {"cov", "expected"}
+            "cov" is the rows' outer product. "expected" is its mean over the signs of the
+            innovations at ``params``. `fit` uses this, since it ignores the order of the rows.
+        wargs : unused
+        params : array_like, optional
+
+        Returns
+        -------
+        ndarray
+        """
+        check_choice("weights_method", weights_method, ("cov", "expected"))
+        if weights_method == "cov":
+            return moms.T @ moms / self.nobs
+        if params is None:
+            raise InputError("weights_method='expected' needs params=.")
+        return self._moments.covariance(self.get_error(params) ** 2) / self.nobs
+
+    def fitstart(self) -> Array:
+        """The first-step estimates, weighted as if the errors had one variance."""
+        return self._steps.data.restore(self._steps.first_step(self._steps.starts()).params)
+
+    def fit(self, start_params: Any = None, cov_type: str = "robust") -> SpatialResultsWrapper:
+        """Estimate in two steps, the second with the optimal weights.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            By default 2SLS, or several starts where its instruments are weak.
+        cov_type : {"robust", "nonrobust"}
+            Whether the weights and the covariance allow for heteroskedasticity.
+
+        Returns
+        -------
+        SpatialResults
+        """
+        check_choice("cov_type", cov_type, ("robust", "nonrobust", "HC0"))
+        data, starts = self._steps.data, None
+        if start_params is not None:
+            start = self.spatial_model._vector(start_params)
+            starts = [np.linalg.solve(data.jacobian, start - data.offset)]
+        found = self._steps.fit("nonrobust" if cov_type == "nonrobust" else "robust", starts)
+        return self.spatial_model._results(found, self._steps.w_lags)

@@ -1,0 +1,163 @@
+"""The tests as functions, which also take statsmodels' OLS results."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import OLS
+
+from .._messages import warn
+from ..diagnostics import Fit, SpecTestResult, SpecTestTable, run_all, run_test
+from ..estimators import Problem
+from ..exceptions import InputError
+from ..linalg import Operator
+from ..results import SpatialResultsWrapper
+from . import formula, specification, variables
+from .design import require_finite
+from .frame import as_frame
+from .layout import Layout, rows_of
+from .sample import add_weights
+
+
+def spec_test(
+    results: Any,
+    kind: str,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    align: str = "auto",
+    normalize: str | None = None,
+    **options: Any,
+) -> SpecTestResult:
+    """Run one specification test on statsmodels' OLS results, or on spatial results.
+
+    Parameters
+    ----------
+    results : OLS results or SpatialResults
+    kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
+    w : weights, or a list of them
+        Required for OLS. Only ``kind="moran"`` takes several.
+    ids, align, normalize
+        For OLS: how its rows are matched to W and how W is scaled, as in the model classes.
+    **options
+        As in `SpatialResults.spec_test`.
+
+    Returns
+    -------
+    SpecTestResult
+    """
+    if _is_spatial(results, ids, align, normalize):
+        return results.spec_test(kind, **options, **({} if w is None else {"w": w}))
+    fit, candidates = _from_ols(results, w, ids, align, normalize)
+    if kind == "moran":
+        options["w"] = candidates
+    elif len(candidates) > 1:
+        raise InputError(f"Only kind='moran' compares several W. Pass one to kind={kind!r}.")
+    return run_test(fit, kind, **options)
+
+
+def spec_tests(
+    results: Any,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    align: str = "auto",
+    normalize: str | None = None,
+    **options: Any,
+) -> SpecTestTable:
+    """Run the five tests on statsmodels' OLS results, or on spatial results.
+
+    Parameters
+    ----------
+    results : OLS results or SpatialResults
+    w : weights, or a list of them
+        Required for OLS. ``moran`` uses them all, and the other tests the first.
+    ids, align, normalize
+        As in `spec_test`.
+    **options
+        As in `SpatialResults.spec_tests`.
+
+    Returns
+    -------
+    SpecTestTable
+    """
+    fit = None
+    if not _is_spatial(results, ids, align, normalize):
+        fit, w = _from_ols(results, w, ids, align, normalize)
+    own = dict(options.pop("options", None) or {})
+    if w is not None:
+        own["moran"] = {**own.get("moran", {}), "w": w}
+    return (
+        results.spec_tests(options=own, **options)
+        if fit is None
+        else run_all(fit, options=own, **options)
+    )
+
+
+def _is_spatial(results: Any, ids: Any, align: str, normalize: str | None) -> bool:
+    spatial = isinstance(results, SpatialResultsWrapper)
+    if spatial and not (ids is None and align == "auto" and normalize is None):
+        raise InputError("Spatial results take ids=, align= and normalize= from their model.")
+    return spatial
+
+
+def _rows_used(model: OLS) -> tuple[pd.DataFrame, Any]:
+    """The table that OLS was given, and the mask of the rows that it kept."""
+    labels, frame = model.data.row_labels, getattr(model.data, "frame", None)
+    dropped = list(getattr(model.data, "missing_row_idx", []))
+    total = len(model.endog) + len(dropped)
+    keep = ~np.isin(np.arange(total), dropped)
+    if frame is not None and len(frame := as_frame(frame)) == total:
+        return frame, keep
+    if not dropped:
+        return pd.DataFrame(index=pd.RangeIndex(total) if labels is None else labels), keep
+    if labels is None or labels.equals(pd.RangeIndex(total)[keep]):
+        return pd.DataFrame(index=pd.RangeIndex(total)), keep
+    return pd.DataFrame(index=labels), keep[keep]
+
+
+def _terms(model: OLS, frame: pd.DataFrame) -> variables.TermTable:
+    """The formula's terms, from either of statsmodels' engines; else one term a column."""
+    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    every = range(model.exog.shape[1])
+    if spec is None:
+        return [([j], {name: []}) for j, name in enumerate(model.exog_names)]
+
+    def reads(code: str) -> list[str]:
+        return [code] if code in frame else [n for n in formula.names_in(code) if n in frame]
+
+    terms = []
+    for term, where in spec.term_slices.items():
+        codes = [getattr(factor, "code", None) or factor.expr for factor in term.factors]
+        terms.append((every[where], {code: reads(code) for code in codes if code != "1"}))
+    return terms
+
+
+def _from_ols(
+    results: Any, w: Any, ids: Any, align: str, normalize: str | None
+) -> tuple[Fit, list[Operator]]:
+    model = getattr(results, "model", None)
+    if not isinstance(model, OLS):
+        raise InputError(
+            f"Pass fitted results of spsmodels or of statsmodels' OLS, not {type(model or results).__name__}."
+        )
+    if w is None:
+        raise InputError("OLS results carry no weights. Pass w=.")
+    if model.endog is None:
+        raise InputError("These results have had their data removed. Fit the model again.")
+    frame, keep = _rows_used(model)
+    layout = Layout(rows_of(frame, ids, align), keep, normalize)
+    candidates = add_weights(layout, w, None, frame)
+    y, exog = np.array(model.endog, dtype=float), np.array(model.exog, dtype=float)
+    require_finite({model.endog_names: y}, frame.index[keep])
+    problem = Problem(y, exog, tuple(model.exog_names), (candidates[0],), candidates[0])
+    problem = specification.checked(problem, model.endog_names)[0]
+    for note in layout.notes:
+        warn(*note)
+    fit = Fit(
+        problem,
+        np.asarray(results.params),
+        "ols",
+        lambda: variables.smoothing_variables(_terms(model, frame), frame[keep], problem),
+    )
+    return fit.refit(), candidates

@@ -1,0 +1,163 @@
+"""Assemble and check the estimation problem: Durbin terms, endogenous terms, rank."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import patsy
+
+from .._messages import Note, listing
+from .._typing import Array
+from ..estimators import Problem
+from ..estimators.projection import independent, qr
+from ..exceptions import CollinearityWarning, InputError
+from . import formula
+from .design import Design
+from .sources import as_terms
+
+
+def _chosen_terms(design: Design, value: Any, what: str, related: bool) -> list[patsy.Term]:
+    """The model's terms that ``value`` names: as written, or through their variables."""
+    terms = [term for term in design.info.terms if term.factors]
+    available = design.frame.columns
+    if isinstance(design.recipe.model, str):
+        wanted = formula.side(as_terms(value), what)
+    else:
+        names = [n.strip() for n in value.split("+")] if isinstance(value, str) else value
+        wanted = formula.lookup_terms(names)
+    chosen = []
+    for asked in wanted:
+        variables = set(formula.columns_of([asked], available))
+        read = {term: set(formula.columns_of([term], available)) for term in terms}
+        if related:
+            found = [t for t in terms if t == asked or (variables and variables <= read[t])]
+        else:
+            found = (
+                [asked]
+                if asked in terms
+                else [t for t in terms if asked.name() in variables and read[t] == variables]
+            )
+        if not found:
+            raise InputError(
+                f"{what}= names {asked.name()!r}, which is not a regressor. "
+                f"Use any of: {listing((term.name() for term in terms), 30)}."
+            )
+        chosen += found
+    return chosen
+
+
+def _columns(design: Design, terms: list[patsy.Term]) -> list[int]:
+    every = range(len(design.info.column_names))
+    return sorted({j for term in terms for j in every[design.info.term_slices[term]]})
+
+
+def with_endogenous(problem: Problem, design: Design, endogenous: Any) -> Problem:
+    """Mark every column that an endogenous variable feeds."""
+    if endogenous is None:
+        if problem.instruments and not problem.lag:
+            raise InputError("instruments= has nothing to instrument. Name it with endogenous=.")
+        return problem
+    terms = _chosen_terms(design, endogenous, "endogenous", related=True)
+    tainted = set.intersection(*(set(formula.columns_of([t], design.frame.columns)) for t in terms))
+    outcome = formula.columns_of(design.recipe.termlists[0], design.frame.columns)
+    for term in design.recipe.termlists[2]:
+        read = set(formula.columns_of([term], design.frame.columns))
+        if term in terms or (read and read <= tainted | set(outcome)):
+            raise InputError(
+                f"The instrument {term.name()!r} is endogenous itself. Take it out of instruments=."
+            )
+    return replace(problem, endogenous=tuple(_columns(design, terms)))
+
+
+def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
+    """Append WX. The constant is never lagged, and the lag of an endogenous column is endogenous."""
+    if durbin is False:
+        return problem
+    sources = problem.varying
+    if durbin is not True:
+        named = _columns(design, _chosen_terms(design, durbin, "durbin", related=False))
+        sources = [j for j in named if j in sources]
+    if not sources:
+        raise InputError("There is no regressor to lag: WX needs one that varies. Use SAR or SEM.")
+    pairs = [(j, r) for r in range(len(problem.w)) for j in sources]
+    lagged = dict(enumerate(pairs, problem.k))
+    prefixes = ["W"] if len(problem.w) == 1 else [f"W{r + 1}" for r in range(len(problem.w))]
+    return replace(
+        problem,
+        exog=np.column_stack([problem.exog, *(w @ problem.exog[:, sources] for w in problem.w)]),
+        columns=(*problem.columns, *(f"{prefixes[r]}_{problem.columns[j]}" for j, r in pairs)),
+        lagged=lagged,
+        endogenous=(
+            *problem.endogenous,
+            *(c for c, (j, _) in lagged.items() if j in problem.endogenous),
+        ),
+    )
+
+
+def _keeping(problem: Problem, kept: list[int]) -> Problem:
+    return replace(
+        problem,
+        exog=problem.exog[:, kept],
+        columns=tuple(problem.columns[j] for j in kept),
+        lagged={i: problem.lagged[j] for i, j in enumerate(kept) if j in problem.lagged},
+        endogenous=tuple(i for i, j in enumerate(kept) if j in problem.endogenous),
+    )
+
+
+def _partners(triangle: Array, kept: list[int], j: int, names: list[str]) -> str:
+    """The earlier columns of which column j is a combination."""
+    earlier = [i for i in kept if i < j]
+    sizes = np.linalg.norm(triangle[:, earlier], axis=0)
+    shares = np.linalg.lstsq(triangle[:, earlier] / sizes, triangle[:, j], rcond=None)[0]
+    return listing(
+        (names[i] for i in np.array(earlier)[np.abs(shares) > 1e-7 * np.abs(shares).max()]), 8
+    )
+
+
+def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
+    """Raise on a problem that has no answer. Collinear WX columns are dropped, with a note."""
+    names = problem.names
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(
+            f"The regressor {listing(repeated)} has the name of a spatial parameter or lag, so "
+            f"tests would confuse the two. Rename the column, or write Q({repeated[0]!r})."
+        )
+    if problem.n <= problem.k_params - len(problem.lagged):
+        _too_many(problem)
+    if (problem.y == problem.y[0]).all():
+        raise InputError(f"The outcome {outcome!r} is constant, so there is nothing to explain.")
+    triangle = qr(np.vstack([problem.regressors.T, problem.y]).T)[1]
+    kept = independent(triangle)[0]
+    lost = [j for j in range(problem.k) if j not in kept]
+    for j in (j for j in lost if j not in problem.lagged):
+        cause = "is all zero"
+        if triangle[:, j].any():
+            cause = f"is collinear with {_partners(triangle, kept, j, names)}"
+        raise InputError(f"The column {names[j]!r} {cause}. Drop it from the model.")
+    notes, full = [], problem
+    if lost:
+        text = f"Dropped these lags, as collinear with other columns: {listing((names[j] for j in lost), 20)}."
+        notes.append(Note(CollinearityWarning, text))
+        problem = _keeping(problem, [j for j in range(problem.k) if j in kept])
+    if problem.n <= problem.k_params:
+        _too_many(problem)
+    if any(j not in kept for j in range(full.k, full.k_mean)):
+        raise InputError(
+            "The spatial lag Wy is collinear with the regressors or with another lag, so rho is "
+            "not identified. Drop the repeated W, or the regressors that reproduce Wy."
+        )
+    if full.k_mean not in kept:
+        partners = _partners(triangle, kept, full.k_mean, [*full.columns, *["Wy"] * len(full.lags)])
+        raise InputError(
+            f"Perfect fit: {outcome!r} is an exact combination of {partners}, so there is no error "
+            "to estimate. Drop the regressor that contains the outcome. Group dummies do this "
+            "when everyone in equal-sized groups is linked."
+        )
+    return problem, notes
+
+
+def _too_many(problem: Problem) -> None:
+    raise InputError(
+        f"The model has {problem.k_params} parameters and only {problem.n} rows. Drop terms, and "
+        "check that no id or text column is being turned into dummies."
+    )

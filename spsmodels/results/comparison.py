@@ -1,0 +1,187 @@
+"""Tests that choose between models: likelihood ratio, common factor, Breusch-Pagan."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
+
+from .._messages import check_choice, warn
+from .._typing import Array
+from ..diagnostics import Fit, SpecTestResult
+from ..estimators import Estimate, Problem, estimate
+from ..estimators.information import score_diagonals
+from ..estimators.projection import orthonormal, residualise, scaled_inverse
+from ..exceptions import InferenceWarning, InputError, NotApplicableError
+
+
+def _spans(exog: Array, columns: Array) -> bool:
+    rest = residualise(orthonormal(exog)[0], columns)
+    return bool((np.linalg.norm(rest, axis=0) <= 1e-8 * np.linalg.norm(columns, axis=0)).all())
+
+
+def _nests(full: Problem, small: Problem) -> bool:
+    same_errors = (
+        small.ar <= full.ar and small.ma <= full.ma and (not small.has_error or small.m is full.m)
+    )
+    if same_errors and set(small.lags) <= set(full.lags):
+        return _spans(full.exog, small.exog)
+    # AR errors are a lag model with the common factor imposed.
+    as_lag = small.ar and not (small.lag or small.ma) and full.lags == (small.m,)
+    return as_lag and _spans(full.exog, np.hstack([small.exog, small.m @ small.exog]))
+
+
+def likelihood_ratio(
+    problem: Problem, found: Estimate, restricted: Any
+) -> tuple[float, float, int]:
+    model = getattr(restricted, "model", None)
+    if isinstance(model, OLS):
+        small = Problem(model.endog, model.exog, (), problem.w, problem.m)
+    elif hasattr(model, "_sample"):
+        small = model._sample.problem
+    else:
+        raise InputError("restricted must be fitted results of spsmodels or of statsmodels' OLS.")
+    if found.llf is None or not hasattr(restricted, "llf"):
+        raise NotApplicableError("A likelihood ratio needs two ML fits. Use wald_test instead.")
+    if small.y.shape != problem.y.shape or not np.allclose(small.y, problem.y, rtol=1e-12, atol=0):
+        raise InputError("The two fits have different outcomes or rows. Fit both to the same data.")
+    df = problem.k_params - small.k_params
+    if df <= 0 or not _nests(problem, small):
+        raise InputError(
+            "restricted is not nested in this model: call compare_lr_test on the larger one, with "
+            "the same W. For SDM against SEM use common_factor_test(); otherwise compare aic."
+        )
+    if problem.ar and problem.ma and not small.has_error:
+        raise NotApplicableError(
+            "Against ARMA errors the ratio is not chi-squared, because their common root is "
+            "unidentified under the null. Use spec_test('davies')."
+        )
+    if "robust" in (found.cov_type, getattr(restricted, "cov_type", "")):
+        warn(
+            InferenceWarning,
+            "The likelihood ratio is not robust to heteroskedasticity. wald_test is.",
+        )
+    statistic = 2 * (found.llf - restricted.llf)
+    if statistic < -1e-6:
+        warn(
+            InferenceWarning, "The larger model has the lower likelihood, so it is at a local mode."
+        )
+    return float(statistic), float(stats.chi2.sf(statistic, df)), df
+
+
+def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
+    check_choice("method", method, ("auto", "lr", "wald"))
+    problem = fit.problem
+    own = [j for j in range(problem.k) if j not in problem.lagged]
+    constants = [j for j in own if j not in problem.varying]
+    if (
+        len(problem.lags) != 1
+        or problem.has_error
+        or not problem.lagged
+        or not _spans(
+            problem.exog, problem.w[0] @ problem.exog[:, [j for j in own if j not in constants]]
+        )
+    ):
+        raise NotApplicableError(
+            "The common-factor test needs an SDM with one W and every regressor lagged."
+        )
+    by_ratio = method == "lr" or (
+        method == "auto" and (found.method, found.cov_type) == ("ml", "nonrobust")
+    )
+    if by_ratio and found.method != "ml":
+        raise NotApplicableError("method='lr' needs an ML fit. Use method='wald'.")
+    lagged_one = problem.w[0] @ problem.exog[:, constants]
+    if not _spans(problem.exog, lagged_one):
+        # SEM implies a lagged constant, which is a regressor of its own when row sums differ.
+        if found.cov_type == "hac":
+            raise NotApplicableError("With this W the test needs a refit. Use cov_type='robust'.")
+        problem = replace(
+            problem,
+            exog=np.hstack([problem.exog, lagged_one]),
+            columns=(*problem.columns, "W_Intercept"),
+            lagged=problem.lagged | {problem.k: (constants[0], 0)},
+        )
+        found = estimate(problem, found.method, found.cov_type, found.w_lags, found.logdet)
+    df = len(problem.lagged)
+    if by_ratio:
+        sem = Problem(
+            problem.y,
+            problem.exog[:, own],
+            problem.columns[: len(own)],
+            problem.w,
+            problem.m,
+            ar=True,
+        )
+        restricted = estimate(sem, "ml", logdet=found.logdet)
+        assert found.llf is not None and restricted.llf is not None
+        statistic = max(2 * (found.llf - restricted.llf), 0.0)
+    else:
+        statistic = _common_factor_wald(problem, found)
+    return SpecTestResult(
+        "common_factor",
+        statistic,
+        float(stats.chi2.sf(statistic, df)),
+        df,
+        "gamma = -rho beta, so that the SDM is a spatial error model.",
+        "asymptotic",
+        {"method": "lr" if by_ratio else "wald"},
+        f"Common-factor test ({'likelihood ratio' if by_ratio else 'Wald'})",
+        fit.label,
+        "SEM is too restrictive: keep the SDM, and report its indirect effects.",
+    )
+
+
+def _common_factor_wald(problem: Problem, found: Estimate) -> float:
+    k, lagged = problem.k, list(problem.lagged)
+    beta, rho = found.params[: lagged[0]], found.params[k]
+    # W X in terms of all the columns: a dropped lag is a combination of those that are left.
+    size = np.linalg.norm(problem.exog, axis=0)
+    images = problem.w[0] @ problem.exog[:, : len(beta)]
+    shares = (np.linalg.lstsq(problem.exog / size, images, rcond=None)[0] / size[:, None])[lagged]
+    if sorted(source for source, _ in problem.lagged.values()) != [
+        j for j in range(len(beta)) if np.abs(shares[:, j] * size[lagged]).max() > 1e-8 * size[j]
+    ]:
+        raise NotApplicableError(
+            "Some lags were dropped as collinear. Use method='lr' on an ML fit."
+        )
+    values = found.params[lagged] + rho * shares @ beta
+    gradient = np.column_stack([rho * shares, np.eye(len(lagged)), shares @ beta])
+    return float(values @ scaled_inverse(gradient @ found.cov @ gradient.T)[0] @ values)
+
+
+def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> SpecTestResult:
+    problem = fit.problem
+    z = problem.exog[:, problem.exogenous]
+    if exog_het is not None:
+        z = np.asarray(exog_het, dtype=float)
+        if z.ndim not in (1, 2) or len(z) != problem.n or not np.isfinite(z).all():
+            raise InputError(f"exog_het needs finite values for the {problem.n} rows of the fit.")
+    basis = orthonormal(np.column_stack([np.ones(problem.n), z]))[0][:, 1:]
+    if not basis.shape[1]:
+        raise NotApplicableError(
+            "There is no regressor for the variance to follow. Pass exog_het=."
+        )
+    squares = fit.innovations**2
+    score, variance = squares @ basis, squares.var() * np.eye(basis.shape[1])
+    if adjusted and found.method == "ml" and problem.spatial_terms:
+        # The spatial estimates absorb the part of the squares that follows diag(W S^-1).
+        nonrobust = (
+            found if found.cov_type == "nonrobust" else estimate(problem, "ml", logdet=found.logdet)
+        )
+        shift = 2 * found.scale * score_diagonals(problem, found.params) @ basis
+        absorbed = shift.T @ nonrobust.cov[problem.k :, problem.k :] @ shift
+        variance = variance - absorbed * squares.var() / (2 * found.scale**2)
+    statistic, df = float(score @ np.linalg.solve(variance, score)), basis.shape[1]
+    return SpecTestResult(
+        "breusch_pagan",
+        statistic,
+        float(stats.chi2.sf(statistic, df)),
+        df,
+        "The innovations have one variance.",
+        "asymptotic",
+        {},
+        "Breusch-Pagan test, studentised",
+        fit.label,
+        "ML is then in general inconsistent. Use fit(method='gmm') or fit(method='2sls').",
+    )

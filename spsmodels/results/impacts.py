@@ -1,0 +1,244 @@
+"""Direct, indirect and total effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from .._charts import Chart, Layer
+from .._messages import check_choice, check_count, check_level, warn
+from .._typing import Array, Seed
+from ..diagnostics.bootstrap import resolve_seed
+from ..estimators import Estimate
+from ..exceptions import ApproximationWarning, InferenceWarning, NotApplicableError
+from ..linalg import LagFilter, power_traces
+from .effects import Change, Effects
+from .tables import TableSummary, estimate_header, estimate_row
+
+_EFFECTS = ["direct", "indirect", "total"]
+
+
+class Impacts:
+    """The average effects of the regressors, from `SpatialResults.impacts`.
+
+    Attributes
+    ----------
+    direct : Series
+        The effect of a unit's regressor on its own outcome, feedback included.
+    indirect : Series
+        Its effect on all the other units' outcomes together.
+    total : Series
+        Their sum.
+    """
+
+    def __init__(
+        self, sample: Any, found: Estimate, by: str, method: str, nsim: int, rng: Seed
+    ) -> None:
+        check_choice("by", by, ("column", "variable"))
+        check_choice("method", method, ("delta", "simulation"))
+        check_count("nsim", nsim, 2)
+        self._index, self._notes = sample.index, []
+        changes = self._changes(sample, by)
+        self._names = pd.Index(list(changes), name="variable")
+        self._effects = Effects(sample.problem, found, list(changes.values()))
+        self._values, self._errors = self._effects.delta_method()
+        self._draws, self._method = None, "delta method"
+        if method == "simulation":
+            seed = resolve_seed(rng)
+            self._draws = self._effects.simulate(nsim, np.random.default_rng(seed))
+            self._errors = self._draws.std(axis=0, ddof=1)
+            self._method = f"simulation, {len(self._draws)} draws, rng={seed}"
+        self.direct, self.indirect, self.total = (
+            pd.Series(row, self._names, name=name)
+            for name, row in zip(_EFFECTS, self._values, strict=True)
+        )
+
+    def _changes(self, sample: Any, by: str) -> dict[str, Change]:
+        problem = sample.problem
+        if by == "variable":
+            changes = {
+                name: Change(columns, amounts[:1] if _uniform(amounts) else amounts)
+                for name, (columns, amounts) in sample.changes().items()
+            }
+        else:
+            own = (j for j in problem.varying if j not in problem.lagged)
+            changes = {problem.columns[j]: Change([j], np.ones((1, 1))) for j in own}
+            if tangled := sample.tangled_variables():
+                self._notes.append(
+                    f"{', '.join(tangled)} feeds several columns, which cannot change one at a "
+                    "time. Use impacts(by='variable')."
+                )
+                warn(InferenceWarning, self._notes[-1])
+        if not changes:
+            raise NotApplicableError(
+                "The model has no regressor that varies, so it has no impacts."
+            )
+        return changes
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The effects with their standard errors and intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (effect, variable), with the columns ``estimate``, ``std_err``, ``z``,
+            ``pvalue``, ``ci_lower`` and ``ci_upper``. An effect that the model fixes at 0 has
+            z = 0.
+        """
+        check_level(alpha)
+        values, errors = self._values, self._errors
+        z = values / np.where(errors == 0, np.inf, errors)
+        width = stats.norm.isf(alpha / 2) * errors
+        low, high = values - width, values + width
+        if self._draws is not None:
+            low, high = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=0)
+        columns = {
+            "estimate": values,
+            "std_err": errors,
+            "z": z,
+            "pvalue": 2 * stats.norm.sf(abs(z)),
+        }
+        columns |= {"ci_lower": low, "ci_upper": high}
+        index = pd.MultiIndex.from_product([_EFFECTS, self._names], names=["effect", "variable"])
+        return pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+
+    def summary(self, alpha: float = 0.05) -> TableSummary:
+        """The table, with ``as_text()``, ``as_html()`` and ``as_latex()``.
+
+        Parameters
+        ----------
+        alpha : float
+
+        Returns
+        -------
+        statsmodels Summary
+        """
+        rows = [estimate_header("effect", alpha)]
+        for (effect, name), values in self.summary_frame(alpha).iterrows():
+            rows += [[effect.capitalize()]] * (name == self._names[0])
+            rows.append(estimate_row(f"  {name}", values))
+        lines = [("Standard errors:", self._method)]
+        return TableSummary("Average Impacts", ([], []), lines, rows, self._notes)
+
+    def by_order(self, q: int = 5) -> pd.DataFrame:
+        """Split the effects by the number of steps through W that they take.
+
+        Parameters
+        ----------
+        q : int
+            The last order. Order 0 is the coefficient itself, and the lags WX start at order 1.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (variable, order), with the columns ``direct``, ``indirect`` and ``total``.
+        """
+        check_count("q", q, 0)
+        effects, problem = self._effects, self._effects.problem
+        step = 0 * problem.w[0].matrix
+        if problem.lag:
+            step = LagFilter(problem.lags, effects.multipliers.rho).spillover
+        tables = []
+        # One unit of weight on each V gives traces that serve every uniform change.
+        unit = [power_traces(step, q)] + [
+            power_traces(step, q, w.matrix) for w in problem.w if problem.lagged
+        ]
+        for change in effects.changes:
+            table, pushes = np.zeros((q + 1, 3)), effects.pushes(change)
+            for v in np.flatnonzero(pushes.any(axis=1)):
+                start = (
+                    _diagonal(pushes[v])
+                    if v == 0
+                    else problem.w[v - 1].matrix @ _diagonal(pushes[v])
+                )
+                delay = int(v > 0)
+                traces = (
+                    pushes[v, 0] * unit[v]
+                    if len(change.amounts) == 1
+                    else power_traces(step, q, start)
+                )
+                table[delay:, 0] += traces[: q + 1 - delay] / problem.n
+                wave = start.sum(axis=1)
+                for order in range(delay, q + 1):
+                    table[order, 2] += wave.mean()
+                    wave = step @ wave
+            table[:, 1] = table[:, 2] - table[:, 0]
+            table[0, 1] = 0
+            tables.append(table)
+        index = pd.MultiIndex.from_product([self._names, range(q + 1)], names=["variable", "order"])
+        return pd.DataFrame(np.vstack(tables), index, _EFFECTS)
+
+    def by_unit(self) -> pd.DataFrame:
+        """Each unit's own effect, and the spillovers that it receives and emits.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like the data, with three columns for each variable. ``<name>_direct`` is the
+            effect of the unit's own change on itself, ``<name>_received`` that of a change in all
+            other units on it, and ``<name>_emitted`` that of its change on all the others.
+        """
+        effects, problem = self._effects, self._effects.problem
+        m = effects.multipliers
+        if problem.lag and not m.probes.exact:
+            warn(
+                ApproximationWarning,
+                f"Past 10,000 connected units, each unit's feedback is estimated from "
+                f"{m.probes.count} random probes. The averages are hardly affected.",
+            )
+        diagonals, sums = m.diagonals(m.rho), m.column_sums(m.rho)
+        lag, columns = LagFilter(problem.lags, m.rho), {}
+        for name, change in zip(self._names, effects.changes, strict=True):
+            pushes = effects.pushes(change)
+            direct = (diagonals * pushes).sum(axis=0)
+            arriving = pushes[0] + sum(
+                w @ push for w, push in zip(problem.w, pushes[1:], strict=True)
+            )
+            columns[f"{name}_direct"] = direct
+            columns[f"{name}_received"] = lag.solve(arriving) - direct
+            columns[f"{name}_emitted"] = (sums * pushes).sum(axis=0) - direct
+        return pd.DataFrame(columns, self._index)
+
+    def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
+        """Plot the effects with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        alpha : float
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        frame, layers = self.summary_frame(alpha), []
+        for effect, values in zip(_EFFECTS, self._values, strict=True):
+            ends = frame[frame.index.get_level_values(0) == effect][["ci_lower", "ci_upper"]]
+            layers.append(
+                Layer(
+                    "intervals", self._names, (values, np.abs(ends.to_numpy().T - values)), effect
+                )
+            )
+        return Chart(
+            f"Average impacts, with {100 * (1 - alpha):g}% intervals", "effect", "", layers
+        ).draw(ax)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _uniform(amounts: Array) -> bool:
+    return bool((np.ptp(amounts, axis=0) <= 1e-12 * np.abs(amounts[0])).all())
+
+
+def _diagonal(values: Array) -> Any:
+    return sparse.diags_array(values, format="csr")

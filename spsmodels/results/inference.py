@@ -1,0 +1,154 @@
+"""The part of the results that needs only the estimates: statsmodels' tests and criteria."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import WaldTestResults
+
+from .._messages import listing
+from .._typing import Array
+from ..estimators import Estimate
+from ..exceptions import InputError, NotApplicableError
+from .description import Description
+
+
+class EstimateResults(LikelihoodModelResults):
+    def __init__(self, model: Any, found: Estimate) -> None:
+        super().__init__(model, found.params.copy(), found.cov / found.scale, found.scale)
+        self._estimate = found
+        self._description: Description = model._description
+        self.cov_params_default = found.cov.copy()
+        self.method, self.cov_type, self.converged = found.method, found.cov_type, found.converged
+        self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of an ML fit."""
+        if self._estimate.llf is None:
+            # An AttributeError lets statsmodels' tables leave the entry out.
+            raise AttributeError(
+                f"A {self.method.upper()} fit has no likelihood, AIC or BIC. Use fit(method='ml')."
+            )
+        return self._estimate.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. As in statsmodels' OLS, sigma^2 is not counted."""
+        return -2 * self.llf + 2 * len(self.params)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. As in statsmodels' OLS, sigma^2 is not counted."""
+        return -2 * self.llf + float(np.log(self.nobs)) * len(self.params)
+
+    @property
+    def first_stage(self) -> pd.DataFrame:
+        """The instruments' strength for each endogenous regressor: ``f``, ``df``, ``partial_r2``."""
+        columns = ["regressor", "f", "df", "partial_r2"]
+        return pd.DataFrame(list(self._estimate.first_stage), columns=columns).set_index(
+            "regressor"
+        )
+
+    def jtest(self) -> tuple[float, float, int]:
+        """Hansen's test of the overidentifying moments of a GMM fit.
+
+        Returns
+        -------
+        statistic, pvalue, df
+        """
+        if self._estimate.hansen is None or not self._estimate.hansen[1]:
+            raise NotApplicableError(
+                "Hansen's J needs a GMM fit with more moments than parameters."
+            )
+        statistic, df = self._estimate.hansen
+        return statistic, float(stats.chi2.sf(statistic, df)), df
+
+    def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
+        # patsy reads names such as lambda and I(x ** 2), whichever engine statsmodels is set to.
+        names = list(self._description.names)
+        if isinstance(r_matrix, tuple) and not isinstance(r_matrix[0], str) and r_matrix[1] is None:
+            r_matrix = r_matrix[0]
+        try:
+            parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            raise InputError(f"{error}\nThe parameters are {listing(names, 40)}.") from None
+        return parsed.coefs, parsed.constants
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear restrictions one at a time, as statsmodels' ``t_test`` does.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            Such as ``"rho = 0.5, INC = HOVAL"``.
+        cov_p : ndarray, optional
+        use_t : bool, optional
+
+        Returns
+        -------
+        statsmodels ContrastResults
+        """
+        return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear restrictions jointly. The arguments are those of statsmodels' ``wald_test``.
+
+        Returns
+        -------
+        statsmodels ContrastResults
+        """
+        r, q = self._constraints(r_matrix)
+        if invcov is None:
+            # statsmodels judges rank on the raw covariance, and would drop a tiny coefficient.
+            size = np.sqrt(np.abs(np.diag(self.cov_params(r_matrix=r, cov_p=cov_p))))[:, None]
+            r, q = (part / np.where(size > 0, size, 1) for part in (r, q))
+        return super().wald_test((r, q), cov_p, invcov, use_f, df_constraints, scalar)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A Wald test of each term, of its lag, and of each spatial parameter.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out terms with one parameter.
+        extra_constraints : list of (name, constraint), optional
+        combine_terms : list of str, optional
+            For each, one test of all the terms whose names contain it.
+        scalar : bool
+
+        Returns
+        -------
+        statsmodels WaldTestResults
+        """
+        terms, identity = self._description.terms, np.eye(len(self.params))
+        tests = [(n, identity[at]) for n, at in terms.items() if len(at) > 1 or not skip_single]
+        for part in combine_terms or []:
+            if not (at := [j for name, columns in terms.items() if part in name for j in columns]):
+                raise InputError(f"No term contains {part!r}. The terms are {listing(terms, 40)}.")
+            tests.append((part, identity[at]))
+        tests += list(extra_constraints or [])
+        found = [self.wald_test(constraint, use_f=False, scalar=scalar) for _, constraint in tests]
+        table = pd.DataFrame(
+            [(test.statistic, float(test.pvalue), int(test.df_denom)) for test in found],
+            [name for name, _ in tests],
+            ["statistic", "pvalue", "df_constraint"],
+        )
+        return WaldTestResults(None, "chi2", None, table=table)

@@ -1,0 +1,76 @@
+"""How a change in a regressor travels: the matrices S^-1 V, for V = I, W_1, ..., W_q."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ..estimators import Estimate, Problem
+from ..linalg import Backend, LagFilter, Probes, backend_for
+
+# Diagonals are exact up to n = 10,000 connected units.
+_EXACT_ENTRIES = 100_000_000
+_PROBES = 256
+
+
+class Multipliers:
+    """Each method returns one row for each V."""
+
+    def __init__(self, problem: Problem, found: Estimate) -> None:
+        self._problem, self._logdet = problem, found.logdet
+        self.rho = found.params[problem.k : problem.k_mean]
+        self._traces = found.lag_traces
+
+    @cached_property
+    def probes(self) -> Probes:
+        return Probes([w.matrix for w in self._problem.w], _PROBES, _EXACT_ENTRIES)
+
+    def diagonals(self, rho: Array) -> Array:
+        """diag(S^-1 V)."""
+        problem = self._problem
+        rows = np.zeros((len(problem.w), problem.n))
+        if not problem.lag:
+            return np.vstack([np.ones(problem.n), rows])
+        lag = LagFilter(problem.lags, rho, 1e-14 if self.probes.exact else 1e-9, many=True)
+        a = lag.spillover
+        # S^-1 W = W + AW + A^2 S^-1 W, and only the last term needs probing.
+        for r, w in enumerate(problem.w):
+            rows[r] = (a * w.matrix.T).sum(axis=1)
+            for block in self.probes:
+                rows[r] += np.einsum("ij,ij->i", a @ (a @ lag.solve(w @ block)), block)
+        return np.vstack([1 + rho @ rows, rows])
+
+    def mean_diagonals(self, rho: Array, near: bool) -> Array:
+        """tr(S^-1 V) / n. ``near`` says that rho is within a derivative's step of the estimate."""
+        problem = self._problem
+        if len(problem.lags) != 1:
+            return self.diagonals(rho).mean(axis=1)
+        if not near:
+            trace = -self._backend.derivatives(rho[0])[1]
+        else:
+            self._traces = self._traces or tuple(-self._backend.derivatives(self.rho[0])[1:])
+            trace = self._traces[0] + self._traces[1] * (rho[0] - self.rho[0])
+        return np.array([1 + rho[0] * trace / problem.n, trace / problem.n])
+
+    @cached_property
+    def _backend(self) -> Backend:
+        return backend_for(self._problem.w[0], self._logdet, probes=64)
+
+    def column_sums(self, rho: Array) -> Array:
+        """1'S^-1 V: what a change at each unit adds to all outcomes."""
+        reach = LagFilter(self._problem.lags, rho).solve(np.ones(self._problem.n), True)
+        return np.array([reach, *(reach @ w.matrix for w in self._problem.w)])
+
+    def mean_sums(self, rho: Array) -> Array:
+        """1'S^-1 V 1 / n, in closed form when each W has one row sum."""
+        sums = self._row_sums
+        if sums is None:
+            return self.column_sums(rho).mean(axis=1)
+        return np.append(1, sums) / (1 - rho @ sums[: len(rho)])
+
+    @cached_property
+    def _row_sums(self) -> Array | None:
+        sums = np.array([w @ np.ones(w.n) for w in self._problem.w])
+        return (
+            sums.mean(axis=1) if (np.ptp(sums, axis=1) < 1e-14 * np.abs(sums[:, 0])).all() else None
+        )

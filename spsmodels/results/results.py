@@ -1,0 +1,477 @@
+"""The results of a fit. Saved files name ``restore_results`` by its path, which must not change."""
+
+import os
+import pickle
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import IO, Any, Literal
+
+import numpy as np
+import pandas as pd
+from statsmodels.base import wrapper
+from statsmodels.base.model import LikelihoodResultsWrapper
+from statsmodels.iolib import summary2
+
+from .._charts import draw_panels
+from .._messages import check_choice, check_count, check_flag, check_level
+from .._typing import Array, Seed
+from ..diagnostics import (
+    Fit,
+    SizeResult,
+    SpecTestResult,
+    SpecTestTable,
+    measure_size,
+    run_all,
+    run_test,
+)
+from ..diagnostics.bootstrap import resolve_seed
+from ..diagnostics.sampling import ERROR_LAWS, Sampler
+from ..estimators import Problem
+from ..exceptions import InputError, NotApplicableError
+from . import comparison, stored, summary
+from .impacts import Impacts
+from .inference import EstimateResults
+from .prediction import Prediction, Predictor, with_intervals
+from .residual_charts import CHARTS
+from .tables import TableSummary
+
+
+class SpatialResults(EstimateResults):
+    """A fitted spatial model, with all of statsmodels' ``LikelihoodModelResults``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series
+        X's columns, then ``W_<column>``, ``rho``, ``lambda`` and ``theta``.
+    scale : float
+        sigma^2. The sum of squares is divided by n, or for 2SLS by ``df_resid``.
+    method, cov_type : str
+    converged : bool
+    nobs, df_model, df_resid : int
+    """
+
+    @cached_property
+    def _fit(self) -> Fit:
+        sample, found = self.model._sample, self._estimate
+        return Fit(sample.problem, found.params, found.method, sample.variables, found.w_lags)
+
+    @property
+    def resid(self) -> Array:
+        """The residuals u = y - `fittedvalues`."""
+        return self._fit.problem.residuals(self._estimate.params)
+
+    @property
+    def fittedvalues(self) -> Array:
+        """rho W y + X beta, with the observed neighbours' outcomes. Compare `predict`."""
+        return self._fit.problem.y - self.resid
+
+    @property
+    def innovations(self) -> Array:
+        """The residuals e that are left once the error process is filtered out."""
+        return self._fit.innovations.copy()
+
+    @cached_property
+    def prsquared(self) -> float:
+        """Pseudo R-squared: the squared correlation of y with `fittedvalues`."""
+        y, fitted = self._fit.problem.y, self.fittedvalues
+        return float(np.corrcoef(y, fitted)[0, 1] ** 2) if fitted.std() > 1e-9 * y.std() else 0.0
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> TableSummary:
+        """The table of the fit, with ``as_text()``, ``as_html()`` and ``as_latex()``.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the outcome, the parameters and the table.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels Summary
+        """
+        check_level(alpha)
+        if xname is not None and len(xname) != len(self.params):
+            raise InputError(f"xname needs {len(self.params)} names, spatial parameters included.")
+        return summary.summarise(self, yname, None if xname is None else list(xname), title, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> summary2.Summary:
+        """The fit in statsmodels' ``summary2`` form. The arguments are as in `summary`."""
+        table = summary2.Summary()
+        table.add_base(
+            self, alpha, float_format, title, xname or list(self._description.names), yname
+        )
+        for text in [*map(" ".join, summary.long_facts(self)), *summary.notes_of(self)]:
+            table.add_text(text)
+        return table
+
+    def _with_weights(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        if options.get("w") is None:
+            return dict(options)
+        return {**options, "w": self.model._sample.candidates(options["w"])}
+
+    def spec_test(
+        self,
+        kind: str,
+        *,
+        variant: Literal["default", "published"] = "default",
+        inference: Literal["auto", "asymptotic", "bootstrap"] = "auto",
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+        **options: Any,
+    ) -> SpecTestResult:
+        """Run one specification test.
+
+        Parameters
+        ----------
+        kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
+        variant : {"default", "published"}
+            "published" gives the paper's own statistic and p-value, whose size can be far off.
+        inference : {"auto", "asymptotic", "bootstrap"}
+            "auto" bootstraps wherever the asymptotic p-value cannot be trusted.
+        reps : int
+            The number of bootstrap draws.
+        rng : int or Generator, optional
+            With none, the result records the seed that it drew.
+        n_jobs : int
+            Threads for the draws. It never changes the result.
+        progress : {"auto", True, False}
+            "auto" shows a bar once a run has taken two seconds.
+        **options
+            The test's own options, listed on its page of the manual.
+
+        Returns
+        -------
+        SpecTestResult
+        """
+        shared = {"variant": variant, "inference": inference, "reps": reps, "n_jobs": n_jobs}
+        return run_test(
+            self._fit, kind, rng=rng, progress=progress, **shared, **self._with_weights(options)
+        )
+
+    def spec_tests(
+        self,
+        kinds: Sequence[str] | None = None,
+        *,
+        options: Mapping[str, Mapping[str, Any]] | None = None,
+        **shared: Any,
+    ) -> SpecTestTable:
+        """Run the five tests, with Holm's adjustment for running them together.
+
+        Parameters
+        ----------
+        kinds : list of str, optional
+            Other tests than the five.
+        options : dict, optional
+            Each test's own options, as in ``{"kernel": {"bandwidth": "rule"}}``.
+        **shared
+            ``variant``, ``inference``, ``reps``, ``rng``, ``n_jobs`` and ``progress``.
+
+        Returns
+        -------
+        SpecTestTable
+        """
+        own = {kind: self._with_weights(given) for kind, given in (options or {}).items()}
+        return run_all(self._fit, kinds, own, **shared)
+
+    def spec_test_size(
+        self,
+        kind: str,
+        nsim: int = 200,
+        *,
+        alpha: float = 0.05,
+        errors: Literal["wild", "normal", "resample"] = "wild",
+        rng: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+        **options: Any,
+    ) -> SizeResult:
+        """Measure whether a test holds its level on this W and this X.
+
+        Each sample is drawn from the test's null model, refitted, and tested.
+
+        Parameters
+        ----------
+        kind : str
+        nsim : int
+            The number of samples.
+        alpha : float
+            The nominal level.
+        errors : {"wild", "normal", "resample"}
+            As in `simulate`.
+        rng, n_jobs, progress
+            As in `spec_test`.
+        **options
+            For the test. ``reps`` defaults to 199 here.
+
+        Returns
+        -------
+        SizeResult
+        """
+        own = self._with_weights(options)
+        return measure_size(self._fit, kind, nsim, alpha, errors, rng, n_jobs, progress, own)
+
+    def _require_stable(self, problem: Problem) -> Problem:
+        if not problem.lag_filter(self._estimate.params).stable:
+            raise NotApplicableError(
+                "rho is outside the stable interval of W, so the model has no equilibrium. Refit "
+                "with method='gmm' or 'ml'; for a new W, scale it like the one in the fit."
+            )
+        return problem
+
+    def simulate(
+        self,
+        nsim: int = 1,
+        rng: Seed = None,
+        errors: Literal["normal", "wild", "resample"] = "normal",
+    ) -> pd.DataFrame:
+        """Draw outcomes from the fitted model, with the regressors as observed.
+
+        Parameters
+        ----------
+        nsim : int
+        rng : int or Generator, optional
+        errors : {"normal", "wild", "resample"}
+            Normal innovations with variance ``scale``; the fitted ones with random signs, which
+            keeps their variances; or the fitted ones drawn with replacement, which keeps their shape.
+
+        Returns
+        -------
+        DataFrame
+            Indexed like the data, with one column for each draw.
+        """
+        check_count("nsim", nsim)
+        check_choice("errors", errors, ERROR_LAWS)
+        self._require_stable(self._fit.problem)
+        generator = np.random.default_rng(resolve_seed(rng))
+        draws = Sampler(self._fit, 1e-12).outcomes(errors, generator, nsim, self.scale)
+        return pd.DataFrame(draws, self.model._sample.index)
+
+    def impacts(
+        self,
+        by: Literal["column", "variable"] = "column",
+        method: Literal["delta", "simulation"] = "delta",
+        nsim: int = 1000,
+        rng: Seed = None,
+    ) -> Impacts:
+        """The direct, indirect and total effects of the regressors.
+
+        Parameters
+        ----------
+        by : {"column", "variable"}
+            "variable" averages each data column's effect through all the terms that it feeds.
+        method : {"delta", "simulation"}
+            The source of the standard errors and intervals.
+        nsim, rng
+            For the simulation.
+
+        Returns
+        -------
+        Impacts
+        """
+        self._require_stable(self._fit.problem)
+        return Impacts(self.model._sample, self._estimate, by, method, nsim, rng)
+
+    def _to_predict(
+        self, exog: Any, w: Any, conditional: bool, errors: bool, w_error: Any, ids: Any, align: str
+    ) -> tuple[Problem, pd.Index]:
+        check_flag("conditional", conditional)
+        sample = self.model._sample
+        problem, index = sample.problem, sample.index
+        if exog is not None:
+            problem, index = sample.on_new_data(exog, w, w_error, ids, align, conditional, errors)
+        elif w is not None:
+            raise InputError("Pass the data of the new map together with w=.")
+        return self._require_stable(problem), index
+
+    def predict(
+        self,
+        exog: Any = None,
+        w: Any = None,
+        *,
+        conditional: bool = False,
+        w_error: Any = None,
+        ids: Any = None,
+        align: Literal["auto", "index", "position"] = "auto",
+    ) -> Any:
+        """The reduced-form mean, spillovers included, or the best predictor of unknown outcomes.
+
+        Parameters
+        ----------
+        exog : DataFrame or array, optional
+            New data for every unit. The fitted formula's transforms are reused.
+        w : weights, optional
+            Another map. It is normalised as the model's W was.
+        conditional : bool
+            Predict the units whose outcome is NaN in ``exog``, given all the others. Known
+            outcomes come back as they are.
+        w_error : weights, optional
+            For another map, if the model has its own.
+        ids, align
+            How the new rows are matched. By default, as the model's were.
+
+        Returns
+        -------
+        Series, or ndarray for a model made from arrays
+        """
+        problem, index = self._to_predict(exog, w, conditional, conditional, w_error, ids, align)
+        params = self._estimate.params
+        values = Predictor(problem, params, conditional).predict(params[: problem.k])
+        return pd.Series(values, index) if self._description.labelled else values
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        w: Any = None,
+        *,
+        conditional: bool = False,
+        w_error: Any = None,
+        ids: Any = None,
+        align: Literal["auto", "index", "position"] = "auto",
+    ) -> Prediction:
+        """`predict`, with standard errors and intervals. It takes the same arguments.
+
+        Returns
+        -------
+        Prediction
+        """
+        problem, index = self._to_predict(exog, w, conditional, True, w_error, ids, align)
+        return with_intervals(problem, self._estimate, index, conditional)
+
+    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+        """The likelihood-ratio test against a nested model.
+
+        Parameters
+        ----------
+        restricted : SpatialResults by ML, or OLS results
+
+        Returns
+        -------
+        statistic, pvalue, df
+        """
+        return comparison.likelihood_ratio(self._fit.problem, self._estimate, restricted)
+
+    def common_factor_test(self, method: Literal["auto", "lr", "wald"] = "auto") -> SpecTestResult:
+        """Test whether this SDM reduces to SEM, that is, gamma = -rho beta.
+
+        Parameters
+        ----------
+        method : {"auto", "lr", "wald"}
+            "auto" is the likelihood ratio for non-robust ML, and the Wald test otherwise.
+
+        Returns
+        -------
+        SpecTestResult
+        """
+        return comparison.common_factor(self._fit, self._estimate, method)
+
+    def breusch_pagan_test(self, exog_het: Any = None, adjusted: bool = True) -> SpecTestResult:
+        """Test whether the innovations have one variance, in Koenker's studentised form.
+
+        Parameters
+        ----------
+        exog_het : array_like, optional
+            What the variance may follow, in the order of the fit's rows. By default the
+            exogenous regressors.
+        adjusted : bool
+            For ML, allow for the estimated spatial parameters.
+
+        Returns
+        -------
+        SpecTestResult
+        """
+        return comparison.breusch_pagan(self._fit, self._estimate, exog_het, adjusted)
+
+    def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:
+        """Plot the Moran scatter, residuals against fitted, Q-Q and the profile likelihood.
+
+        Parameters
+        ----------
+        ax : four matplotlib Axes, or one with ``which``, optional
+            One Axes without ``which`` is replaced by the four panels.
+        which : {"moran", "fitted", "qq", "profile"}, optional
+            Draw only this panel.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        check_choice("which", which, (None, *CHARTS))
+        if which is not None:
+            return CHARTS[which](self._fit, self._estimate).draw(ax)
+        return draw_panels([chart(self._fit, self._estimate) for chart in CHARTS.values()], ax)
+
+    def remove_data(self) -> None:
+        """Drop the data and the weights. The summary and tests on the parameters still work.
+
+        Other results of the same model keep theirs.
+        """
+        self.__dict__.update(prsquared=self.prsquared, model=self.model._without_data())
+        self.__dict__.pop("_fit", None)
+        self._description = self.model._description
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
+        """Store the results, to be opened by `spsmodels.load`.
+
+        Parameters
+        ----------
+        fname : path or binary file
+        remove_data : bool
+            Leave the data and weights out of the file. These results keep them.
+        """
+        model = self.model._without_data() if remove_data else self.model
+        copy = restore_results(model, self._state())
+        content = pickle.dumps(copy, protocol=4)  # First, so that a failure spares an old file.
+        if isinstance(fname, str | os.PathLike):
+            with open(fname, "wb") as file:
+                file.write(content)
+        else:
+            fname.write(content)
+
+    def _state(self) -> dict[str, Any]:
+        found = stored.encode_estimate(self._estimate)
+        return {"format": stored.FORMAT_VERSION, "estimate": found, "prsquared": self.prsquared}
+
+
+class SpatialResultsWrapper(LikelihoodResultsWrapper):
+    """Attaches the data's labels to `SpatialResults`, as statsmodels' wrappers do."""
+
+    _attrs = {"innovations": "rows"}
+    _wrap_attrs = wrapper.union_dicts(LikelihoodResultsWrapper._wrap_attrs, _attrs)
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        self._results.save(fname, remove_data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_results, (self._results.model, self._results._state())
+
+    def __repr__(self) -> str:
+        model = type(self.model).__name__
+        return (
+            f"<{model} results by {summary.estimator_name(self)}, n = {self.nobs}: see .summary()>"
+        )
+
+
+wrapper.populate_wrapper(SpatialResultsWrapper, SpatialResults)
+
+
+def restore_results(model: Any, state: dict[str, Any]) -> SpatialResultsWrapper:
+    stored.check_version(state["format"])
+    results = SpatialResults(model, stored.decode_estimate(state["estimate"]))
+    results.__dict__["prsquared"] = state["prsquared"]
+    return SpatialResultsWrapper(results)

@@ -1,0 +1,144 @@
+"""One table of estimates as text, HTML and LaTeX. Every name is escaped."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+Pairs = Sequence[tuple[str, str]]
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def _latex(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
+
+
+def number(value: float) -> str:
+    """Four decimals, or scientific notation where those would hide the digits."""
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+
+
+def estimate_header(label: str, alpha: float) -> list[str]:
+    return ["", label, "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
+def estimate_row(name: str, values: Sequence[float]) -> list[str]:
+    estimate, error, z, p, low, high = values
+    test = ["-", "-"] if error == 0 else [f"{z:.3f}" if np.abs(z) < 1e5 else f"{z:.2e}", f"{p:.3f}"]
+    return [name, number(estimate), number(error), *test, number(low), number(high)]
+
+
+class TableSummary(Summary):
+    """A statsmodels Summary: facts in two columns, long facts, estimates, then notes.
+
+    A row with one cell is a heading.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        columns: tuple[Pairs, Pairs],
+        lines: Pairs,
+        rows: Sequence[Sequence[str]],
+        notes: Sequence[str],
+    ) -> None:
+        super().__init__()
+        self._title, self._lines, self._notes = title, lines, notes
+        self._facts = [[*a, *b] for a, b in zip_longest(*columns, fillvalue=("", ""))]
+        self._rows = [[*row, *[""] * (len(rows[0]) - len(row))] for row in rows]
+        facts = self._facts + [[*line, "", ""] for line in lines]
+        self.tables = [SimpleTable(facts, title=title), SimpleTable(self._rows[1:], self._rows[0])]
+        self.extra_txt = "\n".join(notes) or None
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        widths = [max(len(row[j]) for row in self._rows) + 2 for j in range(len(self._rows[0]))]
+        half = max((len(f[i]) + len(f[i + 1]) + 1 for f in self._facts for i in (0, 2)), default=0)
+        width = max(78, sum(widths) - 2, 2 * half + 4)
+        widths[0] = width - sum(widths[1:])
+        left = (width - 4) // 2
+        text = [self._title.center(width).rstrip(), "=" * width]
+        for a, b, c, d in self._facts:
+            text.append(f"{a}{b:>{left - len(a)}}    {c}{d:>{width - left - 4 - len(c)}}".rstrip())
+        indent = max((len(name) for name, _ in self._lines), default=0) + 1
+        for name, value in self._lines:
+            text += textwrap.wrap(
+                value, width, initial_indent=name.ljust(indent), subsequent_indent=" " * indent
+            )
+        table = [
+            (row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], widths[1:]))).rstrip()
+            for row in self._rows
+        ]
+        text += ["=" * width, table[0], "-" * width, *table[1:], "=" * width]
+        for i, note in enumerate(self._notes, 1):
+            text += textwrap.wrap(note, width, initial_indent=f"[{i}] ", subsequent_indent="    ")
+        return "\n".join(text)
+
+    def as_html(self) -> str:
+        """The summary as HTML."""
+
+        def line(cells: Sequence[str], tags: Sequence[str]) -> str:
+            parts = (
+                f"<{t}>{html.escape(c)}</{t.split()[0]}>" for c, t in zip(cells, tags, strict=False)
+            )
+            return f"<tr>{''.join(parts)}</tr>"
+
+        count = len(self._rows[0])
+        return "\n".join(
+            [
+                f'<table class="simpletable">\n<caption>{html.escape(self._title)}</caption>',
+                *(line(fact, ["th", "td"] * 2) for fact in self._facts),
+                *(line(pair, ["th", 'td colspan="3"']) for pair in self._lines),
+                '</table>\n<table class="simpletable">',
+                line(self._rows[0], ["th"] * count),
+                *(line(row, ["th"] + ["td"] * count) for row in self._rows[1:]),
+                "</table>",
+                *(f"<p>[{i}] {html.escape(note)}</p>" for i, note in enumerate(self._notes, 1)),
+            ]
+        )
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX. It needs the booktabs package."""
+
+        def line(cells: Sequence[str]) -> str:
+            return " & ".join(map(_latex, cells)) + r" \\"
+
+        wide = r"{} & \multicolumn{{3}}{{p{{10cm}}}}{{{}}} \\"
+        return "\n".join(
+            [
+                r"\begin{center}",
+                rf"\textbf{{{_latex(self._title)}}}\par\medskip",
+                r"\begin{tabular}{lrlr}",
+                r"\toprule",
+                *map(line, self._facts),
+                *(wide.format(*map(_latex, pair)) for pair in self._lines),
+                r"\end{tabular}\par",
+                rf"\begin{{tabular}}{{l{'r' * (len(self._rows[0]) - 1)}}}",
+                r"\toprule",
+                line(self._rows[0]),
+                r"\midrule",
+                *map(line, self._rows[1:]),
+                r"\bottomrule",
+                r"\end{tabular}",
+                r"\end{center}",
+                *(_latex(f"[{i}] {note}") + r"\par" for i, note in enumerate(self._notes, 1)),
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return self.as_text()

@@ -1,0 +1,144 @@
+"""Read libpysal, scipy, numpy and pandas weights without touching the user's object."""
+
+import os
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._messages import listing
+from .._typing import Sparse
+from ..exceptions import InputError
+from .transform import freeze
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A private float64 copy of W. A bare matrix has the ids 0 to n - 1."""
+
+    matrix: Sparse
+    ids: pd.Index
+    name: str
+
+
+def as_list(w: Any) -> list[Any]:
+    """One W or several, as a list. A nested list of numbers is one matrix."""
+    if not isinstance(w, list | tuple):
+        return [w]
+    if not w:
+        raise InputError("w is an empty list. Pass at least one weights matrix.")
+    if isinstance(w[0], list | tuple) and w[0] and np.isscalar(w[0][0]):
+        return [w]
+    return list(w)
+
+
+def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
+    """Copy and check ``w``. ``diagonal`` admits self-weights, as HAC kernels have."""
+    matrix, ids = _read(w, name)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            f"{name} has shape {matrix.shape}. It must be square: one row and one column per unit."
+        )
+    matrix = freeze(matrix)
+    ids = pd.RangeIndex(matrix.shape[0]) if ids is None else ids
+    if not ids.is_unique:
+        raise InputError(
+            f"{name} has duplicate ids: {listing(ids[ids.duplicated()])}. "
+            "Rebuild it from unique ids."
+        )
+    if not np.isfinite(matrix.data).all():
+        rows = np.unique(matrix.tocoo().row[~np.isfinite(matrix.data)])
+        raise InputError(
+            f"{name} has NaN or infinite weights in the rows {listing(ids[rows])}. Inverse "
+            "distances between coincident points and standardised islands do this: set them to 0."
+        )
+    if not matrix.nnz:
+        raise InputError(
+            f"{name} is all zero: no unit has a neighbour. Rebuild it, with a wider distance "
+            "band or with nearest neighbours."
+        )
+    if not diagonal and (own := np.flatnonzero(matrix.diagonal())).size:
+        raise InputError(
+            f"{name} has a non-zero diagonal, at the ids {listing(ids[own])}. A unit cannot be its "
+            "own neighbour. Kernel weights include it: remove it with "
+            "libpysal.weights.fill_diagonal(w, 0), Graph.assign_self_weight(0) or setdiag(0)."
+        )
+    return Weights(matrix, ids, name)
+
+
+def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
+    # Duck typing spares users of scipy matrices the slow import of libpysal.
+    if sparse.issparse(w):
+        return _copy(w, name), None
+    if isinstance(w, pd.DataFrame):
+        if set(w.index) != set(w.columns):
+            raise InputError(
+                f"The DataFrame {name} must have the same ids on its rows and columns. "
+                f"Pass {name}.to_numpy() to use it by position."
+            )
+        return _copy(w.loc[:, w.index].to_numpy(), name), w.index.copy()
+    if hasattr(w, "adjacency") and hasattr(w, "unique_ids"):
+        return _from_graph(w)
+    if hasattr(w, "neighbors") and hasattr(w, "id_order"):
+        return _from_neighbours(w, name)
+    if hasattr(w, "sparse") and hasattr(w, "id_order"):
+        ids = None if w.id_order is None else _index(w.id_order)
+        return _copy(w.sparse, name), ids
+    if isinstance(w, str | os.PathLike):
+        raise InputError(
+            f"{name} is a path. Read the file first: libpysal.io.open({str(w)!r}).read()."
+        )
+    if isinstance(w, np.ndarray | list | tuple) and np.ndim(w) == 2:
+        return _copy(np.asarray(w), name), None
+    raise InputError(
+        f"{name} must be a libpysal W, WSP or Graph, a scipy sparse matrix or a square array, "
+        f"not {type(w).__name__}."
+    )
+
+
+def _copy(matrix: Any, name: str) -> Sparse:
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {matrix.dtype}. Convert it to float.")
+    return sparse.csr_array(matrix.astype(np.float64))
+
+
+def _index(ids: Any) -> pd.Index:
+    ids = list(ids)
+    if type(ids[0]) is int and ids == list(range(len(ids))):
+        return pd.RangeIndex(len(ids))
+    return pd.Index(ids, tupleize_cols=False)
+
+
+def _from_graph(graph: Any) -> tuple[Sparse, pd.Index]:
+    # Graph.sparse can disagree with unique_ids; the adjacency table cannot.
+    table = graph.adjacency
+    ids = pd.Index(graph.unique_ids)
+    rows, cols = (
+        ids.get_indexer(level)[codes]
+        for level, codes in zip(table.index.levels, table.index.codes, strict=True)
+    )
+    values = table.to_numpy(dtype=np.float64, copy=True)
+    return sparse.csr_array((values, (rows, cols)), shape=(len(ids),) * 2), ids
+
+
+def _from_neighbours(w: Any, name: str) -> tuple[Sparse, pd.Index]:
+    # W.sparse is a cache that can be stale, and filling it would change the user's object.
+    order = w.id_order
+    ids = _index(order)
+    neighbours = list(map(w.neighbors.__getitem__, order))
+    indptr = np.append(0, np.cumsum(np.fromiter(map(len, neighbours), np.int64, len(order))))
+    flat: Any = chain.from_iterable(neighbours)
+    values = np.fromiter(chain.from_iterable(map(w.weights.__getitem__, order)), np.float64)
+    if isinstance(ids, pd.RangeIndex):
+        cols = np.fromiter(flat, np.int64, indptr[-1])
+    else:
+        cols = ids.get_indexer(pd.Index(list(flat), tupleize_cols=False))
+    if len(values) != len(cols) or ((cols < 0) | (cols >= len(ids))).any():
+        raise InputError(
+            f"{name} lists neighbours that are not among its ids, or that have no weight. "
+            "Rebuild it from the geometry."
+        )
+    return sparse.csr_array((values, cols, indptr), shape=(len(ids),) * 2), ids
