@@ -27,7 +27,8 @@ _NOMINAL_RHO = 0.1
 
 
 def null_model(fit: Fit) -> Fit:
-    return fit.robust
+    """With the paper's instruments, X and WX. Further lags would absorb much of a wrong W."""
+    return fit.respecified(w_lags=1).robust
 
 
 def run(
@@ -91,9 +92,9 @@ def _default(
 ) -> SpecTestResult:
     if settings.reps < 9:
         raise InputError("bierens estimates a covariance from its draws: use reps of 9 or more.")
-    null, problem = fit.robust, fit.problem
+    null, problem = null_model(fit), fit.problem
     sampler = Sampler(null)
-    refitter = Refitter(null, "instruments" if fit.identified else "moments")
+    refitter = Refitter(null, "instruments" if null.identified else "moments")
     lag, error = sampler.lag, sampler.error
     if not problem.spatial_terms:
         lag = LagFilter(problem.w[:1], np.array([_NOMINAL_RHO / problem.w[0].radius]), DRAW_TOL)
@@ -115,6 +116,13 @@ def _default(
     centred = pool - pool.mean(axis=0)
     # With no regressor g is constant, and M1 is zero up to rounding.
     centred[:, 0] *= bool(problem.varying)
+    # Without instruments or a moment to spare, fitting rho sets M2 to zero.
+    centred[:, 1] *= null.identified or len(refitter.quadratics) > len(problem.spatial_terms)
+    if not centred.any():
+        raise NotApplicableError(
+            "The fit leaves nothing for bierens to test with this W and no regressor. "
+            "Use kind='moran' with other weights."
+        )
     covariance = np.cov(centred.T)
     precision, rank = scaled_inverse(covariance, 1e-10)
     distances = ((centred @ precision) * centred).sum(axis=1)
@@ -133,7 +141,7 @@ def _default(
         Layer("mark", *cloud[:1].T, "data"),
     ]
     chart = Chart("Omnibus test", "M1: functional form (sd)", "M2: spatial structure (sd)", layers)
-    tested = replace(null, method="2sls") if fit.identified else null
+    tested = replace(null, method="2sls") if null.identified else null
     result = _result(tested, distances[0], pvalue, rank, pool[0], singles[0], each, details, chart)
     return replace(result, inference="bootstrap" if bootstrap else "asymptotic")
 
@@ -146,10 +154,7 @@ def _published(
             "The published bierens statistic has only its chi-squared p-value. "
             "variant='default' is the bootstrap version."
         )
-    if not fit.problem.lag:
-        with_lag = replace(fit.problem, lag=True)
-        fit = replace(fit, problem=with_lag, params=np.zeros(with_lag.k_params), method="ml")
-    fit = fit.by_2sls
+    fit = fit.respecified(add_lag=True).by_2sls
     problem, n, e = fit.problem, fit.problem.n, fit.innovations
     lag, error = (
         problem.lag_filter(fit.params, many=True),

@@ -43,7 +43,7 @@ class ScoreCurve:
             fit.params[problem.k : problem.k_mean] if problem.lag else np.zeros(len(problem.w))
         )
         resolvent, lag = ResolventGrid(problem.m), LagFilter(problem.w, self._rho)
-        self.backend = resolvent.backend
+        self.resolvent = resolvent
         self._trace_g, gg = resolvent.traces(self.grid)
         self._trace_h, hh, gh = resolvent.against_lags(self.grid, lag)
         self._gg = gg - 2 * self._trace_g**2 / n
@@ -64,7 +64,7 @@ class ScoreCurve:
         beta = self._basis.T @ target
         u = target - self._basis @ beta
         variance = (u**2).mean(axis=0)
-        scores = (problem.m.forms(self.grid, u, u, tol) / variance).T - self._trace_g
+        scores = (self.resolvent.forms(self.grid, u, u, tol) / variance).T - self._trace_g
         if not (self._adjusted or refit and problem.lag):
             return scores / np.sqrt(self._gg)
 
@@ -103,7 +103,7 @@ def run(fit: Fit, settings: Settings, *, adjusted: bool = True) -> SpecTestResul
     pvalue = bound = min(1.0, float(stats.chi2.sf(statistic, 1) + tail))
     table = pd.Series(scores, pd.Index(curve.grid, name="c"), name="score")[defined]
     details = {"curve": table, "c": float(table.abs().idxmax()), "bound": bound}
-    details |= {"variation": float(variation), "adjusted": adjusted, "backend": curve.backend}
+    details |= {"variation": float(variation), "adjusted": adjusted, "backend": curve.resolvent.backend}
     critical, label = 3.841, "5% critical value at one c"
     if bootstrap := settings.bootstraps(True):
         sampler = Sampler(null)

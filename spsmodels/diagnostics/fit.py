@@ -96,6 +96,13 @@ class Fit:
             )
         return self.refit(changed, None if changed.spatial_terms or not p.endogenous else "2sls")
 
+    def respecified(self, add_lag: bool = False, w_lags: int | None = None) -> "Fit":
+        """With a lag added or other instruments. Use it only through ``by_2sls`` or ``robust``."""
+        problem = replace(self.problem, lag=True) if add_lag > self.problem.lag else self.problem
+        if problem is self.problem and (w_lags in (None, self.w_lags) or not problem.lag):
+            return self
+        return Fit(problem, np.empty(0), "unfitted", self.variables, w_lags or self.w_lags)
+
     @cached_property
     def by_2sls(self) -> "Fit":
         if not self.identified:

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import stats
 
 from .._charts import Chart, Layer
-from .._messages import check_choice, listing
+from .._messages import check_choice, listing, warn
 from .._typing import Array
 from ..estimators.instruments import WEAK_F
 from ..estimators.projection import orthonormal
-from ..exceptions import InputError, NotApplicableError, TooLargeError
+from ..exceptions import InferenceWarning, InputError, NotApplicableError, TooLargeError
 from .bootstrap import LAWS, Settings, bootstrap_pvalue
 from .fit import Fit, Variable
 from .refit import Refitter
@@ -26,7 +26,6 @@ POINTS_TO = "a nonlinear regressor, or an interaction"
 MAX_ROWS, MAX_ENTRIES = 300_000, 300_000_000
 _KINDS = ("continuous", "ordered", "unordered")
 _TILE = 1024
-# Past this n the draws are multiplied in single precision, at twice the speed.
 _SINGLE_FROM = 2000
 
 Bandwidth = str | Mapping[str, float] | Sequence[float] | float
@@ -40,11 +39,17 @@ def run(
     fit: Fit,
     settings: Settings,
     *,
-    bandwidth: Bandwidth = "cv",
+    bandwidth: Bandwidth | None = None,
     var_types: Mapping[str, str] | None = None,
     multiplier: str | None = None,
 ) -> SpecTestResult:
-    """``multiplier`` is the law of the wild bootstrap."""
+    """``multiplier`` is the law of the wild bootstrap.
+
+    Cross-validation seeks out the very pattern that the statistic then finds, so the paper's
+    bandwidths reject too often, and the default is the rule of thumb.
+    """
+    if bandwidth is None:
+        bandwidth = "cv" if settings.published else "rule"
     fit.require_exogenous("kernel", "it needs errors with mean zero given X")
     multiplier = multiplier or ("mammen" if settings.published else "rademacher")
     check_choice("multiplier", multiplier, LAWS)
@@ -76,7 +81,7 @@ def run(
         null = null_model(fit)
         sampler, strong = Sampler(null), fit.method == "2sls" or fit.first_stage_f >= WEAK_F
         refitter = Refitter(null, "instruments" if strong else "fixed")
-        resampled = np.empty((n, settings.reps), np.float32 if n > _SINGLE_FROM else np.float64)
+        resampled = np.empty((n, settings.reps), _precision(factors))
         done = 0
         for batch in settings.batches(
             lambda signs: refitter(sampler.wild(signs)).values, n, "kernel: draws", multiplier
@@ -86,6 +91,13 @@ def run(
         draws = _statistics(factors, resampled, settings)
         pvalue = float(bootstrap_pvalue(statistic, draws))
         details |= settings.record(draws) | {"multiplier": multiplier}
+    searched = isinstance(bandwidth, str) and bandwidth == "cv" and not settings.published
+    if searched and 0.002 < pvalue <= 0.1:
+        warn(
+            InferenceWarning,
+            "This p-value ignores the search for the bandwidths, and is too small. Confirm a "
+            "marginal rejection with bandwidth='rule'.",
+        )
     name, chart = _residual_chart(kernel.variables, e[:, 0])
     advice = (
         "The residuals vary with the regressors. Add curvature (I(x**2), logs, splines) or "
@@ -158,6 +170,13 @@ def _net_outcome(fit: Fit, kernel: ProductKernel) -> Array:
     return problem.y - problem.regressors[:, problem.k :] @ rho
 
 
+def _precision(factors: tuple[Array, Array]) -> type:
+    """Single precision doubles the speed, but needs some entries of K that are far from zero."""
+    left, right = factors
+    large = len(left) > _SINGLE_FROM and (left[:_TILE] @ right[_TILE : 2 * _TILE].T).max() > -5
+    return np.float32 if large else np.float64
+
+
 def _statistics(factors: tuple[Array, Array], e: Array, settings: Settings) -> Array:
     """T for each column of e. K is formed a tile at a time, below its diagonal."""
     left, right = factors
@@ -183,7 +202,7 @@ def _statistics(factors: tuple[Array, Array], e: Array, settings: Settings) -> A
     # Long and short strips alternate, so that the progress bar moves evenly.
     mixed = sorted(starts, key=lambda start: min(start, starts[-1] - start))
     total, variance = sum(settings.map(strip, mixed, "kernel: pairs"), np.zeros((2, e.shape[1])))
-    if not (variance > len(e) ** 2 * np.exp(2 * floor + 10)).all():
+    if not (variance > len(e) ** 2 * np.exp(2 * floor + 5)).all():
         raise InputError("The bandwidths are so small that no two rows are close. Use wider ones.")
     return total / np.sqrt(variance)
 

@@ -30,8 +30,8 @@ _ADVICE = {
     "outcome": "A spatial model is needed. Start from SDM with the W that has the largest "
     "statistic in details['each'].",
 }
-# The chi-squared law is trusted from this n and first-stage F on.
-_LARGE, _STRONG = 200, 50
+# The chi-squared law is trusted from this first-stage F on.
+_STRONG = 50
 
 
 def null_model(fit: Fit, target: str = "error") -> Fit:
@@ -82,7 +82,7 @@ def run(
         )
     pvalues = np.where(df > 0, stats.chi2.sf(found, np.maximum(df, 1)), 1.0)
     details = {"target": target}
-    fragile = problem.n < _LARGE or problem.has_error or null.first_stage_f < _STRONG
+    fragile = problem.has_error or null.first_stage_f < _STRONG
     if bootstrap := settings.bootstraps(robust and not small_sample and fragile):
         sampler = Sampler(null)
         draws = settings.draw(

@@ -34,9 +34,7 @@ _LARGE = 5000
 
 def null_model(fit: Fit) -> Fit:
     """The null has a linear lag, so a model without one gets it."""
-    if not fit.problem.lag:
-        problem = replace(fit.problem, lag=True)
-        fit = replace(fit, problem=problem, params=np.zeros(problem.k_params), method="ml")
+    fit = fit.respecified(add_lag=True)
     if not fit.identified:
         raise NotApplicableError(
             "reset needs instruments for Wy, and the lags of X give none here. "

@@ -5,11 +5,15 @@ from numpy.polynomial import chebyshev
 
 from .._typing import Array
 from .choose import backend_for
+from .factorisations import identity_minus, lu_solver
+from .factorised import EXACT_UP_TO
 from .filters import LagFilter
-from .operator import Operator
+from .operator import DENSE_GENERAL, Operator
 from .probes import Probes
+from .series import column_dots
 
 REACH = 0.99
+_KEEP_FACTORS = 2000
 
 
 class ResolventGrid:
@@ -21,18 +25,40 @@ class ResolventGrid:
     def __init__(self, m: Operator) -> None:
         self.m = m
         # Complex eigenvalues bring the poles nearer, so they take more nodes.
-        self._unit = chebyshev.chebpts1(36 if m.structure.symmetric else 48)
-        self._nodes = np.tanh(np.arctanh(REACH) * self._unit) / m.radius
+        self._count = 36 if m.structure.symmetric else 48
         if "resolvent" not in m.cache:
             backend = backend_for(m, probes=256)
-            m.cache["resolvent"] = backend.name, *backend.traces(self._nodes)
+            m.cache["resolvent"] = backend.name, *backend.traces(self._nodes(self._count))
         self.backend, self._first, self._gram = m.cache["resolvent"]
+        self._solvers = m.cache.setdefault("node solvers", {}) if m.n <= _KEEP_FACTORS else {}
 
-    def _weights(self, points: Array) -> Array:
-        unit = np.arctanh(points * self.m.radius) / np.arctanh(REACH)
-        degree = len(self._unit) - 1
-        basis = chebyshev.chebvander(self._unit, degree)
-        return np.linalg.solve(basis.T, chebyshev.chebvander(unit, degree).T).T
+    def _nodes(self, count: int) -> Array:
+        return np.tanh(np.arctanh(REACH) * chebyshev.chebpts1(count)) / self.m.radius
+
+    def _weights(self, points: Array, count: int | None = None) -> Array:
+        """G_c as a combination of the G at the nodes, with its growth at the ends divided out."""
+        count, c = count or self._count, points * self.m.radius
+        basis = chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)
+        inverse = basis.T * (2 / count)
+        inverse[0] /= 2
+        weights = chebyshev.chebvander(np.arctanh(c) / np.arctanh(REACH), count - 1) @ inverse
+        return weights * np.sqrt((1 - (self._nodes(count) * self.m.radius) ** 2) / (1 - c[:, None] ** 2))
+
+    def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
+        """left_j' G_c right_j for each c (rows) and column j."""
+        m = self.m
+        small = m.n <= DENSE_GENERAL or (m.n <= EXACT_UP_TO and m.local)
+        if m.structure.symmetric or not small:
+            return m.forms(points, left, right, tol)
+        # Plain powers would need hundreds of terms, so factorise at the nodes instead.
+        count, pulled = 18 if tol > 1e-3 else self._count, m.matrix.T @ left
+        found = []
+        for node in self._nodes(count):
+            solver = self._solvers.get(node) or lu_solver(identity_minus(m.matrix, node))
+            if count < self._count or m.n <= _KEEP_FACTORS:
+                self._solvers[node] = solver
+            found.append(column_dots(pulled, solver(right, False)))
+        return self._weights(points, count) @ np.array(found)
 
     def traces(self, points: Array) -> tuple[Array, Array]:
         """tr G_c, and tr(G_c'G_c) + tr(G_c^2)."""
@@ -60,6 +86,5 @@ class ResolventGrid:
             first += np.einsum("pij,ij->p", images, block) / 2
             gram += np.einsum("pij,qij->pq", images, images) / 2
             for r, image in enumerate(images):
-                cross[:, r] += self.m.forms(points, block, image, 1e-7).sum(axis=1) / 2
-                cross[:, r] += self.m.forms(points, image, block, 1e-7).sum(axis=1) / 2
+                cross[:, r] += self.forms(points, block, image, 1e-7).sum(axis=1)
         return first, gram, cross

@@ -144,6 +144,6 @@ class Layout:
             scaling = f"{scaling if self.normalize == 'row' else 'scaled'} by normalize={self.normalize!r}"
         islands = count_islands(matrix)
         return (
-            f"{operator.n} units, {matrix.nnz / operator.n:.3g} neighbours on average, "
+            f"{operator.n} units, mean neighbours {matrix.nnz / operator.n:.3g}, "
             f"{islands} island{'s' * (islands != 1)}, {scaling}"
         )

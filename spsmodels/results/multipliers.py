@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..estimators import Estimate, Problem
-from ..linalg import Backend, LagFilter, Probes, backend_for
+from ..linalg import Backend, LagFilter, Probes, backend_for, product
 
 # Diagonals are exact up to n = 10,000 connected units.
 _EXACT_ENTRIES = 100_000_000
@@ -33,11 +33,12 @@ class Multipliers:
             return np.vstack([np.ones(problem.n), rows])
         lag = LagFilter(problem.lags, rho, 1e-14 if self.probes.exact else 1e-9, many=True)
         a = lag.spillover
-        # S^-1 W = W + AW + A^2 S^-1 W, and only the last term needs probing.
+        # S^-1 W = W + AW + A^2 W + A^3 S^-1 W, and only the last term needs probing.
+        near = a + product(a, a)
         for r, w in enumerate(problem.w):
-            rows[r] = (a * w.matrix.T).sum(axis=1)
+            rows[r] = (near * w.matrix.T).sum(axis=1)
             for block in self.probes:
-                rows[r] += np.einsum("ij,ij->i", a @ (a @ lag.solve(w @ block)), block)
+                rows[r] += np.einsum("ij,ij->i", a @ (a @ (a @ lag.solve(w @ block))), block)
         return np.vstack([1 + rho @ rows, rows])
 
     def mean_diagonals(self, rho: Array, near: bool) -> Array:

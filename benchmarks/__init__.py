@@ -1,0 +1,1 @@
+"""Times spsmodels beside spreg and spatialreg. Run ``python -m benchmarks --help``."""

@@ -1,0 +1,61 @@
+"""The benchmark data, written once as raw arrays that Python and R both read."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import spsmodels as sps
+
+PEERS_R = Path(__file__).with_name("peers.R")
+BOSTON = (
+    "np.log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX**2) + I(RM**2) + AGE + np.log(DIS)"
+    " + np.log(RAD) + TAX + PTRATIO + np.log(LSTAT)"
+)
+_GRAPHS = {
+    "delaunay": sps.simulate.delaunay,
+    "knn": lambda n, rng: sps.simulate.nearest_neighbours(n, 8, rng),
+    "network": sps.simulate.scale_free,
+}
+
+
+def _simulated(name: str) -> tuple[np.ndarray, sparse.csr_array]:
+    """``name`` is graph-n-rho, with -theta for MA errors."""
+    graph, n, rho, *theta = name.split("-")
+    rng = np.random.default_rng(0)
+    w, x = _GRAPHS[graph](int(n), rng=rng), rng.normal(size=(int(n), 3))
+    mean, errors = 1 + x @ [1, -1, 0.5], rng.normal(size=int(n))
+    y = sps.simulate.outcome(w, mean, errors, rho=float(rho), ma=float(theta[0]) if theta else 0)
+    return np.column_stack([y, x]), w
+
+
+def _shipped(name: str) -> tuple[np.ndarray, sparse.csr_array]:
+    data, w = getattr(sps.datasets, f"load_{name}")()
+    turnout = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
+    model = sps.SAR.from_formula(BOSTON if name == "boston" else turnout, data, w)
+    return np.column_stack([model.endog, model.exog[:, 1:]]), sparse.csr_array(w.sparse)
+
+
+def prepare(name: str, root: Path) -> Path:
+    """The folder of a data set: y and X by columns, and the links of a row-standardised W."""
+    folder = root / name
+    if not (folder / "table").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        if name == "house":
+            subprocess.run(["Rscript", str(PEERS_R), "export", str(folder)], check=True)
+            return folder
+        table, w = _simulated(name) if "-" in name else _shipped(name)
+        np.diff(w.indptr).astype(np.int32).tofile(folder / "counts")
+        w.indices.astype(np.int32).tofile(folder / "links")
+        table.T.tofile(folder / "table")
+    return folder
+
+
+def read(folder: Path) -> tuple[pd.DataFrame, sparse.csr_array]:
+    counts, links = (np.fromfile(folder / part, np.int32) for part in ("counts", "links"))
+    columns = np.fromfile(folder / "table").reshape(-1, len(counts))
+    data = pd.DataFrame({f"x{j}" if j else "y": column for j, column in enumerate(columns)})
+    parts = 1 / np.repeat(counts, counts), links, np.append(0, np.cumsum(counts))
+    return data, sparse.csr_array(parts, shape=(len(counts),) * 2)

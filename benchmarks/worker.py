@@ -1,0 +1,103 @@
+"""Time one Python job in a process of its own: ``python -m benchmarks.worker JOB FOLDER``.
+
+Prints seconds, peak megabytes, rho and its standard error, as peers.R does.
+"""
+
+import contextlib
+import gc
+import io
+import re
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import spsmodels as sps
+
+from . import literal
+from .data import read
+
+Job = Callable[[], tuple[float, float]]
+
+
+def _libpysal(w: sparse.csr_array) -> Any:
+    from libpysal.weights import W
+
+    neighbours, weights = (np.split(part, w.indptr[1:-1]) for part in (w.indices, w.data))
+    as_dict = lambda rows: {i: row.tolist() for i, row in enumerate(rows)}  # noqa: E731
+    return W(as_dict(neighbours), as_dict(weights), list(range(w.shape[0])), silence_warnings=True)
+
+
+def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
+    formula = "y ~ " + " + ".join(data.columns[1:])
+    method = task if task in ("2sls", "gmm") else "ml"
+
+    def fit() -> Any:
+        model = (sps.SARMA if task == "sarma" else sps.SAR).from_formula(formula, data, w)
+        return model.fit(method, logdet="exact" if "exact" in flags else "auto")
+
+    fitted = fit() if task in ("all", "bierens", "davies", "moran", "reset", "kernel") else None
+
+    def job() -> tuple[float, float]:
+        res = fitted or fit()
+        if task == "impacts":
+            res.impacts()
+        elif task == "all":
+            res.spec_tests(rng=0, progress=False)
+        elif fitted:
+            res.spec_test(task, rng=0, progress=False)
+        return res.params["rho"], res.bse["rho"]
+
+    return job
+
+
+def _spreg(task: str, data: pd.DataFrame, w: Any) -> Job:
+    import spreg
+
+    y, x = data[["y"]].to_numpy(), data.iloc[:, 1:].to_numpy()
+
+    def job() -> tuple[float, float]:
+        with contextlib.redirect_stdout(io.StringIO()):
+            if task == "2sls":
+                fit = spreg.GM_Lag(y, x, w=w, w_lags=2, robust="white", spat_diag=False, spat_impacts=None)
+            else:
+                fit = spreg.ML_Lag(y, x, w, method=task, spat_diag=False, spat_impacts=None)
+        return fit.betas[-1, 0], fit.std_err[-1]
+
+    return job
+
+
+def main(name: str, folder: str) -> None:
+    """``name`` is who:task, with the flags :exact, :fast and :csr for ours."""
+    who, task, *flags = name.split(":")
+    warnings.simplefilter("ignore")
+    if "fast" not in flags:
+        sys.modules["cvxopt"] = None  # As in the base install.
+    data, matrix = read(Path(folder))
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 10:
+        if who == "literal":
+            times.append(getattr(literal, task)(data, matrix.toarray()))
+            found = np.nan, np.nan
+            continue
+        # A fresh W and a dead model leave nothing cached from the last run.
+        w = matrix.copy() if "csr" in flags else _libpysal(matrix)
+        job = _spreg(task, data, w) if who == "spreg" else _ours(task, flags, data, w)
+        gc.collect()
+        start = time.perf_counter()
+        found = job()
+        times.append(time.perf_counter() - start)
+        del job, w
+        gc.collect()
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    print(min(times), int(peak) / 1024, *found)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""The Monte Carlo study behind docs/validation.md. Run ``python -m validation --help``."""
