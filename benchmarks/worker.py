@@ -65,7 +65,9 @@ def _spreg(task: str, data: pd.DataFrame, w: Any) -> Job:
     def job() -> tuple[float, float]:
         with contextlib.redirect_stdout(io.StringIO()):
             if task == "2sls":
-                fit = spreg.GM_Lag(y, x, w=w, w_lags=2, robust="white", spat_diag=False, spat_impacts=None)
+                fit = spreg.GM_Lag(
+                    y, x, w=w, w_lags=2, robust="white", spat_diag=False, spat_impacts=None
+                )
             else:
                 fit = spreg.ML_Lag(y, x, w, method=task, spat_diag=False, spat_impacts=None)
         return fit.betas[-1, 0], fit.std_err[-1]

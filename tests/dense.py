@@ -11,7 +11,9 @@ def projector(z):
 
 def lag_instruments(w, x, order=2):
     """[X, WX, ...], where the first column of X is the constant."""
-    return np.column_stack([x, *(np.linalg.matrix_power(w, k + 1) @ x[:, 1:] for k in range(order))])
+    return np.column_stack(
+        [x, *(np.linalg.matrix_power(w, k + 1) @ x[:, 1:] for k in range(order))]
+    )
 
 
 def two_stage(y, z, h):
@@ -87,7 +89,10 @@ def moran_error(y, z, h, ws, robust=True):
     bars = [(w + w.T) / 2 for w in ws]
     carry = (z - fitted) @ inv(fitted.T @ fitted) @ fitted.T
     phi = [
-        [2 * np.trace(a @ sigma @ b @ sigma) + 4 * u @ a @ carry @ sigma @ carry.T @ b @ u for a in bars]
+        [
+            2 * np.trace(a @ sigma @ b @ sigma) + 4 * u @ a @ carry @ sigma @ carry.T @ b @ u
+            for a in bars
+        ]
         for b in bars
     ]
     v = np.array([u @ w @ u for w in ws])
@@ -173,7 +178,9 @@ def bierens_moments(y, x, w, rho, mean, a):
     e = two_stage(y, np.column_stack([x, w @ y]), lag_instruments(w, x, 1))[1]
     spread = inv(np.eye(len(y)) - rho * w)
     r, g = spread @ e, np.exp(stats.zscore(np.arctan(stats.zscore(x[:, 1:])).sum(axis=1)))
-    second = r @ (1 + a * (mean - mean.mean() + r - r.mean())) - a * np.diag(spread.T @ spread) @ e**2
+    second = (
+        r @ (1 + a * (mean - mean.mean() + r - r.mean())) - a * np.diag(spread.T @ spread) @ e**2
+    )
     return np.array([r @ g, second]) / len(y)
 
 

@@ -27,14 +27,18 @@ def graph(name):
     w = sps.simulate.delaunay(N, rng)
     if name in ("distance", "signed"):
         upper = sparse.triu(w, format="csr")
-        upper.data = rng.uniform(0.2, 1, upper.nnz) * (1 if name == "distance" else rng.choice([-1, 1, 1], upper.nnz))
+        upper.data = rng.uniform(0.2, 1, upper.nnz) * (
+            1 if name == "distance" else rng.choice([-1, 1, 1], upper.nnz)
+        )
         w = upper + upper.T
         w = sparse.diags_array(1 / abs(w).sum(axis=1)) @ w
     w = {
         "lattice": sps.simulate.lattice(20),
         "knn": sps.simulate.nearest_neighbours(N, 6, rng),
         "network": sps.simulate.scale_free(N, 3, rng),
-        "pieces": sparse.block_diag([sps.simulate.delaunay(N - 104, rng), sps.simulate.groups([1, 3] + [10] * 10)]),
+        "pieces": sparse.block_diag(
+            [sps.simulate.delaunay(N - 104, rng), sps.simulate.groups([1, 3] + [10] * 10)]
+        ),
     }.get(name, w)
     return freeze(sparse.csr_array(w))
 
@@ -76,7 +80,9 @@ def test_interval_and_solves_without_dense_algebra(name, no_dense, monkeypatch):
             s = np.eye(N) - a * w.toarray()
             for transpose in (False, True):
                 expected = np.linalg.solve(s.T if transpose else s, block)
-                assert_allclose(op.solver(a)(block, transpose), expected, atol=1e-8 * np.abs(expected).max())
+                assert_allclose(
+                    op.solver(a)(block, transpose), expected, atol=1e-8 * np.abs(expected).max()
+                )
 
 
 @pytest.mark.parametrize("name", GRAPHS)
@@ -116,7 +122,9 @@ def test_power_traces(name):
     w = graph(name)
     powers = [np.linalg.matrix_power(w.toarray(), k) for k in range(7)]
     assert_allclose(power_traces(w, 6), [np.trace(p) for p in powers], atol=1e-12)
-    assert_allclose(power_traces(w, 6, w.T.tocsr()), [np.trace(w.T @ p) for p in powers], atol=1e-12)
+    assert_allclose(
+        power_traces(w, 6, w.T.tocsr()), [np.trace(w.T @ p) for p in powers], atol=1e-12
+    )
 
 
 def sample(w, rho, ma=0.0, signal=1.0):
@@ -126,7 +134,10 @@ def sample(w, rho, ma=0.0, signal=1.0):
 
 
 @pytest.mark.parametrize("name", ["delaunay", "knn", "network", "pieces"])
-@pytest.mark.parametrize(("cls", "rho", "ma"), [(sps.SAR, 0.97, 0), (sps.SAR, -0.9, 0), (sps.SARMA, 0.5, 0.4), (sps.SAC, 0.5, 0.4)])
+@pytest.mark.parametrize(
+    ("cls", "rho", "ma"),
+    [(sps.SAR, 0.97, 0), (sps.SAR, -0.9, 0), (sps.SARMA, 0.5, 0.4), (sps.SAC, 0.5, 0.4)],
+)
 def test_fits_agree_across_back_ends(cls, rho, ma, name, request):
     data = sample(graph(name), rho, ma)
     expected = cls(*data).fit()
@@ -176,3 +187,11 @@ def test_an_exact_fit_that_would_fill_in_is_refused(monkeypatch):
     with pytest.raises(TooLargeError, match="logdet='approx'"):
         model.fit(logdet="exact")
     assert "factor-free" in str(model.fit().summary())
+
+
+def test_three_factorisations_and_the_guide_match_five_at_large_n():
+    op = Operator(freeze(sps.simulate.delaunay(31_000, 0)))
+    guided = Factorised(op)
+    guided.sketch(np.zeros(1))
+    for a in (0.5, 0.95):
+        assert_allclose(guided.derivatives(a)[:2], Factorised(op).derivatives(a)[:2], 1e-7)

@@ -65,13 +65,17 @@ def test_nullable_missing_values_and_levels_lost_with_them(columbus):
     data = data.convert_dtypes()
     data.loc[0, "INC"] = pd.NA
     assert_allclose(params("CRIME ~ g + INC", data, w, missing="drop"), expected)
-    assert_allclose(params("CRIME ~ g + INC", polars.from_pandas(data), w, missing="drop"), expected)
+    assert_allclose(
+        params("CRIME ~ g + INC", polars.from_pandas(data), w, missing="drop"), expected
+    )
 
 
 def test_integer_powers_do_not_overflow(columbus):
     data, w = columbus
     data["big"] = (data["INC"] * 1e8).astype(np.int64)
-    assert_allclose(params("CRIME ~ I(big**3)", data, w), params("CRIME ~ I((1.0 * big)**3)", data, w))
+    assert_allclose(
+        params("CRIME ~ I(big**3)", data, w), params("CRIME ~ I((1.0 * big)**3)", data, w)
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,7 +95,10 @@ def test_numbers_as_text(columbus, spell, sample):
 
 def test_numeric_labels_pass_inside_c(columbus):
     data, w = columbus
-    assert_allclose(params("CRIME ~ C(k)", data.assign(k=data["CP"].astype(str)), w), params("CRIME ~ CP", data, w))
+    assert_allclose(
+        params("CRIME ~ C(k)", data.assign(k=data["CP"].astype(str)), w),
+        params("CRIME ~ CP", data, w),
+    )
 
 
 @pytest.mark.parametrize("name", ["mean income", "inc.1980", "rho", "lambda", "W_HOVAL", "año"])
@@ -116,7 +123,9 @@ def test_local_functions_and_vectors(columbus):
         return values / 2
 
     outside = data["HOVAL"].to_numpy()
-    found = sps.SAR.from_formula("CRIME ~ halve(2 * INC) + outside", data, w, subset=data.index > 0).fit()
+    found = sps.SAR.from_formula(
+        "CRIME ~ halve(2 * INC) + outside", data, w, subset=data.index > 0
+    ).fit()
     assert_allclose(found.params, params(CRIME, data, w, subset=data.index > 0))
     assert found.predict(data.assign(outside=outside, INC=halve(data["INC"]))).notna().all()
 
@@ -125,7 +134,9 @@ def test_no_intercept_and_only_an_intercept(columbus):
     data, w = columbus
     assert_allclose(params("CRIME ~ 0 + one + INC + HOVAL", data.assign(one=1), w), PARAMS, 1e-6)
     alone = params("CRIME ~ 1", data, w)
-    assert_allclose(alone["Intercept"], np.mean(data["CRIME"] - alone["rho"] * (w.sparse @ data["CRIME"])))
+    assert_allclose(
+        alone["Intercept"], np.mean(data["CRIME"] - alone["rho"] * (w.sparse @ data["CRIME"]))
+    )
 
 
 def test_lags_of_group_dummies_are_dropped_and_named():
@@ -144,9 +155,17 @@ def test_lags_of_group_dummies_are_dropped_and_named():
     ("formula", "options", "message"),
     [
         ("CRIME ~ gap", {}, "Missing values.*'gap' in the rows 2, 7.*missing='drop'"),
-        ("CRIME ~ np.log(OPEN)", {"missing": "drop"}, r"infinity in 'np.log\(OPEN\)' in the rows 6"),
+        (
+            "CRIME ~ np.log(OPEN)",
+            {"missing": "drop"},
+            r"infinity in 'np.log\(OPEN\)' in the rows 6",
+        ),
         ("I(-np.inf * CRIME) ~ INC", {}, "infinity"),
-        ("CRIME ~ INC + OPEN + HOVAL + I(INC - HOVAL)", {}, r"'I\(INC - HOVAL\)' is collinear with 'INC', 'HOVAL'\."),
+        (
+            "CRIME ~ INC + OPEN + HOVAL + I(INC - HOVAL)",
+            {},
+            r"'I\(INC - HOVAL\)' is collinear with 'INC', 'HOVAL'\.",
+        ),
         ("CRIME ~ I(0 * INC)", {}, "all zero"),
         ("I(0 * CRIME + 3) ~ INC", {}, "constant"),
         ("I(2 * INC + 1) ~ INC + HOVAL", {}, "Perfect fit"),
@@ -183,7 +202,9 @@ def test_bad_options_list_the_valid_ones(columbus):
         "'default', 'published'": lambda: res.spec_test("reset", variant="paper"),
         "whole number": lambda: res.spec_test("davies", reps=0),
         "'INC', 'HOVAL'": lambda: res.spec_test("kernel", bandwidth=[1]),
-        "Too few instruments": lambda: sps.SEM.from_formula(CRIME, *columbus, endogenous="INC").fit("2sls"),
+        "Too few instruments": lambda: sps.SEM.from_formula(CRIME, *columbus, endogenous="INC").fit(
+            "2sls"
+        ),
     }
     for message, call in calls.items():
         with pytest.raises((TypeError, InputError), match=message):

@@ -51,13 +51,18 @@ def test_impacts_equal_the_dense_inverse(name, shape):
     for variable in ("x1", "x2"):
         matrix, rows = effect_matrix(res.params, ws, variable), frame.xs(variable, level="variable")
         assert_allclose(rows["estimate"], averages(matrix), 1e-10)
-        slope = dense.jacobian(lambda p, v=variable: averages(effect_matrix(p, ws, v)), res.params, 1e-6)
+        slope = dense.jacobian(
+            lambda p, v=variable: averages(effect_matrix(p, ws, v)), res.params, 1e-6
+        )
         assert_allclose(rows["std_err"] ** 2, np.diag(slope @ res.cov_params() @ slope.T), 1e-6)
         own = np.diag(matrix)
         expected = np.column_stack([own, matrix.sum(axis=1) - own, matrix.sum(axis=0) - own])
         assert_allclose(units.filter(like=variable), expected, atol=1e-10)
         spill, first, local = parts(res.params, ws, variable)
-        steps = [first, *(np.linalg.matrix_power(spill, k) @ (spill @ first + local) for k in range(3))]
+        steps = [
+            first,
+            *(np.linalg.matrix_power(spill, k) @ (spill @ first + local) for k in range(3)),
+        ]
         assert_allclose(orders.loc[variable], [averages(step) for step in steps], atol=1e-12)
 
 
@@ -84,8 +89,12 @@ def test_kaos_split_by_order():
 @pytest.fixture
 def curved():
     w, rng = weights("unstandardised", 6), np.random.default_rng(0)
-    data = synthetic(w).assign(p=rng.lognormal(size=36), g=list("abc") * 12, flag=[True, False] * 18)
-    formula = "y ~ x1 + I(x1**2) + np.log(p) + x1:x2 + bs(z1, df=3) + C(g, Treatment('b')) * z2 + flag"
+    data = synthetic(w).assign(
+        p=rng.lognormal(size=36), g=list("abc") * 12, flag=[True, False] * 18
+    )
+    formula = (
+        "y ~ x1 + I(x1**2) + np.log(p) + x1:x2 + bs(z1, df=3) + C(g, Treatment('b')) * z2 + flag"
+    )
     return data, sps.SDM.from_formula(formula, data, w, durbin="x1 + p + g").fit()
 
 
@@ -109,7 +118,16 @@ def test_by_variable_equals_finite_differences_of_predict(curved):
         assert_allclose(impacts.by_unit()[f"{name}_direct"], np.diag(matrix), 1e-3, 1e-4)
     matrix = np.column_stack([response("g", i, "c") - response("g", i, "b") for i in range(36)])
     assert_allclose(found.xs("g[T.c]", level="variable"), averages(matrix), 1e-8)
-    assert set(impacts.total.index) == {"x1", "x2", "p", "z1", "z2", "g[T.a]", "g[T.c]", "flag[T.True]"}
+    assert set(impacts.total.index) == {
+        "x1",
+        "x2",
+        "p",
+        "z1",
+        "z2",
+        "g[T.a]",
+        "g[T.c]",
+        "flag[T.True]",
+    }
     summed = impacts.by_order(60).groupby("variable").sum()
     assert_allclose(summed.loc[impacts.direct.index, "direct"], impacts.direct, 1e-8)
 
@@ -130,9 +148,13 @@ def test_steps_and_whole_column_transforms_are_not_differentiated_silently(colum
 def test_simulation_matches_dense_draws(lags):
     ws = [weights("unstandardised"), OTHER][:lags]
     res = sps.SAR.from_formula("y ~ x1 + x2", synthetic(ws[0]), ws).fit("gmm")
-    found = res.impacts(method="simulation", nsim=60, rng=0).summary_frame().xs("x1", level="variable")
+    found = (
+        res.impacts(method="simulation", nsim=60, rng=0).summary_frame().xs("x1", level="variable")
+    )
     size = res.bse.to_numpy()
-    unit = np.random.default_rng(0).multivariate_normal(0 * size, res.cov_params() / np.outer(size, size), 60, method="eigh")
+    unit = np.random.default_rng(0).multivariate_normal(
+        0 * size, res.cov_params() / np.outer(size, size), 60, method="eigh"
+    )
     draws = [averages(effect_matrix(res.params + row * size, ws, "x1")) for row in unit]
     assert_allclose(found["std_err"], np.std(draws, axis=0, ddof=1), 1e-5)
     assert_allclose(found["ci_upper"], np.quantile(draws, 0.975, axis=0), 1e-5)

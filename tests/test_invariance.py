@@ -20,7 +20,7 @@ def findings(cls, method, data, w, **options):
     return res.params.filter(regex="rho|lambda|theta"), np.array([*free, *z]), tests["bierens"]
 
 
-@pytest.mark.parametrize(("seed", "fit"), enumerate(FITS))
+@pytest.mark.parametrize(("seed", "fit"), list(enumerate(FITS)))
 def test_invariances(seed, fit):
     rng, w = np.random.default_rng(seed), weights(SHAPES[seed % 4])
     data = synthetic(w, ma=0.3, gamma=1, seed=seed)
@@ -36,7 +36,9 @@ def test_invariances(seed, fit):
         assert_allclose(moved[1], rest, 1e-4)
 
     for y, x1, x2 in ((1e6, 1, 1e6), (1e-6, 1e9, 1e-9)):
-        scaled = findings(*fit, data.assign(y=y * data["y"], x1=x1 * data["x1"], x2=x2 * data["x2"]), w)
+        scaled = findings(
+            *fit, data.assign(y=y * data["y"], x1=x1 * data["x1"], x2=x2 * data["x2"]), w
+        )
         assert_allclose(scaled[0], spatial, 1e-6)
         assert_allclose([*scaled[1], scaled[2]], [*rest, bierens], 1e-4)
 
@@ -50,6 +52,9 @@ def test_invariances(seed, fit):
 def test_a_regressor_near_a_billion(method):
     w = weights("rook")
     data = synthetic(w)
-    near, far = (sps.SAR.from_formula("y ~ x1 + x2", data.assign(x1=data["x1"] + c), w).fit(method) for c in (0, 1e9))
+    near, far = (
+        sps.SAR.from_formula("y ~ x1 + x2", data.assign(x1=data["x1"] + c), w).fit(method)
+        for c in (0, 1e9)
+    )
     assert_allclose(far.params.iloc[1:], near.params.iloc[1:], 1e-5)
     assert_allclose(far.bse.iloc[1:], near.bse.iloc[1:], 1e-5)

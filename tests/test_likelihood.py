@@ -57,7 +57,9 @@ def test_the_fit_is_a_maximum_with_the_expected_information(name, shape):
     expected = dense.gaussian_covariance(res.params, res.scale, model.exog, w)
     assert_allclose(res.cov_params(), expected, 1e-5, 1e-10)
     s, f = dense.filters(res.params, w)
-    assert_allclose(res.resid, s @ model.endog - model.exog @ res.params.iloc[: model.exog.shape[1]], atol=1e-9)
+    assert_allclose(
+        res.resid, s @ model.endog - model.exog @ res.params.iloc[: model.exog.shape[1]], atol=1e-9
+    )
     assert_allclose(f @ res.innovations, res.resid, atol=1e-9)
     assert_allclose(res.fittedvalues + res.resid, model.endog)
 
@@ -90,7 +92,9 @@ def test_stable_intervals_come_from_the_spectrum(shape):
 def test_dependence_below_minus_one(n, method):
     rng, w = np.random.default_rng(0), sps.simulate.delaunay(n, 0)
     x = np.column_stack([np.ones(n), rng.normal(size=n)])
-    res = sps.SAR(sps.simulate.outcome(w, x @ [1, 2], rng.normal(size=n), rho=-1.4), x, w).fit(method)
+    res = sps.SAR(sps.simulate.outcome(w, x @ [1, 2], rng.normal(size=n), rho=-1.4), x, w).fit(
+        method
+    )
     assert res.params[-1] < -1
     assert abs(res.params[-1] + 1.4) < 4 * res.bse[-1]
 
@@ -119,7 +123,10 @@ def test_the_ridge_is_flagged():
 
 def test_a_boundary_fit_is_flagged():
     w = weights("rook", 7)
-    with pytest.warns(BoundaryWarning, match="theta = -0.999 is on the boundary"), weakly_identified():
+    with (
+        pytest.warns(BoundaryWarning, match="theta = -0.999 is on the boundary"),
+        weakly_identified(),
+    ):
         res = sps.SARMA.from_formula("y ~ x1 + x2", synthetic(w, 0, ma=-1.0), w, lag=False).fit()
     assert "boundary" in str(res.summary())
 

@@ -10,7 +10,12 @@ from scipy import linalg, optimize, stats
 from statsmodels.sandbox.regression.gmm import GMM
 
 import spsmodels as sps
-from spsmodels.exceptions import BoundaryWarning, CollinearityWarning, InferenceWarning, WeakInstrumentWarning
+from spsmodels.exceptions import (
+    BoundaryWarning,
+    CollinearityWarning,
+    InferenceWarning,
+    WeakInstrumentWarning,
+)
 
 ENDOGENOUS = {"endogenous": "v", "instruments": "z1 + z2"}
 
@@ -42,7 +47,9 @@ def test_gmm_is_the_dense_two_step_estimator(cls, shape):
 
     def minimise(variance, start):
         root = np.linalg.inv(np.linalg.cholesky(variance))
-        return optimize.least_squares(lambda p: root @ moments(p), start, "3-point", xtol=1e-14, ftol=1e-14)
+        return optimize.least_squares(
+            lambda p: root @ moments(p), start, "3-point", xtol=1e-14, ftol=1e-14
+        )
 
     delta, u, _ = dense.two_stage(y, np.column_stack([x, w @ y]), h)
     start = np.append(delta, np.zeros(len(res.params) - 4))
@@ -51,7 +58,9 @@ def test_gmm_is_the_dense_two_step_estimator(cls, shape):
     assert_allclose(res.params, second.x, atol=1e-5)
     weighted = dense.jacobian(moments, second.x).T @ np.linalg.inv(weighting)
     spread = np.linalg.solve(weighted @ dense.jacobian(moments, second.x), weighted)
-    assert_allclose(res.bse**2, np.diag(spread @ variance(innovations(second.x) ** 2) @ spread.T), 1e-4)
+    assert_allclose(
+        res.bse**2, np.diag(spread @ variance(innovations(second.x) ** 2) @ spread.T), 1e-4
+    )
     df = 9 - len(res.params)
     assert_allclose(res.jtest(), [2 * second.cost, stats.chi2.sf(2 * second.cost, df), df], 1e-4)
     assert "Hansen J" in str(res.summary())
@@ -68,12 +77,16 @@ def test_spatial_gmm_is_a_statsmodels_gmm():
     rows = gmm.momcond(params)
     assert rows.shape == (len(w), gmm.nmoms)
     assert_allclose(rows[:, -2], e * (np.tril(w + w.T) @ e), atol=1e-12)
-    assert_allclose(gmm.gradient_momcond(params), dense.jacobian(gmm.momcond_mean, params), atol=1e-7)
+    assert_allclose(
+        gmm.gradient_momcond(params), dense.jacobian(gmm.momcond_mean, params), atol=1e-7
+    )
     assert_allclose(gmm.calc_weightmatrix(rows), rows.T @ rows / len(w))
     # statsmodels' own optimiser, run on these rows, finds the same estimates.
     start = gmm.fitstart()
     weight = np.linalg.inv(gmm.calc_weightmatrix(rows, "expected", params=start))
-    assert_allclose(gmm.fitgmm(start, weight, optim_args={"disp": 0, "gtol": 1e-8}), params, atol=1e-4)
+    assert_allclose(
+        gmm.fitgmm(start, weight, optim_args={"disp": 0, "gtol": 1e-8}), params, atol=1e-4
+    )
     assert_allclose(gmm.fit(start_params=params).params, params, atol=0.05 * res.bse.min() + 0.01)
 
 
@@ -111,8 +124,12 @@ def test_first_stage_is_the_partial_f():
     data = synthetic(w)
     res = sps.SAR.from_formula("y ~ x1 + x2", data, w).fit("2sls")
     x, lag = design(data, "x1", "x2"), w @ data["y"]
-    short, long = (((lag - dense.projector(z) @ lag) ** 2).sum() for z in (x, dense.lag_instruments(w, x)))
-    assert_allclose(res.first_stage.loc["Wy"], [(short - long) / 4 / (long / 114), 4, 1 - long / short])
+    short, long = (
+        ((lag - dense.projector(z) @ lag) ** 2).sum() for z in (x, dense.lag_instruments(w, x))
+    )
+    assert_allclose(
+        res.first_stage.loc["Wy"], [(short - long) / 4 / (long / 114), 4, 1 - long / short]
+    )
     assert "First stage:" in str(res.summary())
 
 
@@ -143,7 +160,10 @@ def test_weak_instruments_and_an_unstable_rho_are_flagged():
     with pytest.warns(WeakInstrumentWarning, match="for Wy are weak"):
         sps.SAR.from_formula("y ~ z1", data, w).fit("2sls")
     y = np.linalg.solve(np.eye(121) - 1.3 * w, data["x1"] + 0.01 * rng.normal(size=121))
-    with pytest.warns(BoundaryWarning, match=r"outside its stable interval \(-1, 1\)"), weakly_identified():
+    with (
+        pytest.warns(BoundaryWarning, match=r"outside its stable interval \(-1, 1\)"),
+        weakly_identified(),
+    ):
         res = sps.SAR.from_formula("y ~ x1", data.assign(y=y), w).fit("2sls")
     with pytest.raises(ValueError, match="no equilibrium"):
         res.impacts()

@@ -31,7 +31,10 @@ def test_reduced_form_and_best_predictor(cls, shape):
         gain = shape[out][:, ~out] @ np.linalg.inv(shape[~out][:, ~out])
         return mean[out] + gain @ (y - mean)[~out], shape[out][:, out] - gain @ shape[~out][:, out]
 
-    for law, rows, given in ((lambda p: dense.moments(p, x, w), slice(None), False), (conditional, out, True)):
+    for law, rows, given in (
+        (lambda p: dense.moments(p, x, w), slice(None), False),
+        (conditional, out, True),
+    ):
         found, (mean, shape) = res.get_prediction(new, conditional=given), law(res.params)
         assert_allclose(res.predict(new, conditional=given)[rows], mean, atol=1e-9)
         slope = dense.jacobian(lambda p, law=law: law(p)[0], res.params)
@@ -82,7 +85,9 @@ def test_intervals_have_statsmodels_columns(columbus):
 
 def test_unseen_levels_are_named(columbus):
     data, w = columbus
-    res = sps.SAR.from_formula("CRIME ~ side", data.assign(side=np.where(data["EW"], "e", "w")), w).fit()
+    res = sps.SAR.from_formula(
+        "CRIME ~ side", data.assign(side=np.where(data["EW"], "e", "w")), w
+    ).fit()
     with pytest.raises(ValueError, match="'north'"):
         res.predict(data.assign(side="north"))
 
@@ -106,6 +111,8 @@ def test_simulated_outcomes_have_the_models_moments(errors):
     s, f = dense.filters(res.params, w)
     shocks = np.linalg.solve(f, s @ draws.sub(res.predict(), axis=0).to_numpy())
     assert np.abs(shocks.mean(axis=1)).max() < 0.2
-    assert shocks.var() == pytest.approx(res.scale * (1 if errors == "normal" else 121 / 116), rel=0.02)
+    assert shocks.var() == pytest.approx(
+        res.scale * (1 if errors == "normal" else 121 / 116), rel=0.02
+    )
     assert np.abs(np.corrcoef(shocks) - np.eye(121)).max() < 0.1
     pd.testing.assert_frame_equal(draws, res.simulate(4000, rng=0, errors=errors))

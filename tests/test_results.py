@@ -50,7 +50,15 @@ def test_wald_test_terms_has_lags_and_spatial_parameters(columbus):
 def test_summary_states_the_fit_and_the_weights():
     formula, data, w = real("elect80_queen")
     text = " ".join(str(sps.SAR.from_formula(formula, data, w).fit().summary()).split())
-    for fact in ("Method: ML", "nonrobust", "3107 units", "4 islands", "row-standardised", "by index", "4003.107"):
+    for fact in (
+        "Method: ML",
+        "nonrobust",
+        "3107 units",
+        "4 islands",
+        "row-standardised",
+        "by index",
+        "4003.107",
+    ):
         assert fact in text
     assert "[1]" not in text
 
@@ -58,7 +66,9 @@ def test_summary_states_the_fit_and_the_weights():
 def test_names_stay_text_and_stay_aligned(columbus):
     data, w = columbus
     name = "<b>R&D_%" + "x" * 70
-    res = sps.SAR(data["CRIME"].rename("a<b"), data[["INC"]].rename(columns={"INC": name}).assign(c=1.0), w).fit()
+    res = sps.SAR(
+        data["CRIME"].rename("a<b"), data[["INC"]].rename(columns={"INC": name}).assign(c=1.0), w
+    ).fit()
     for table in (res.summary(), res.impacts().summary()):
         assert "&lt;b&gt;R&amp;D_%" in table.as_html()
         assert r"\textless{}b\textgreater{}R\&D\_\%" in table.as_latex()
@@ -68,7 +78,11 @@ def test_names_stay_text_and_stay_aligned(columbus):
 
 
 def test_tables_beside_ols(columbus, sdm):
-    fits = [smf.ols(CRIME, columbus[0]).fit(), sdm, sps.SAR.from_formula(CRIME, *columbus).fit("gmm")]
+    fits = [
+        smf.ols(CRIME, columbus[0]).fit(),
+        sdm,
+        sps.SAR.from_formula(CRIME, *columbus).fit("gmm"),
+    ]
     assert "0.3825" in str(summary_col(fits))
     assert "0.383" in Stargazer(fits).render_latex()
     for res in fits[1:]:
@@ -81,10 +95,16 @@ def test_tables_beside_ols(columbus, sdm):
 def test_model_choice_against_spatialreg(style, name):
     expected, (formula, data, w) = STORED[style], real(name)
     sar = sps.SAR.from_formula(formula, data, w).fit()
-    assert_allclose(sar.compare_lr_test(smf.ols(formula, data).fit())[::2], [expected["lr_sar_ols"], 1])
+    assert_allclose(
+        sar.compare_lr_test(smf.ols(formula, data).fit())[::2], [expected["lr_sar_ols"], 1]
+    )
     test = sps.SDM.from_formula(formula, data, w).fit().common_factor_test()
-    assert_allclose([test.statistic, test.df], [expected["common_factor"], expected["common_factor_df"]])
-    assert_allclose(sar.breusch_pagan_test(adjusted=False).statistic, expected["breusch_pagan"], 1e-6)
+    assert_allclose(
+        [test.statistic, test.df], [expected["common_factor"], expected["common_factor_df"]]
+    )
+    assert_allclose(
+        sar.breusch_pagan_test(adjusted=False).statistic, expected["breusch_pagan"], 1e-6
+    )
 
 
 def test_common_factor_wald(sdm):

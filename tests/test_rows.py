@@ -137,7 +137,9 @@ def test_dropped_rows_leave_every_w_with_its_weights(columbus, standardised):
     ws = [(w.full()[0] > 0) * rng.uniform(1, 2, (49, 49)) for _ in range(2)]
 
     def scaled(matrix):
-        return matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1e-9) if standardised else matrix
+        return (
+            matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1e-9) if standardised else matrix
+        )
 
     def fit(data, ws, **options):
         options |= {"w_error": scaled(ws[1]), "endogenous": "HOVAL", "instruments": "DISCBD"}
@@ -152,7 +154,9 @@ def test_dropped_rows_leave_every_w_with_its_weights(columbus, standardised):
     ):
         with pytest.warns(DataWarning) as caught:
             found = fit(frame, ws, **options)
-        assert any(c.category is IslandWarning and "neighbours: 0." in str(c.message) for c in caught)
+        assert any(
+            c.category is IslandWarning and "neighbours: 0." in str(c.message) for c in caught
+        )
         assert caught[0].filename == __file__
         assert_allclose(found.y, expected.y)
         assert_allclose(found.w[0].matrix.toarray(), expected.w[0].matrix.toarray())
@@ -163,7 +167,10 @@ def test_a_tests_own_w_is_matched_and_subset_like_the_models(columbus):
     data, w = columbus
     res = sps.SAR.from_formula(CRIME, data[::-1], w, align="index", subset=data.index != 9).fit()
     options = {"inference": "asymptotic"}
-    assert_allclose(res.spec_test("moran", w=w.full()[0], **options).statistic, res.spec_test("moran", **options).statistic)
+    assert_allclose(
+        res.spec_test("moran", w=w.full()[0], **options).statistic,
+        res.spec_test("moran", **options).statistic,
+    )
 
 
 @pytest.mark.parametrize("how", ["spectral", "minmax"])

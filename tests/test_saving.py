@@ -34,7 +34,9 @@ def test_round_trip_in_a_fresh_process(columbus, tmp_path):
 
     res = sps.SARMA.from_formula("CRIME ~ np.log(INC) + center(root(HOVAL)) + C(CP)", data, w).fit()
     res.save(tmp_path / "fit.pkl")
-    run = subprocess.run([sys.executable, "-c", SCRIPT, tmp_path / "fit.pkl"], capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", SCRIPT, tmp_path / "fit.pkl"], capture_output=True, text=True
+    )
     parts = [res.summary(), res.impacts("variable"), res.spec_tests(reps=19, rng=0)]
     parts.append(res.predict(data.assign(INC=data["INC"] + 1)).round(8).tolist())
     assert run.stdout == "\n".join(map(str, parts)) + "\n", run.stderr
@@ -75,7 +77,11 @@ def test_remove_data_really_drops_it(columbus, tmp_path):
     res.save(tmp_path / "light.pkl", remove_data=True)
     assert len(res.resid) == 49
     res.remove_data()
-    for content in (pickle.dumps(res), pickle.dumps(vars(res._results)), (tmp_path / "light.pkl").read_bytes()):
+    for content in (
+        pickle.dumps(res),
+        pickle.dumps(vars(res._results)),
+        (tmp_path / "light.pkl").read_bytes(),
+    ):
         assert len(content) < 3000
         assert not any(data[name].to_numpy()[0].tobytes() in content for name in ("CRIME", "INC"))
     assert str(res.summary()) == str(sps.load(tmp_path / "light.pkl").summary()) == text
@@ -99,7 +105,11 @@ def test_newer_and_foreign_files_are_refused(columbus, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(stored, "FORMAT_VERSION", 99)
         content = pickle.dumps(sps.SAR.from_formula(CRIME, *columbus).fit())
-    for message, data in {"Upgrade": content, "damaged": content[:200], "holds a dict": pickle.dumps({})}.items():
+    for message, data in {
+        "Upgrade": content,
+        "damaged": content[:200],
+        "holds a dict": pickle.dumps({}),
+    }.items():
         (tmp_path / "file").write_bytes(data)
         with pytest.raises(InputError, match=message):
             sps.load(tmp_path / "file")

@@ -39,7 +39,9 @@ def test_davies(case, method):
     res = sar(data, w, method)
     rho = [res.params["rho"]]
     assert_allclose(curve(res), dense.davies(y, x, [w], rho), atol=1e-5)
-    assert_allclose(curve(res, adjusted=False), dense.davies(y, x, [w], rho, adjusted=False), atol=1e-5)
+    assert_allclose(
+        curve(res, adjusted=False), dense.davies(y, x, [w], rho, adjusted=False), atol=1e-5
+    )
     assert_allclose(curve(res, variant="published"), dense.davies(y, x, [w], [0]), atol=1e-5)
 
 
@@ -68,7 +70,9 @@ def test_kaos_columbus_statistics(columbus):
     links = (w.full()[0] > 0) * 1.0
     for (i, j), value in {(4, 15): 1, (11, 17): 1, (24, 29): 1, (8, 24): 0, (25, 28): 0}.items():
         links[i, j] = links[j, i] = value
-    table = sps.spec_test(smf.ols(CRIME, data).fit(), "score", links, normalize="row").details["table"]
+    table = sps.spec_test(smf.ols(CRIME, data).fit(), "score", links, normalize="row").details[
+        "table"
+    ]
     assert_allclose(table.loc[["error", "adjusted error"], "statistic"], [5.72, 0.08], atol=0.005)
 
 
@@ -76,7 +80,10 @@ def test_kaos_columbus_statistics(columbus):
 def test_moran_errors_with_two_weights_and_endogeneity(case, robust):
     w, data, _, _ = case
     res = sps.SAR.from_formula("yv ~ x1 + x2 + v", data, w, **ENDOGENOUS).fit("gmm")
-    test, y = res.spec_test("moran", w=[w, OTHER], robust=robust, **ASYMPTOTIC), data["yv"].to_numpy()
+    test, y = (
+        res.spec_test("moran", w=[w, OTHER], robust=robust, **ASYMPTOTIC),
+        data["yv"].to_numpy(),
+    )
     z = np.column_stack([design(data, "x1", "x2", "v"), w @ y])
     h = dense.lag_instruments(w, design(data, "x1", "x2", "z1", "z2"))
     assert_allclose(test.statistic, dense.moran_error(y, z, h, [w, OTHER], robust))
@@ -93,7 +100,9 @@ def test_moran_outcome(case, variables, columns):
         res = sps.SDM.from_formula("yv ~ x1 + x2 + v", data, w, **ENDOGENOUS).fit("2sls")
     test = res.spec_test("moran", w=[w, OTHER], target="outcome", variables=variables, **ASYMPTOTIC)
     z, h = design(data, "x1", "x2", "v"), design(data, "x1", "x2", "z1", "z2")
-    assert_allclose(test.statistic, dense.moran_outcome(data["yv"].to_numpy(), z, h, [w, OTHER], columns))
+    assert_allclose(
+        test.statistic, dense.moran_outcome(data["yv"].to_numpy(), z, h, [w, OTHER], columns)
+    )
     assert test.df == 2 * (len(columns) + 1)
 
 
@@ -166,7 +175,9 @@ def test_bierens_published(case):
     index = np.arctan(x - x.mean(axis=0)).sum(axis=1)
     t = optimize.brentq(lambda t: np.exp(t * index).mean() - 10, 0, 20)
     calibrated = res.spec_test("bierens", variant="published", calibration="section7")
-    assert_allclose(calibrated.statistic, dense.bierens_published(y, x, w, t, t / 3.75 / 121 ** (1 / 3)))
+    assert_allclose(
+        calibrated.statistic, dense.bierens_published(y, x, w, t, t / 3.75 / 121 ** (1 / 3))
+    )
 
 
 def test_bierens_published_warns_only_when_its_variance_is_degenerate():
@@ -180,7 +191,11 @@ def test_bierens_published_warns_only_when_its_variance_is_degenerate():
 def test_bierens_default_draw_by_draw(case):
     w, data, y, x = case
     res = sps.SAR.from_formula("y ~ x1 + x2", data, w).fit("2sls", w_lags=1)
-    test, rho, mean = sar(data, w, "ml").spec_test("bierens", reps=39, rng=3), res.params["rho"], res.predict().to_numpy()
+    test, rho, mean = (
+        sar(data, w, "ml").spec_test("bierens", reps=39, rng=3),
+        res.params["rho"],
+        res.predict().to_numpy(),
+    )
     signs = multipliers("rademacher", np.random.default_rng([3, 0]), 121, 39)
     shocks = res.resid.to_numpy()[:, None] * signs * np.sqrt(121 / 117)
     outcomes = [y, *(mean + np.linalg.solve(np.eye(121) - rho * w, shocks).T)]
@@ -197,15 +212,20 @@ def test_bootstrap_draws_are_the_statistics_of_refitted_samples(kind):
     w = weights("asymmetric")
     data = synthetic(w)
     res = sar(data, w)
-    test = res.spec_test(kind, inference="bootstrap", reps=5, rng=3)
+    law = {"multiplier": "rademacher"} if kind == "kernel" else {}
+    test = res.spec_test(kind, inference="bootstrap", reps=5, rng=3, **law)
     signs = multipliers("rademacher", np.random.default_rng([3, 0]), 121, 5)
     shocks = res.resid.to_numpy()[:, None] * signs * np.sqrt(121 / 117)
-    outcomes = res.predict().to_numpy() + np.linalg.solve(np.eye(121) - res.params["rho"] * w, shocks).T
+    outcomes = (
+        res.predict().to_numpy() + np.linalg.solve(np.eye(121) - res.params["rho"] * w, shocks).T
+    )
     if kind == "davies":  # Its draws are evaluated at the rho that made them.
         x = design(data, "x1", "x2")
         expected = [(dense.davies(y, x, [w], [res.params["rho"]]) ** 2).max() for y in outcomes]
     else:
-        expected = [sar(data.assign(y=y), w).spec_test(kind, **ASYMPTOTIC).statistic for y in outcomes]
+        expected = [
+            sar(data.assign(y=y), w).spec_test(kind, **ASYMPTOTIC).statistic for y in outcomes
+        ]
     assert_allclose(test.details["draws"], expected, 2e-3 if kind == "davies" else 1e-7)
 
 
@@ -248,7 +268,7 @@ def test_cross_validated_bandwidths_minimise_the_dense_criterion():
     rng = np.random.default_rng(0)
     x, g = rng.normal(size=121), rng.integers(0, 3, 121)
     y = np.sin(2 * x) + 0.4 * g + 0.4 * rng.normal(size=121)
-    ols = smf.ols("y ~ C(g) + x", {"y": y, "x": x, "g": g}).fit()
+    ols = smf.ols("y ~ C(g) + x", pd.DataFrame({"y": y, "x": x, "g": g})).fit()
     test = sps.spec_test(ols, "kernel", weights("rook"), bandwidth="cv", **ASYMPTOTIC)
 
     def criterion(h):
@@ -263,10 +283,12 @@ def test_kernel_across_tiles_and_in_single_precision():
     data, w = sps.datasets.load_elect80()
     formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
     ols = smf.ols(formula, data).fit()
-    test = sps.spec_test(ols, "kernel", w, reps=2, rng=0)
+    test = sps.spec_test(ols, "kernel", w, reps=2, rng=0, multiplier="rademacher")
     variables = [(column, "continuous") for column in ols.model.exog.T[1:]]
     k = dense.kernel_matrix(variables, test.details["bandwidth"])
-    shocks = ols.resid.to_numpy()[:, None] * multipliers("rademacher", np.random.default_rng([0, 0]), 3107, 2)
+    shocks = ols.resid.to_numpy()[:, None] * multipliers(
+        "rademacher", np.random.default_rng([0, 0]), 3107, 2
+    )
     refitted = shocks - ols.model.exog @ np.linalg.lstsq(ols.model.exog, shocks, rcond=None)[0]
     assert_allclose(test.details["draws"], [dense.kernel(e, k) for e in refitted.T], atol=1e-4)
 

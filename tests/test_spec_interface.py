@@ -54,14 +54,18 @@ def test_two_lags(variant):
 
 
 def test_the_table_says_why_a_test_cannot_apply():
-    model = sps.SAR.from_formula("yv ~ x1 + v", synthetic(W), W, endogenous="v", instruments="z1 + z2")
+    model = sps.SAR.from_formula(
+        "yv ~ x1 + v", synthetic(W), W, endogenous="v", instruments="z1 + z2"
+    )
     res = model.fit("2sls")
     table = res.spec_tests(reps=39, rng=0, inference="bootstrap")
     assert list(table.dropna(subset="pvalue").index) == ["moran", "reset"]
     assert "kind='moran'" in table.loc["kernel", "points_to"]
     assert "endogenous" in str(table)
     low, high = np.sort(table["pvalue"].dropna())
-    assert_allclose(np.sort(table["pvalue_holm"].dropna()), np.minimum([2 * low, max(2 * low, high)], 1))
+    assert_allclose(
+        np.sort(table["pvalue_holm"].dropna()), np.minimum([2 * low, max(2 * low, high)], 1)
+    )
     with pytest.raises(NotApplicableError, match="moran"):
         res.spec_test("bierens")
 
@@ -75,9 +79,15 @@ def test_intercept_only_models():
 def test_the_seed_alone_decides_the_draws(columbus, kind):
     res = sps.SAR.from_formula(CRIME, *columbus).fit()
     first = res.spec_test(kind, inference="bootstrap", reps=600)
-    again = res.spec_test(kind, inference="bootstrap", reps=600, rng=first.details["seed"], n_jobs=2)
+    again = res.spec_test(
+        kind, inference="bootstrap", reps=600, rng=first.details["seed"], n_jobs=2
+    )
     assert_array_equal(first.details["draws"], again.details["draws"])
-    assert first.pvalue == again.pvalue == (1 + (first.details["draws"] >= first.statistic).sum()) / 601
+    assert (
+        first.pvalue
+        == again.pvalue
+        == (1 + (first.details["draws"] >= first.statistic).sum()) / 601
+    )
 
 
 def test_results_are_frozen_and_speak(columbus):
@@ -119,7 +129,9 @@ def test_ols_from_arrays_formulas_and_dropped_rows(columbus):
     expected = spatial.spec_tests(reps=19, rng=0)
     arrays = sm.OLS(data["CRIME"].to_numpy(), design(data, "INC", "HOVAL"), missing="drop")
     for model in (smf.ols(CRIME, data), arrays):
-        assert_allclose(sps.spec_tests(model.fit(), w, reps=19, rng=0)["statistic"], expected["statistic"], 1e-6)
+        assert_allclose(
+            sps.spec_tests(model.fit(), w, reps=19, rng=0)["statistic"], expected["statistic"], 1e-6
+        )
     with pytest.raises(ValueError, match="OLS"):
         sps.spec_test(smf.glm(CRIME, data).fit(), "moran", w)
     with pytest.raises(ValueError, match="Pass w="):
@@ -140,14 +152,18 @@ def test_size_study_tells_a_good_test_from_a_bad_one():
     res = sps.SAR.from_formula("y ~ x1 + x2", synthetic(w), w).fit()
     good = res.spec_test_size("bierens", 60, rng=0, reps=39)
     assert good.interval[0] < 0.05 < good.interval[1]
-    assert_array_equal(good.pvalues, res.spec_test_size("bierens", 60, rng=0, reps=39, n_jobs=2).pvalues)
+    assert_array_equal(
+        good.pvalues, res.spec_test_size("bierens", 60, rng=0, reps=39, n_jobs=2).pvalues
+    )
     with pytest.warns(InferenceWarning):
         bad = res.spec_test_size("bierens", 30, rng=0, variant="published")
     assert bad.rate > 0.5
     assert "too often" in repr(bad)
 
 
-@pytest.mark.parametrize(("kind", "options"), [("davies", {}), ("moran", {"target": "outcome"}), ("score", {})])
+@pytest.mark.parametrize(
+    ("kind", "options"), [("davies", {}), ("moran", {"target": "outcome"}), ("score", {})]
+)
 def test_size_study_draws_from_the_null_and_not_from_the_fit(kind, options):
     res = sps.SARMA.from_formula("y ~ x1 + x2", synthetic(W, ma=0.8), W).fit()
     assert res.spec_test(kind, rng=0, reps=39, **options).pvalue < 0.05

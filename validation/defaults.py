@@ -31,10 +31,10 @@ ALTERNATIVES = (
 )
 
 
-def pvalue(res: Any, kind: str, rng: np.random.Generator, reps: int) -> float:
+def pvalue(res: Any, kind: str, rng: np.random.Generator, reps: int, **options: Any) -> float:
     """NaN where the test declines to run."""
     try:
-        return res.spec_test(kind, reps=reps, rng=rng, progress=False).pvalue
+        return res.spec_test(kind, reps=reps, rng=rng, progress=False, **options).pvalue
     except NotApplicableError:
         return np.nan
 
@@ -50,7 +50,7 @@ def _weights(name: str, n: int) -> sparse.csr_array:
     )
 
 
-def size(model: str, w: str, n: int, rho: float, errors: str, kinds: Any = KINDS) -> Replicate:
+def size(model: str, w: str, n: int, rho: float, errors: str) -> Replicate:
     """A correct model, fitted by ML."""
     matrix = _weights(w, n)
     boston, beta, sd = None, np.array([1.0, 1.0, -1.0]), 1.0
@@ -70,12 +70,10 @@ def size(model: str, w: str, n: int, rho: float, errors: str, kinds: Any = KINDS
         e = simulate.innovations(n, "skewed" if errors == "skewed" else "normal", sd * scale, rng)
         res = cls(simulate.outcome(matrix, mean, e, rho=rho, **error), x, matrix).fit()
         alive[:] = [res]
-        found = {kind: pvalue(res, kind, rng, 99) for kind in kinds if kind != "davies"}
-        if "davies" in kinds:
-            # Its null is that there is no error process, whatever the model has.
-            res = cls(simulate.outcome(matrix, mean, e, rho=rho), x, matrix).fit() if error else res
-            found["davies"] = pvalue(res, "davies", rng, 99)
-        return found
+        found = {kind: pvalue(res, kind, rng, 99) for kind in KINDS if kind != "davies"}
+        if error:  # The null of davies is that there is no error process, whatever the model has.
+            res = cls(simulate.outcome(matrix, mean, e, rho=rho), x, matrix).fit()
+        return found | {"davies": pvalue(res, "davies", rng, 99)}
 
     return replicate
 
@@ -91,7 +89,7 @@ def size_cells() -> list[Cell]:
         for k, n in enumerate(sizes):
             rho, law = rhos[(k + i) % 3], laws[(k + k // 3 + 2 * i + j) % 3]
             settings = {"model": model, "w": w, "n": n, "rho": rho, "errors": law}
-            cells.append(Cell(size, settings, 1000 if n < 400 else 500 if n < 1000 else 300))
+            cells.append(Cell(size, settings, 600 if n < 400 else 400 if n < 1000 else 300))
     for (i, model), (j, w) in product(
         enumerate(("SEM", "SAC")), enumerate(("rook", "knn", "groups"))
     ):
@@ -101,7 +99,7 @@ def size_cells() -> list[Cell]:
     return cells
 
 
-def power(alternative: str, kinds: Any = KINDS) -> Replicate:
+def power(alternative: str) -> Replicate:
     """SAR by ML on a 20 x 20 rook lattice, with the regressors of Lee, Phillips and Rossi."""
     n, w = 400, simulate.lattice(20)
     truth = {"wrong W": simulate.lattice(20, queen=True)}
@@ -121,9 +119,53 @@ def power(alternative: str, kinds: Any = KINDS) -> Replicate:
             for _ in range(100):  # The link's slope is at most 0.8, so this contracts.
                 y = 0.4 * centre + 0.8 * np.arctan(w @ y - centre) + mean + e
         alive[:] = [sps.SAR(y, x, w).fit()]
-        return {kind: pvalue(alive[0], kind, rng, 199) for kind in kinds}
+        return {kind: pvalue(alive[0], kind, rng, 199) for kind in KINDS}
 
     return replicate
+
+
+def searched(model: str, n: int) -> Replicate:
+    """The kernel test of a correct model, with cross-validated bandwidths and with the rule."""
+    w, alive = simulate.lattice(round(n**0.5)), []
+
+    def replicate(rng: np.random.Generator) -> dict[str, float]:
+        x = np.column_stack([np.ones(n), rng.normal(size=(n, 2))])
+        mean = x @ [1, 1, -1] + (model == "SDM") * (w @ x @ [0, 0.5, -0.5])
+        alive[:] = [
+            getattr(sps, model)(simulate.outcome(w, mean, rng.normal(size=n), rho=0.6), x, w).fit()
+        ]
+        return {
+            name: pvalue(alive[0], "kernel", rng, 99, bandwidth=name) for name in ("cv", "rule")
+        }
+
+    return replicate
+
+
+def fragile(case: str) -> Replicate:
+    """A correct SAR by 2SLS, n = 225, in the designs where the published statistics fail."""
+    n, alive = 225, []
+    w = simulate.groups([5] * 45) if case == "bierens, equal groups" else simulate.lattice(15)
+    rho = {"bierens, rho = 0": 0.0, "davies, rho = 0.6": 0.6}.get(case, 0.4)
+
+    def replicate(rng: np.random.Generator) -> dict[str, float]:
+        x = np.column_stack([np.ones(n), rng.uniform(0, 4, (n, 2))])
+        sd = np.exp(stats.zscore(w @ x[:, 1]) - 1) if case.startswith("reset") else 1
+        y = simulate.outcome(w, x @ [0.7, 2, -1], sd * rng.normal(size=n), rho=rho)
+        alive[:] = [sps.SAR(y, x, w).fit("2sls")]
+        kind = case.split(",")[0]
+        return {v: pvalue(alive[0], kind, rng, 99, variant=v) for v in ("published", "default")}
+
+    return replicate
+
+
+def departure_cells() -> dict[str, list[Cell]]:
+    cases = ["bierens, rook", "bierens, equal groups", "bierens, rho = 0", "davies, rho = 0.6"]
+    return {
+        "fragile": [
+            Cell(fragile, {"case": c}, 500) for c in (*cases, "reset, variance follows WX")
+        ],
+        "searched": [Cell(searched, {"model": model, "n": 225}, 600) for model in ("SAR", "SDM")],
+    }
 
 
 def power_cells() -> list[Cell]:

@@ -48,7 +48,7 @@ def run(cells: Sequence[Cell], cache: Path, n_jobs: int) -> dict[str, pd.DataFra
     cache.mkdir(parents=True, exist_ok=True)
     chunks = [
         (cell, start, min(start + CHUNK, cell.replications))
-        for start in range(0, max(cell.replications for cell in cells), CHUNK)
+        for start in range(0, max((cell.replications for cell in cells), default=0), CHUNK)
         for cell in cells
         if start < cell.replications
     ]

@@ -38,12 +38,12 @@ def _degrees(w: sparse.csr_array) -> np.ndarray:
     return counts / counts.mean()
 
 
-def lee(table: int, case: str, n: int, reading: str = "printed") -> Replicate:
+def lee(table: int, case: str, n: int, draw: int = 0, square: float = 0.25) -> Replicate:
     """Lee, Phillips and Rossi, Section 5, with heteroskedasticity (a).
 
-    Other readings of the design: "raw g" leaves the arctangent out of M1's weights.
+    ``draw`` picks another random W, and ``square`` is the coefficient in their (5.3).
     """
-    fixed = np.random.default_rng(n)
+    fixed = np.random.default_rng(draw or n)
     w = truth = _exponential(n, fixed)
     if case in ("W2", "ii"):
         truth = _random_links(n, 0.1, fixed)
@@ -55,7 +55,7 @@ def lee(table: int, case: str, n: int, reading: str = "printed") -> Replicate:
 
     def replicate(rng: np.random.Generator) -> dict[str, float]:
         x = np.column_stack([np.ones(n), rng.uniform(0, 4, (n, 2))])
-        mean = x @ [0.7, 2, -1] + w @ x[:, 1:] @ gamma + (table == 3) * x[:, 1] ** 2 / 4
+        mean = x @ [0.7, 2, -1] + w @ x[:, 1:] @ gamma + (table == 3) * square * x[:, 1] ** 2
         y = simulate.outcome(truth, mean, sd * rng.normal(size=n), rho=0.4 * (case != "SLX"))
         alive[:] = [sps.SAR(y, x, w).fit("2sls", w_lags=1), sps.SAR(y, x, truth)]
         test = alive[0].spec_test("bierens", **PUBLISHED)
@@ -222,6 +222,11 @@ def cells() -> dict[str, list[Cell]]:
             (4, "i", 200, .752, .035, .784), (4, "ii", 400, .739, .051, .764),
             (6, "SD", 200, .872, .094, .900), (6, "SD", 400, .954, .093, .969),
             (6, "SLX", 200, .630, .082, .726), (6, "SLX", 400, .816, .061, .878),
+        ]),
+        "lee_why": _cells(lee, "table case n draw square", "T M1 M2", 500, [
+            (3, "W1", 200, 0, .5, .924, .359, .895), (3, "W1", 400, 0, .5, .955, .691, .866),
+            (6, "SD", 200, 1, 0, .872, .094, .900), (6, "SD", 200, 2, 0, .872, .094, .900),
+            (6, "SLX", 200, 1, 0, .630, .082, .726), (6, "SLX", 200, 2, 0, .630, .082, .726),
         ]),
         "kao": _cells(kao, "table rho ar ma", "Davies RS RS*", 1000, [
             ("2.2", 0, 0, 0, .064, .042), ("2.2", 0, .5, 0, .676, .808),

@@ -78,7 +78,7 @@ class Settings:
 
         The blocks and their seeds depend on n and ``reps`` alone, never on ``n_jobs``.
         """
-        size = int(np.clip(_BATCH_ENTRIES // n, 16, 250))
+        size = int(np.clip(_BATCH_ENTRIES // n, 32 if n < _BATCH_ENTRIES else 8, 250))
 
         def batch(start: int) -> Array:
             rng = np.random.default_rng([self.seed, start])

@@ -103,7 +103,11 @@ def run(fit: Fit, settings: Settings, *, adjusted: bool = True) -> SpecTestResul
     pvalue = bound = min(1.0, float(stats.chi2.sf(statistic, 1) + tail))
     table = pd.Series(scores, pd.Index(curve.grid, name="c"), name="score")[defined]
     details = {"curve": table, "c": float(table.abs().idxmax()), "bound": bound}
-    details |= {"variation": float(variation), "adjusted": adjusted, "backend": curve.resolvent.backend}
+    details |= {
+        "variation": float(variation),
+        "adjusted": adjusted,
+        "backend": curve.resolvent.backend,
+    }
     critical, label = 3.841, "5% critical value at one c"
     if bootstrap := settings.bootstraps(True):
         sampler = Sampler(null)

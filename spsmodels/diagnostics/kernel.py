@@ -41,7 +41,7 @@ def run(
     *,
     bandwidth: Bandwidth | None = None,
     var_types: Mapping[str, str] | None = None,
-    multiplier: str | None = None,
+    multiplier: str = "mammen",
 ) -> SpecTestResult:
     """``multiplier`` is the law of the wild bootstrap.
 
@@ -51,7 +51,6 @@ def run(
     if bandwidth is None:
         bandwidth = "cv" if settings.published else "rule"
     fit.require_exogenous("kernel", "it needs errors with mean zero given X")
-    multiplier = multiplier or ("mammen" if settings.published else "rademacher")
     check_choice("multiplier", multiplier, LAWS)
     n, bootstrap = fit.problem.n, settings.inference != "asymptotic"
     if n > MAX_ROWS or (bootstrap and n * settings.reps > MAX_ENTRIES):

@@ -1,6 +1,7 @@
 """Run an estimator by name."""
 
 from .._typing import Sparse
+from ..linalg.threads import threads_for
 from .gmm import TwoStep
 from .ml import fit_ml
 from .problem import Estimate, Problem
@@ -17,8 +18,9 @@ def estimate(
     logdet: str = "auto",
     kernel: Sparse | None = None,
 ) -> Estimate:
-    if method == "ml":
-        return fit_ml(problem, cov_type, logdet)
-    if method == "2sls":
-        return fit_2sls(problem, cov_type, w_lags, kernel)
-    return TwoStep(problem, w_lags).fit(cov_type)
+    with threads_for(problem.m.matrix, problem.k):
+        if method == "ml":
+            return fit_ml(problem, cov_type, logdet)
+        if method == "2sls":
+            return fit_2sls(problem, cov_type, w_lags, kernel)
+        return TwoStep(problem, w_lags).fit(cov_type)

@@ -17,7 +17,7 @@ def _linear_parts(problem: Problem, params: Array, e: Innovations) -> Array:
     parts = np.zeros((problem.n, problem.k_params), order="F")
     parts[:, : problem.k_mean] = e.filtered
     if problem.lag:
-        noise = problem.lag_filter(params).solve(problem.residuals(params))
+        noise = problem.lag_filter(params, tol=1e-10).solve(problem.residuals(params))
         parts[:, problem.k] -= problem.error_filter(params).whiten(problem.w[0] @ noise)
     return parts
 

@@ -124,7 +124,8 @@ def _fit(profile: Profile, backends: Backends, cov_type: str, logdet: str) -> Es
         if logdet == "auto" and probes * excess > 400 and all(op.local for op in rough):
             backends = backends | {op: backend_for(op, "exact") for op in rough}
         elif probes < MAX_PROBES:
-            backends = backends | {op: backend.refined(excess) for op, backend in rough.items()}
+            for backend in rough.values():
+                backend.refine(excess)
         else:
             text = (
                 f"The factor-free log-determinant adds noise of {_PROBE_ERROR * excess**0.5:.2f} "

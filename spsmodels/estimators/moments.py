@@ -1,7 +1,7 @@
 """Linear and quadratic moments of the innovations, and the minimum of their weighted square."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -23,6 +23,7 @@ class Moments:
     regressors: Array
     basis: Array
     quadratics: Quadratics
+    _kept: list[Array] = field(default_factory=list)
 
     @property
     def limits(self) -> list[Limit | None]:
@@ -47,15 +48,20 @@ class Moments:
         count = len(linear) + len(self.quadratics)
         return linalg.block_diag(linear, self.quadratics.covariance(variances))[:count, :count]
 
+    def _bends(self, e: Innovations) -> Array:
+        """E'A_r E for the slopes E, which are constant unless there is an error process."""
+        if self.problem.has_error or not self._kept:
+            slopes = np.ascontiguousarray(e.slopes)
+            self._kept[:] = [slopes.T @ self.quadratics.apply(slopes)]
+        return self._kept[0]
+
     def _point(self, params: Array, weight: Array) -> Point:
         e = self.innovations(params)
         values, jacobian, images = self.evaluate(e)
         pull = weight @ values
         linear, quadratic = np.split(pull, [self.basis.shape[1]])
         bend = e.curvature(self.basis @ linear + 2 * quadratic @ images)
-        slopes = np.ascontiguousarray(e.slopes)
-        for factor, matrix in zip(quadratic, self.quadratics.matrices, strict=True):
-            bend += 2 * factor * slopes.T @ (matrix @ slopes)
+        bend += 2 * np.tensordot(quadratic, self._bends(e), 1)
         return Point(-values @ pull / 2, -jacobian.T @ pull, -jacobian.T @ weight @ jacobian - bend)
 
     def minimise(self, weight: Array, starts: Sequence[Array], tol: float = 1e-10) -> Optimum:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._typing import Array
+from ..linalg.threads import one_blas_thread
 from .problem import Problem
 
 COLLINEAR = 1e-11
@@ -15,6 +16,13 @@ def qr(matrix: Array) -> tuple[Array, Array]:
     if not matrix.shape[1]:
         return matrix, np.empty((0, 0))
     return linalg.qr(matrix, mode="economic", check_finite=False)
+
+
+def triangle_of(matrix: Array) -> Array:
+    """The R of a QR decomposition, from blocks of rows that fit in the cache."""
+    blocks = (matrix[start : start + 8192] for start in range(0, len(matrix), 8192))
+    with one_blas_thread():
+        return np.linalg.qr(np.vstack([np.linalg.qr(block, "r") for block in blocks]), "r")
 
 
 def independent(triangle: Array, tol: float = COLLINEAR) -> tuple[list[int], Array]:

@@ -40,7 +40,9 @@ class Backend(ABC):
 
     def traces(self, points: Array) -> tuple[Array, Array]:
         """tr G_a, and the matrix tr(G_a G_b) + tr(G_a' G_b)."""
-        _, first, second = -np.array([self.derivatives(a) for a in points]).T
+        # The outermost point comes first, so that a series is expanded only once.
+        found = {a: self.derivatives(a) for a in sorted(points, key=abs, reverse=True)}
+        _, first, second = -np.array([found[a] for a in points]).T
         # G_a - G_b = (a - b) G_a G_b.
         gaps = points[:, None] - points
         close = np.abs(gaps) <= 1e-4 / np.sqrt(np.abs(second).max() / self.operator.n + 1e-300)
@@ -54,7 +56,7 @@ class Backend(ABC):
         if scale is not None and np.ptp(scale) == 0:
             return products
         n = operator.n
-        width = int(np.clip(2_000_000 // (n * len(points)), 4, 64))
+        width = int(np.clip(400_000 // n, 4, 64 if len(points) <= 3 else 16))
         most = max(2048 if len(points) <= 3 else min(1_000_000 // n, 512), 8)
         total, samples = np.zeros_like(products), np.empty((len(points), 0))
         while (count := samples.shape[1]) < most:

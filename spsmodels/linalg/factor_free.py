@@ -14,6 +14,7 @@ from .series import PowerSeries, column_dots
 
 MAX_PROBES = 8192
 _FIRST_DEGREE = 12
+_MAX_ORDER = 6
 
 
 class SeriesError(EstimationError):
@@ -30,22 +31,23 @@ class FactorFree(Backend):
     name = "factor-free"
     _skew_tolerance = 2.5e-3
 
-    def __init__(
-        self, operator: Operator, probes: int = 8, order: int = 4, max_degree: int = 4000
-    ) -> None:
+    def __init__(self, operator: Operator, probes: int = 8, max_degree: int = 4000) -> None:
         super().__init__(operator)
         matrix = operator.structure.matrix
-        affordable = product_work(matrix, matrix) <= 100 * matrix.nnz
-        self.probes, self._order, self._max_degree = probes, order if affordable else 2, max_degree
+        self.probes, self._max_degree = probes, max_degree
+        self._order = 4 if product_work(matrix, matrix) <= 100 * matrix.nnz else 2
         self._series: PowerSeries | None = None
+        self._samples: list[tuple[Array, Array]] = []
         self._moments = np.empty((0, probes))
 
-    def refined(self, factor: float) -> "FactorFree":
-        """A back end with about ``factor`` times less variance."""
+    def refine(self, factor: float) -> None:
+        """Aim at ``factor`` times less variance, by more exact traces or by more probes."""
+        assert self._series is not None
         if self._order == 4 and self.operator.local and factor > 4:
-            return FactorFree(self.operator, self.probes, 6, self._max_degree)
-        probes = min(8 * int(np.ceil(1.3 * factor * self.probes / 8)), MAX_PROBES)
-        return FactorFree(self.operator, probes, self._order, self._max_degree)
+            self._order = _MAX_ORDER
+        else:
+            self.probes = min(8 * int(np.ceil(1.3 * factor * self.probes / 8)), MAX_PROBES)
+        self._expand(self._series, len(self._moments) - 1)
 
     def derivatives(self, a: float) -> Array:
         return self.by_probe(a).mean(axis=1)
@@ -89,15 +91,19 @@ class FactorFree(Backend):
                 structure.matrix, self._order, symmetric=structure.symmetric
             )
         exact = series.from_powers(operator.cache[key])
+        if series is not self._series or degree >= len(self._moments):
+            self._samples = []
         width = int(np.clip(1_000_000 // operator.n, 8, 256))
         sample = _doubled_moments if structure.symmetric else _plain_moments
-        parts = [
-            sample(series, random_signs(operator.n, min(width, self.probes - i), i), degree, exact)
-            for i in range(0, self.probes, width)
-        ]
-        moments = np.hstack([part[0] for part in parts])
-        overlap = np.mean([part[1] for part in parts], axis=0)
+        for start in range(sum(part.shape[1] for part, _ in self._samples), self.probes, width):
+            block = random_signs(operator.n, min(width, self.probes - start), start)
+            # Single precision is ample until rounding has had hundreds of steps to grow.
+            self._samples.append(
+                sample(series, block.astype("f4" if degree < 400 else "f8"), degree)
+            )
         known = len(exact)
+        moments = np.hstack([part for part, _ in self._samples])
+        overlap = np.mean([part[:known] for _, part in self._samples], axis=0)
         slopes = np.linalg.lstsq(overlap[:, :known], overlap, rcond=1e-10)[0]
         moments += slopes.T @ (exact[:, None] - moments[:known])
         moments[:known] = exact[:, None]
@@ -105,34 +111,30 @@ class FactorFree(Backend):
         return series
 
 
-def _doubled_moments(
-    series: PowerSeries, block: Array, degree: int, exact: Array
-) -> tuple[Array, Array]:
-    """z'T_k z, and tr(T_j T_k) for the exact j, from 2 T_j T_k = T_(j+k) + T_|j-k|."""
+def _doubled_moments(series: PowerSeries, block: Array, degree: int) -> tuple[Array, Array]:
+    """z'T_k z, and tr(T_j T_k) for the low j, from 2 T_j T_k = T_(j+k) + T_|j-k|."""
     terms = series.terms(block)
     previous = next(terms)
     moments = [column_dots(previous, previous)]
-    for k, term in enumerate(islice(terms, (degree + len(exact)) // 2)):
+    for k, term in enumerate(islice(terms, (degree + _MAX_ORDER) // 2)):
         across = column_dots(term, previous)
         moments.append(2 * across - moments[1] if k else across)
         moments.append(2 * column_dots(term, term) - moments[0])
         previous = term
     mean = np.mean(moments, axis=1)
-    j, orders = np.arange(len(exact))[:, None], np.arange(degree + 1)
+    j, orders = np.arange(_MAX_ORDER + 1)[:, None], np.arange(degree + 1)
     return np.array(moments[: degree + 1]), (mean[j + orders] + mean[np.abs(j - orders)]) / 2
 
 
-def _plain_moments(
-    series: PowerSeries, block: Array, degree: int, exact: Array
-) -> tuple[Array, Array]:
+def _plain_moments(series: PowerSeries, block: Array, degree: int) -> tuple[Array, Array]:
     """z'W^k z, and the overlap of W^j z with W^k z on the first probe."""
-    moments, overlap = [], np.zeros((len(exact), degree + 1))
-    low = np.zeros((len(exact), len(block)))
+    moments, overlap = [], np.zeros((_MAX_ORDER + 1, degree + 1))
+    low = np.zeros((_MAX_ORDER + 1, len(block)))
     for k, term in enumerate(islice(series.terms(block), degree + 1)):
         moments.append(column_dots(block, term))
-        if k < len(exact):
+        if k <= _MAX_ORDER:
             low[k] = term[:, 0]
             overlap[: k + 1, k] = overlap[k, : k + 1] = low[: k + 1] @ low[k]
         else:
-            overlap[:, k] = low @ np.ascontiguousarray(term[:, 0])
+            overlap[:, k] = low @ term[:, 0].astype(float)
     return np.array(moments), overlap

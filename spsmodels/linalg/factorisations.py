@@ -10,6 +10,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from .._typing import Array, Sparse
 from ..exceptions import EstimationError
+from .threads import one_blas_thread
 
 Solver: TypeAlias = Callable[[Array, bool], Array]
 
@@ -27,18 +28,19 @@ def is_crowded(matrix: Sparse) -> bool:
     return bool(matrix.nnz > 0.1 * matrix.shape[0] ** 2)
 
 
-def superlu(matrix: Sparse, pivot: float = 0.01) -> Any:
+def superlu(matrix: Sparse) -> Any:
     matrix = sparse.csc_array(matrix)
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
     try:
-        return sparse_linalg.splu(
-            matrix,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=pivot,
-            relax=1,
-            panel_size=4,
-            options={"SymmetricMode": True},
-        )
+        with one_blas_thread():
+            return sparse_linalg.splu(
+                matrix,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                relax=1,
+                panel_size=4,
+                options={"SymmetricMode": True},
+            )
     except RuntimeError as error:
         raise EstimationError(_SINGULAR) from error
 

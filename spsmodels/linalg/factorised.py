@@ -1,5 +1,6 @@
 """The exact sparse back end: a few factorisations, and a local interpolant through them."""
 
+from contextlib import suppress
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from .backend import Backend
-from .factor_free import FactorFree
+from .factor_free import FactorFree, SeriesError
 from .factorisations import identity_minus, log_determinant, trace_of_solve
 from .operator import Operator
 
@@ -35,12 +36,22 @@ class Factorised(Backend):
         if piece is None:
             room = abs(self.operator.end_near(a) - a)
             reach = _REACH * min(room, 1 / self.operator.radius)
-            values = [self._evaluate(a + reach * node) for node in _NODES]
+            values = self._values(a + reach * _NODES)
             piece = a, reach, np.linalg.solve(np.vander(_NODES), values)
             self._pieces.append(piece)
         centre, reach, polynomial = piece
         t = (a - centre) / reach
         return np.array([np.polyval(np.polyder(polynomial, k), t) / reach**k for k in range(3)])
+
+    def _values(self, nodes: Array) -> Array:
+        """Exact values at five nodes. At large n, three and the shape of the guide suffice."""
+        if self.operator.n > EXACT_UP_TO and "guide" in vars(self):
+            with suppress(SeriesError):
+                self.guide.derivatives(max(nodes, key=abs))  # Fixes its degree for all nodes.
+                rough = self.guide.sketch(nodes)
+                gaps = [self._evaluate(a) for a in nodes[::2]] - rough[::2]
+                return rough + np.polyval(np.polyfit(_NODES[::2], gaps, 2), _NODES)
+        return np.array([self._evaluate(a) for a in nodes])
 
     @cached_property
     def guide(self) -> FactorFree:

@@ -11,7 +11,7 @@ from scipy import linalg
 from .._typing import Array, Sparse
 from . import spectrum
 from .factorisations import Solver, identity_minus, is_crowded, krylov_solver, lu_solver
-from .series import MAX_DEGREE, ChebyshevSeries, PowerSeries, column_dots
+from .series import MAX_DEGREE, ChebyshevSeries, PowerSeries, column_dots, working_copy
 from .structure import Structure, analyse
 
 EXACT = 1e-14
@@ -90,8 +90,8 @@ class Operator:
 
     @cached_property
     def norm(self) -> float:
-        size = abs(self.matrix)
-        return float(min(size.sum(axis=0).max(), size.sum(axis=1).max()))
+        size, ones = self.matrix if self._positive else abs(self.matrix), np.ones(self.n)
+        return float(min((size @ ones).max(), (size.T @ ones).max()))
 
     @cached_property
     def _positive(self) -> bool:
@@ -145,7 +145,7 @@ class Operator:
         """The fastest expansion that is known to hold from 0 to ``a``."""
         inside = self._reused or abs(a) * self.norm >= 1
         radius = self.radius if inside else self.norm
-        wide = self.structure.symmetric and abs(a) * radius >= 0.8 and (a < 0 or a * radius >= 1)
+        wide = self.structure.symmetric and abs(a) * radius >= 0.995 and (a < 0 or a * radius >= 1)
         key = ("series", wide, radius)
         if key not in self.cache:
             matrix = self.structure.matrix
@@ -176,35 +176,43 @@ class Operator:
         structure, series = self.structure, self.series(a)
         degree = series.degree(a, tol) if self.contains(a) else np.inf
         # A product with W costs about a tenth of a solve with factors, a 500th of making them.
-        patience = 25 if many else 60 if self.n < 20_000 else 250
-        solve: Solver
+        patience = 25 if many else 60 if self.n < 20_000 else 1000
+        direct = None
         if degree > patience and structure.width <= CHEAP_WIDTH and (self.local or degree > 2000):
-            solve = lu_solver(identity_minus(structure.matrix, a))
-        elif degree <= (MAX_DEGREE if structure.symmetric else 100):
+            direct = lu_solver(identity_minus(structure.matrix, a))
+        elif degree > (MAX_DEGREE if structure.symmetric else 100):
+            direct = krylov_solver(identity_minus(structure.matrix, a), tol)
 
-            def solve(block: Array, transpose: bool) -> Array:
-                return series.solve(a, block, tol, transpose)
-        else:
-            solve = krylov_solver(identity_minus(structure.matrix, a), tol)
-        return lambda block, transpose: structure.leave(
-            solve(structure.enter(block, transpose), transpose), transpose
-        )
+        def solve(block: Array, transpose: bool) -> Array:
+            block, unit = working_copy(block, tol if direct is None and degree < 100 else 0)
+            block = structure.enter(block, transpose)
+            block = direct(block, transpose) if direct else series.solve(a, block, tol, transpose)
+            return np.multiply(structure.leave(block, transpose), unit, dtype=float)
+
+        return solve
 
     def sweep(self, points: Array, block: Array, transpose: bool, tol: float) -> Array:
         """G_a block for each a, with G_a = W(I - aW)^-1, stacked on a new first axis."""
         block = (self.matrix.T if transpose else self.matrix) @ block
         if len(points) <= 3 or self.eigenbasis is not None:
             return np.stack([self.solver(a, tol)(block, transpose) for a in points])
-        series = self.series(0.0)
+        series, (block, unit) = self.series(0.0), working_copy(block, tol)
         terms = series.terms_until(points, self.structure.enter(block, transpose), tol, transpose)
-        total, done = np.zeros((len(points), block.size)), 0
+        total, done = np.zeros((len(points), block.size), block.dtype), 0
         while batch := list(islice(terms, 32)):
             weights = series.coefficients(points, np.arange(done, done + len(batch)))
-            total += weights @ np.reshape(batch, (len(batch), -1))
+            weights[np.abs(weights) < 1e-20] = 0  # Subnormal numbers are very slow.
+            total += weights.astype(block.dtype) @ np.reshape(batch, (len(batch), -1))
             done += len(batch)
-        for row in total:
-            row[:] = self.structure.leave(row.reshape(block.shape), transpose).ravel()
-        return total.reshape(len(points), *block.shape)
+        found = np.empty((len(points), *block.shape))
+        for image, row in zip(found, total, strict=True):
+            np.multiply(
+                self.structure.leave(row.reshape(block.shape), transpose),
+                unit,
+                out=image,
+                dtype=float,
+            )
+        return found
 
     def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
         """left_j' G_a right_j for each a (rows) and column j, all with |a| radius < 1."""
@@ -212,7 +220,11 @@ class Operator:
             values, vectors, inverse = self.eigenbasis
             gains = values / (1 - points[:, None] * values)
             return gains @ ((vectors.T @ left) * (inverse @ right))
+        (left, left_unit), (right, right_unit) = (
+            working_copy(left, tol),
+            working_copy(self @ right, tol),
+        )
         series, left = self.series(0.0), self.structure.enter(left, True)
-        terms = series.terms_until(points, self.structure.enter(self @ right, False), tol, False)
-        moments = np.array([column_dots(left, term) for term in terms])
+        terms = series.terms_until(points, self.structure.enter(right, False), tol, False)
+        moments = np.array([column_dots(left, term) for term in terms]) * (left_unit * right_unit)
         return series.coefficients(points, np.arange(len(moments))) @ moments

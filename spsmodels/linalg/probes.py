@@ -14,7 +14,7 @@ EXACT_ENTRIES = 25_000_000
 
 def random_signs(n: int, count: int, seed: int) -> Array:
     bits = np.random.default_rng(seed).integers(0, 2, (n, count), dtype=np.int8)
-    return bits * 2.0 - 1.0
+    return (2 * bits - 1).astype(float)
 
 
 class Probes:

@@ -42,7 +42,9 @@ class ResolventGrid:
         inverse = basis.T * (2 / count)
         inverse[0] /= 2
         weights = chebyshev.chebvander(np.arctanh(c) / np.arctanh(REACH), count - 1) @ inverse
-        return weights * np.sqrt((1 - (self._nodes(count) * self.m.radius) ** 2) / (1 - c[:, None] ** 2))
+        return weights * np.sqrt(
+            (1 - (self._nodes(count) * self.m.radius) ** 2) / (1 - c[:, None] ** 2)
+        )
 
     def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
         """left_j' G_c right_j for each c (rows) and column j."""

@@ -13,7 +13,22 @@ MAX_DEGREE = 20_000
 
 
 def column_dots(left: Array, right: Array) -> Array:
-    return np.einsum("ij,ij->j", left, right)
+    # Folding 64 rows into one vectorises the loop, and keeps single-precision sums short.
+    whole, width = len(left) // 64 * 64, left.shape[1]
+    folded = (part[:whole].reshape(-1, 64 * width) for part in (left, right))
+    sums = np.einsum("ij,ij->j", *folded).reshape(64, width).sum(axis=0, dtype=float)
+    return sums + (left[whole:] * right[whole:]).sum(axis=0)
+
+
+def working_copy(block: Array, tol: float) -> tuple[Array, float]:
+    """The block, and the unit that it is now in: single precision where ``tol`` allows.
+
+    That halves the traffic to memory, which limits the recurrences at large n.
+    """
+    if tol < 1e-5:
+        return block, 1.0
+    unit = float(max(block.max(), -block.min())) or 1.0
+    return np.multiply(block, 1 / unit, out=np.empty(block.shape, np.float32)), unit
 
 
 class PowerSeries:
@@ -25,6 +40,13 @@ class PowerSeries:
     @cached_property
     def step(self) -> Sparse:
         return self.matrix / self.radius
+
+    def _step_for(self, block: Array, factor: float = 1.0) -> Sparse:
+        step = self.step
+        if factor == 1 and block.dtype == step.dtype:
+            return step
+        data = np.multiply(step.data, factor, out=np.empty(step.nnz, block.dtype))
+        return sparse.csr_array((data, step.indices, step.indptr), shape=step.shape)
 
     def ratio(self, a: Array | float) -> Array:
         """The q with which the coefficients of 1 / (1 - ax) fall, as q^k."""
@@ -41,7 +63,7 @@ class PowerSeries:
 
     def terms(self, block: Array, transpose: bool = False) -> Iterator[Array]:
         """Each basis polynomial of W applied to ``block``, without end."""
-        step = self.step.T if transpose else self.step
+        step = self._step_for(block).T if transpose else self._step_for(block)
         while True:
             yield block
             block = step @ block
@@ -101,11 +123,12 @@ class ChebyshevSeries(PowerSeries):
 
     def terms(self, block: Array, transpose: bool = False) -> Iterator[Array]:
         yield block
-        previous, block = block, self.step @ block
+        step = self._step_for(block)
+        previous, block = block, step @ block
         block *= 0.5
         while True:
             yield block
-            following = self.step @ block
+            following = step @ block
             following -= previous
             previous, block = block, following
 
@@ -116,15 +139,20 @@ class ChebyshevSeries(PowerSeries):
     def solve(self, a: float, block: Array, tol: float, transpose: bool) -> Array:
         # Clenshaw's recurrence, scaled so that every coefficient is one.
         q = float(self.ratio(a))
-        step = self.step * q
-        older, old = np.zeros_like(block), block.copy()
-        for _ in range(int(self.degree(a, tol))):
+        step = self._step_for(block, q)
+        older, old = block.copy(), step @ block
+        old += block
+        for _ in range(int(self.degree(a, tol)) - 1):
             new = step @ old
             older *= -q * q
             new += older
             new += block
             older, old = old, new
-        return (2 * old - block - step @ older) / self._root(a)
+        old *= 2
+        old -= block
+        old -= step @ older
+        old *= 1 / float(self._root(a))
+        return old
 
     def log_terms(self, a: float) -> tuple[Array, Array, float]:
         c, h, root = self.centre, self.radius, float(self._root(a))

@@ -1,6 +1,7 @@
 """What the graph of W allows: a local ordering, a symmetric form, a forecast of fill-in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -29,20 +30,30 @@ class Structure:
     def symmetric(self) -> bool:
         return self.scale is not None
 
+    @cached_property
+    def _rank(self) -> Array:
+        return _inverse(self.order)
+
     def enter(self, block: Array, transpose: bool) -> Array:
         """Take columns to the coordinates of ``matrix``, ahead of a function of W or W'."""
         block = np.take(block, self.order, axis=0)
         if self.scale is not None:
-            block *= (1 / self.scale if transpose else self.scale)[:, None]
+            block *= (1 / self.scale if transpose else self.scale).astype(block.dtype)[:, None]
         return block
 
     def leave(self, block: Array, transpose: bool) -> Array:
         """Undo ``enter``."""
         if self.scale is not None:
-            block = block * (self.scale if transpose else 1 / self.scale)[:, None]
-        result = np.empty_like(block)
-        result[self.order] = block
-        return result
+            block = (
+                block * (self.scale if transpose else 1 / self.scale).astype(block.dtype)[:, None]
+            )
+        return np.take(block, self._rank, axis=0)
+
+
+def _inverse(order: Array) -> Array:
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order), dtype=order.dtype)
+    return rank
 
 
 def analyse(matrix: Sparse) -> Structure:
@@ -64,31 +75,37 @@ def analyse(matrix: Sparse) -> Structure:
         width = min(width, 2 * (links - n + parts) + 1)
     scale = _symmetriser(local, mirror, rows) if mutual else None
     if scale is not None:
-        local.data = np.sign(local.data) * np.sqrt(local.data * mirror.data)
+        mirror.data *= local.data
+        np.copysign(np.sqrt(mirror.data, out=mirror.data), local.data, out=local.data)
     return Structure(local, order, scale, width)
 
 
 def _reorder(matrix: Sparse, order: Array) -> tuple[Sparse, Sparse]:
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order), dtype=order.dtype)
-    moved = matrix[order]
+    rank, moved = _inverse(order), matrix[order]
     moved = sparse.csr_array((moved.data, rank[moved.indices], moved.indptr), shape=matrix.shape)
     mirror = moved.T.tocsr()  # Transposing sorts the indices in linear time.
     return mirror.T.tocsr(), mirror
+
+
+def _all_ones(values: Array) -> bool:
+    return bool(values.max(initial=1) - values.min(initial=1) < 1e-11)
 
 
 def _symmetriser(matrix: Sparse, mirror: Sparse, rows: Array) -> Array | None:
     """The s with s_i^2 w_ij = s_j^2 w_ji, if there is one."""
     n = matrix.shape[0]
     ratio = matrix.data / mirror.data
-    if (ratio <= 0).any():
+    if _all_ones(ratio):
+        return np.ones(n)
+    if ratio.min() <= 0:
         return None
 
     def fits(squares: Array) -> bool:
-        return bool(np.abs(squares[rows] * ratio / squares[matrix.indices] - 1).max() < 1e-11)
+        found = np.repeat(squares, np.diff(matrix.indptr))
+        found *= ratio
+        found /= squares[matrix.indices]
+        return _all_ones(found)
 
-    if not matrix.nnz or np.abs(ratio - 1).max() < 1e-11:
-        return np.ones(n)
     degrees = np.maximum(np.diff(matrix.indptr), 1.0)
     if fits(degrees):
         return np.sqrt(degrees)

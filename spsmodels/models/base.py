@@ -17,6 +17,7 @@ from ..estimators.likelihood import Backends, backends_for, likelihood_point, lo
 from ..estimators.review import interval
 from ..exceptions import InputError, NotApplicableError
 from ..linalg import LOGDET_MODES
+from ..linalg.threads import threads_for
 from ..results import Description, SpatialResults, SpatialResultsWrapper
 from . import sources, specification, variables
 from .design import build_design
@@ -226,7 +227,8 @@ class SpatialModel(LikelihoodModel):
                 "cov_type='hac' takes the place of an error process. Use it with SAR, SDM or SLX."
             )
         if name == "gmm":
-            return SpatialGMM(self, w_lags).fit(cov_type=cov_type)
+            with threads_for(problem.m.matrix, problem.k):
+                return SpatialGMM(self, w_lags).fit(cov_type=cov_type)
         if name == "ml":
             self._require_likelihood()
         kernel = None if w_hac is None else self._sample.layout.kernel(w_hac)

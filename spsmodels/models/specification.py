@@ -9,7 +9,7 @@ import patsy
 from .._messages import Note, listing
 from .._typing import Array
 from ..estimators import Problem
-from ..estimators.projection import independent, qr
+from ..estimators.projection import independent, triangle_of
 from ..exceptions import CollinearityWarning, InputError
 from . import formula
 from .design import Design
@@ -126,7 +126,7 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
         _too_many(problem)
     if (problem.y == problem.y[0]).all():
         raise InputError(f"The outcome {outcome!r} is constant, so there is nothing to explain.")
-    triangle = qr(np.vstack([problem.regressors.T, problem.y]).T)[1]
+    triangle = triangle_of(np.vstack([problem.regressors.T, problem.y]).T)
     kept = independent(triangle)[0]
     lost = [j for j in range(problem.k) if j not in kept]
     for j in (j for j in lost if j not in problem.lagged):

@@ -78,7 +78,11 @@ class TableSummary(Summary):
         indent = max((len(name) for name, _ in self._lines), default=0) + 1
         for name, value in self._lines:
             text += textwrap.wrap(
-                value, width, initial_indent=name.ljust(indent), subsequent_indent=" " * indent, break_on_hyphens=False
+                value,
+                width,
+                initial_indent=name.ljust(indent),
+                subsequent_indent=" " * indent,
+                break_on_hyphens=False,
             )
         table = [
             (row[0].ljust(widths[0]) + "".join(map(str.rjust, row[1:], widths[1:]))).rstrip()

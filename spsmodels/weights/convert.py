@@ -131,7 +131,8 @@ def _from_neighbours(w: Any, name: str) -> tuple[Sparse, pd.Index]:
     neighbours = list(map(w.neighbors.__getitem__, order))
     indptr = np.append(0, np.cumsum(np.fromiter(map(len, neighbours), np.int64, len(order))))
     flat: Any = chain.from_iterable(neighbours)
-    values = np.fromiter(chain.from_iterable(map(w.weights.__getitem__, order)), np.float64)
+    weights = list(map(w.weights.__getitem__, order))
+    values = np.fromiter(chain.from_iterable(weights), np.float64, sum(map(len, weights)))
     if isinstance(ids, pd.RangeIndex):
         cols = np.fromiter(flat, np.int64, indptr[-1])
     else:

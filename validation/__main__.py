@@ -1,0 +1,65 @@
+"""Rerun the Monte Carlo study, and write its tables into docs/validation.md."""
+
+import argparse
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import joblib
+
+from . import defaults, engine, estimators, papers, real_data, report
+
+ROOT = Path(__file__).parent.parent
+
+
+def main() -> None:
+    printed, (*power, arctan) = papers.cells(), defaults.power_cells()
+    parts = {"size": defaults.size_cells(), "power": power, "arctan": [arctan]}
+    parts |= defaults.departure_cells() | printed | estimators.cells()
+    parser = argparse.ArgumentParser("python -m validation", description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
+    parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
+    parser.add_argument("--dask", metavar="ADDRESS", help="a scheduler's address, or 'local'")
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=ROOT / "validation" / "cache",
+        help="finished chunks; delete it after changing the code",
+    )
+    parser.add_argument("--replications", type=int, help="a short trial: print the tables instead")
+    parser.add_argument("--growth", type=Path, help="Ertur and Koch's data, as a CSV file")
+    args = parser.parse_args()
+
+    chosen = {name: cells for name, cells in parts.items() if name in args.parts}
+    if args.replications:
+        chosen = {
+            k: [replace(c, replications=args.replications) for c in v] for k, v in chosen.items()
+        }
+    with ExitStack() as stack:
+        if args.dask:
+            from distributed import Client
+
+            local = {"n_workers": args.jobs, "threads_per_worker": 1, "dashboard_address": None}
+            stack.enter_context(Client(**local) if args.dask == "local" else Client(args.dask))
+            stack.enter_context(joblib.parallel_config("dask"))
+        found = engine.run(
+            [cell for cells in chosen.values() for cell in cells], args.cache, args.jobs
+        )
+
+    writers = dict.fromkeys(printed, report.beside_printed)
+    writers |= {"gmm": report.bias_and_coverage, "impacts": report.coverage}
+    tables = {name: writers.get(name, report.rates)(cells, found) for name, cells in chosen.items()}
+    if "size" in chosen:
+        tables["size"] = report.rates(chosen["size"], found, defaults.KINDS)
+        tables["size summary"] = report.size_summary(chosen["size"], found)
+    if "real" in args.parts:
+        tables["real"] = report.markdown(real_data.published(args.growth))
+        tables["held out"] = report.markdown(real_data.held_out())
+    if args.replications:
+        print(*(f"{name}\n{table}\n" for name, table in tables.items()), sep="\n")
+    else:
+        report.fill(ROOT / "docs" / "validation.md", tables)
+
+
+if __name__ == "__main__":
+    main()
