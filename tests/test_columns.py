@@ -1,5 +1,6 @@
 """Untidy columns, awkward formulas and bad options."""
 
+import io
 from decimal import Decimal
 
 import geopandas
@@ -11,7 +12,7 @@ from cases import CRIME, REFERENCE, synthetic
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
-from spsmodels.exceptions import CollinearityWarning, InputError
+from spsmodels.exceptions import CollinearityWarning, DataWarning, InputError
 
 STORED = REFERENCE["columbus"]["spatialreg"]["sar_ml"]
 PARAMS = [*STORED["beta"], STORED["rho"]]
@@ -91,6 +92,34 @@ def test_numbers_as_text(columbus, spell, sample):
     data, w = columbus
     with pytest.raises(InputError, match=f"'INC' holds numbers as text, such as {sample}"):
         params(CRIME, data.assign(INC=data["INC"].map(spell)), w)
+
+
+@pytest.mark.parametrize("twin", [" Süd", "Su\u0308d", "S\u200büd", "Süd\xa0"])
+def test_levels_that_only_look_alike(columbus, twin):
+    data, w = columbus
+    with pytest.raises(InputError, match="'side' has levels that differ only by spaces"):
+        params("CRIME ~ side", data.assign(side=[twin, *["Süd", "Ost"] * 24]), w)
+
+
+@pytest.mark.parametrize(("typo", "message"), [("OST", "'OST', 'Ost'"), ("Ost.", "single row")])
+def test_mistyped_levels(columbus, typo, message):
+    data, w = columbus
+    with pytest.warns(DataWarning, match=message):
+        params("CRIME ~ side", data.assign(side=[typo, *["Süd", "Ost"] * 24]), w)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "fix"),
+    [
+        (lambda text: text.replace(",", ";"), "sep="),
+        (lambda text: "Report,,\n" + text, "skiprows="),
+        (lambda text: text.replace(",", ", "), "stray spaces"),
+    ],
+)
+def test_misread_files(columbus, spoil, fix):
+    text = columbus[0][["CRIME", "INC", "HOVAL"]].to_csv(index=False)
+    with pytest.raises(InputError, match=fix):
+        params(CRIME, pd.read_csv(io.StringIO(spoil(text))), columbus[1])
 
 
 def test_numeric_labels_pass_inside_c(columbus):

@@ -162,3 +162,10 @@ def test_diagnostic_and_impact_plots(columbus, sdm):
     drawn = sps.graphics.plot_impact_map(sdm.impacts(), gdf, "INC").axes[0].collections[0]
     assert_allclose(drawn.get_array(), sdm.impacts().by_unit()["INC_emitted"][data.index])
     pyplot.close("all")
+
+
+def test_pairwise_contrasts(columbus):
+    data, w = columbus
+    res = sps.SAR.from_formula("CRIME ~ g", data.assign(g=list("abcabca") * 7), w).fit()
+    found = res.t_test_pairwise("g").result_frame
+    assert_allclose(found.loc["c-b", "coef"], res.params["g[T.c]"] - res.params["g[T.b]"])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from cases import CRIME, REFERENCE
 from libpysal.graph import Graph
-from libpysal.weights import W, Kernel
+from libpysal.weights import Kernel, W
 from numpy.testing import assert_allclose
 from scipy import sparse
 

@@ -36,7 +36,8 @@ def load_columbus() -> tuple[pd.DataFrame, Any]:
     -------
     data : DataFrame
         ``CRIME`` is burglaries and vehicle thefts per thousand households. ``INC`` (household
-        income) and ``HOVAL`` (housing value) are in thousands of dollars. ``X``, ``Y`` are centroids.
+        income) and ``HOVAL`` (housing value) are in thousands of dollars.
+        ``X`` and ``Y`` are centroids.
     w : libpysal W
         Row-standardised contiguity.
     """

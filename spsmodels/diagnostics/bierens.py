@@ -137,8 +137,8 @@ def _default(
     details |= settings.record(distances[1:]) | {"moment_draws": draws}
     cloud = centred / np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     layers = [
-        Layer("points", *cloud[1:].T, "draws from the null"),
-        Layer("mark", *cloud[:1].T, "data"),
+        Layer("points", cloud[1:, 0], cloud[1:, 1], "draws from the null"),
+        Layer("mark", cloud[:1, 0], cloud[:1, 1], "data"),
     ]
     chart = Chart("Omnibus test", "M1: functional form (sd)", "M2: spatial structure (sd)", layers)
     tested = replace(null, method="2sls") if null.identified else null

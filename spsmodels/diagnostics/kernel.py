@@ -80,7 +80,7 @@ def run(
         null = null_model(fit)
         sampler, strong = Sampler(null), fit.method == "2sls" or fit.first_stage_f >= WEAK_F
         refitter = Refitter(null, "instruments" if strong else "fixed")
-        resampled = np.empty((n, settings.reps), _precision(factors))
+        resampled: Array = np.empty((n, settings.reps), _precision(factors))
         done = 0
         for batch in settings.batches(
             lambda signs: refitter(sampler.wild(signs)).values, n, "kernel: draws", multiplier

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def run(
             "of equal size. Pass other weights with w=, or use kind='bierens'."
         )
     pvalues = np.where(df > 0, stats.chi2.sf(found, np.maximum(df, 1)), 1.0)
-    details = {"target": target}
+    details: dict[str, Any] = {"target": target}
     fragile = problem.has_error or null.first_stage_f < _STRONG
     if bootstrap := settings.bootstraps(robust and not small_sample and fragile):
         sampler = Sampler(null)

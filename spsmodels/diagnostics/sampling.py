@@ -19,7 +19,7 @@ ERROR_LAWS = ("normal", "wild", "resample")
 
 
 class Samples(NamedTuple):
-    """Outcomes (n x B), and the columns of ``Problem.instrumented`` that go with them (g x n x B)."""
+    """Outcomes (n x B), and their columns of ``Problem.instrumented`` (g x n x B)."""
 
     y: Array
     instrumented: Array

@@ -85,7 +85,7 @@ def run(
         table["pvalue"] = bootstrap_pvalue(found[defined], np.nan_to_num(draws[:, defined]))
         details |= settings.record(draws[:, _NAMES.index(name)])
     layers = [
-        Layer("bars", table.index, table["statistic"]),
+        Layer("bars", table.index.str.replace(" ", "\n"), table["statistic"]),
         Layer("level", None, 3.841, "5% critical value, 1 df"),
     ]
     statistic, df, pvalue = map(float, table.loc[name])

@@ -51,7 +51,8 @@ class SizeResult:
             verdict = "The test is conservative on this W and X."
         return (
             f"At the {100 * self.alpha:g}% level, {self.kind} rejected a correct model in "
-            f"{self.rate:.1%} of {len(self.pvalues)} samples (95% interval {low:.1%} to {high:.1%})."
+            f"{self.rate:.1%} of {len(self.pvalues)} samples "
+            f"(95% interval {low:.1%} to {high:.1%})."
             f"\n{verdict}"
         )
 

@@ -35,7 +35,9 @@ def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False)
         operators = list(problem.w)  # The lag of an endogenous regressor needs lagged instruments.
     if lag_by_error and problem.has_error and problem.m not in operators:
         operators.append(problem.m)
-    labels = {w: "W" if len(problem.w) == 1 else f"W{r + 1}" for r, w in enumerate(problem.w)}
+    labels: dict[Any, str] = {
+        w: "W" if len(problem.w) == 1 else f"W{r + 1}" for r, w in enumerate(problem.w)
+    }
     # A column is known by its source and the matrices applied to it, so none is made twice.
     columns: dict[tuple[Any, ...], tuple[str, Array]] = {}
     for j in problem.exogenous:

@@ -22,7 +22,8 @@ def triangle_of(matrix: Array) -> Array:
     """The R of a QR decomposition, from blocks of rows that fit in the cache."""
     blocks = (matrix[start : start + 8192] for start in range(0, len(matrix), 8192))
     with one_blas_thread():
-        return np.linalg.qr(np.vstack([np.linalg.qr(block, "r") for block in blocks]), "r")
+        stacked = np.vstack([np.linalg.qr(block, "r") for block in blocks])
+        return np.asarray(np.linalg.qr(stacked, "r"))
 
 
 def independent(triangle: Array, tol: float = COLLINEAR) -> tuple[list[int], Array]:

@@ -21,6 +21,7 @@ from ..linalg.threads import threads_for
 from ..results import Description, SpatialResults, SpatialResultsWrapper
 from . import sources, specification, variables
 from .design import build_design
+from .formula import constraints
 from .frame import subset_mask
 from .gmm import SpatialGMM
 from .layout import Layout, rows_of
@@ -228,7 +229,7 @@ class SpatialModel(LikelihoodModel):
             )
         if name == "gmm":
             with threads_for(problem.m.matrix, problem.k):
-                return SpatialGMM(self, w_lags).fit(cov_type=cov_type)
+                return SpatialGMM(self, w_lags).fit(cov_type=cov_type, logdet=logdet)
         if name == "ml":
             self._require_likelihood()
         kernel = None if w_hac is None else self._sample.layout.kernel(w_hac)
@@ -236,7 +237,7 @@ class SpatialModel(LikelihoodModel):
             estimate(problem, name, cov_type, w_lags, logdet, kernel), w_lags, logdet
         )
 
-    def _results(self, found: Estimate, w_lags: int, logdet: str = "auto") -> SpatialResultsWrapper:
+    def _results(self, found: Estimate, w_lags: int, logdet: str) -> SpatialResultsWrapper:
         for note in found.notes:
             warn(*note)
         return SpatialResultsWrapper(
@@ -254,6 +255,9 @@ class SpatialModel(LikelihoodModel):
                 "fit(method='gmm')."
             )
         return problem
+
+    def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
+        return constraints(r_matrix, self._description.names)
 
     def _vector(self, params: Any) -> Array:
         values, names = np.asarray(params, dtype=float), self._description.names

@@ -105,16 +105,17 @@ class Design:
         new = select(data, formula.columns_of(terms, self.frame.columns))
         labels = formula.label_columns(self.recipe.terms)
         for name in new:
-            column, learnt = plain_column(new[name], name in labels), self.frame[name].dtype
-            if isinstance(learnt, pd.CategoricalDtype):
-                column = pd.Series(column).astype(object)
-                if len(unseen := column[~column.isin(learnt.categories)].unique()):
-                    raise InputError(
-                        f"The column {name!r} has levels that the fit has no coefficient for: "
-                        f"{listing(unseen)}. Use only {listing(learnt.categories, 10)}."
-                    )
-                column = column.astype(learnt)
-            new[name] = column
+            learnt = self.frame[name].dtype
+            if not isinstance(learnt, pd.CategoricalDtype):
+                new[name] = plain_column(new[name], name in labels)
+                continue
+            column = new[name].astype(object)
+            if len(unseen := column[~column.isin(learnt.categories)].unique()):
+                raise InputError(
+                    f"The column {name!r} has levels that the fit has no coefficient for: "
+                    f"{listing(unseen)}. Use only {listing(learnt.categories, 10)}."
+                )
+            new[name] = column.astype(learnt)
         return new
 
     def require_rowwise(self) -> None:

@@ -11,8 +11,10 @@ import patsy
 
 from .._messages import listing
 from .._typing import Array
-from ..exceptions import InputError
+from ..exceptions import InputError, TooLargeError
+from .frame import describe_columns
 
+MAX_ENTRIES = 200_000_000
 # Missing values are dealt with before and after patsy, where rows can be named.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 
@@ -96,6 +98,11 @@ def learn(
 
 def evaluate(design: patsy.DesignInfo, frame: pd.DataFrame) -> Array:
     """The matrix, with NaN and infinity left in for the caller to report."""
+    if len(frame) * len(design.column_names) > MAX_ENTRIES:
+        raise TooLargeError(
+            f"The formula gives {len(design.column_names):,} columns for {len(frame):,} rows; the "
+            f"limit is {MAX_ENTRIES:,} entries. Use factors with fewer levels."
+        )
     if not factors(design.terms):
         return np.ones((len(frame), len(design.column_names)))
     with np.errstate(all="ignore"):
@@ -113,7 +120,18 @@ def explain(error: patsy.PatsyError, columns: Iterable[Any]) -> InputError:
     advice = ""
     if "NameError" in error.message or "AttributeError" in error.message:
         advice = (
-            f" The data's columns are {listing(columns, 30)}. Quote a name with dots, dashes or "
+            f"{describe_columns(columns)} Quote a name with dots, dashes or "
             "spaces as Q('my.name'), and import any module that the formula uses."
         )
     return InputError(f"{error}\n{advice}".strip())
+
+
+def constraints(r_matrix: Any, names: Sequence[str]) -> tuple[Array, Array]:
+    """R and q of R params = q. patsy reads names such as lambda, which formulaic cannot."""
+    if isinstance(r_matrix, tuple) and len(r_matrix) == 2 and r_matrix[1] is None:
+        r_matrix = r_matrix[0]
+    try:
+        parsed = patsy.DesignInfo(list(names)).linear_constraint(r_matrix)
+    except (patsy.PatsyError, ValueError) as error:
+        raise InputError(f"{error}\nThe parameters are {listing(names, 40)}.") from None
+    return parsed.coefs, parsed.constants

@@ -1,15 +1,16 @@
 """Bring users' tables and columns into the few plain forms that patsy reads correctly."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
+from .._messages import listing, warn
 from .._typing import Array
-from ..exceptions import InputError
+from ..exceptions import DataWarning, InputError
 
 _NUMBER_AS_TEXT = re.compile(
     r"""[\s"'=<>~(]*[-+\u2212]?[$€£¥]?\s*[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?"""
@@ -86,14 +87,44 @@ def _levels(column: pd.Series, as_labels: bool) -> pd.Categorical:
             f"become {len(texts) - 1} dummies. Convert it with pd.to_numeric, or read the file "
             f"with decimal=, thousands= or na_values=. If these are labels, write C({name})."
         )
-    stripped = pd.Index([text.strip() for text in texts])
-    if not stripped.is_unique:
-        twins = np.array(texts)[stripped.duplicated(keep=False)]
+    seen = pd.Index([_as_seen(text) for text in texts])
+    if (twins := seen.duplicated(keep=False)).any():
         raise InputError(
-            f"The column {name!r} has levels that differ only by spaces: {listing(twins)}. "
-            "Clean it with .str.strip()."
+            f"The column {name!r} has levels that differ only by spaces or invisible characters: "
+            f"{ascii(np.array(texts)[twins][:6].tolist())}. Clean it with .str.normalize('NFKC') and "
+            ".str.strip(), or with .replace()."
+        )
+    if (twins := seen.str.casefold().duplicated(keep=False)).any():
+        warn(
+            DataWarning,
+            f"The column {name!r} has levels that differ only by case: {listing(seen[twins], 6)}. "
+            "They are kept apart. Use .str.lower() to merge them, or .astype('category') if meant.",
+        )
+    elif not as_labels and len(lone := values.categories[np.bincount(values.codes) == 1]):
+        warn(
+            DataWarning,
+            f"The column {name!r} has levels with a single row, which a dummy then fits exactly: "
+            f"{listing(lone)}. Correct any typing errors, or write C({name}) if they are meant.",
         )
     return values
+
+
+def _as_seen(text: str) -> str:
+    visible = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    return " ".join("".join(visible).split())
+
+
+def describe_columns(columns: Iterable[Any]) -> str:
+    """The columns, for a message about one that is absent, with the signs of a misread file."""
+    names = [str(name) for name in columns]
+    hint = ""
+    if len(names) == 1 and re.search(r"[;\t|]", names[0]):
+        hint = " The file seems to have another separator: read it with sep=."
+    elif any(name.startswith("Unnamed: 1") for name in names):
+        hint = " The file seems to have lines above its header: read it with skiprows=."
+    elif any(name != name.strip() for name in names):
+        hint = " Some names have stray spaces: use data.columns.str.strip()."
+    return f"The data's columns are {listing(names, 30)}.{hint}"
 
 
 def subset_mask(frame: pd.DataFrame, subset: Any) -> Array:

@@ -12,6 +12,7 @@ from .._typing import Array
 from ..estimators.gmm import TwoStep
 from ..estimators.moments import Moments
 from ..exceptions import InputError
+from ..linalg import LOGDET_MODES
 from ..results import SpatialResultsWrapper
 
 
@@ -121,7 +122,9 @@ class SpatialGMM(GMM):
         """The first-step estimates, weighted as if the errors had one variance."""
         return self._steps.data.restore(self._steps.first_step(self._steps.starts()).params)
 
-    def fit(self, start_params: Any = None, cov_type: str = "robust") -> SpatialResultsWrapper:
+    def fit(
+        self, start_params: Any = None, cov_type: str = "robust", logdet: str = "auto"
+    ) -> SpatialResultsWrapper:
         """Estimate in two steps, the second with the optimal weights.
 
         Parameters
@@ -130,15 +133,18 @@ class SpatialGMM(GMM):
             By default 2SLS, or several starts where its instruments are weak.
         cov_type : {"robust", "nonrobust"}
             Whether the weights and the covariance allow for heteroskedasticity.
+        logdet : {"auto", "exact", "approx"}
+            How the impacts find their traces.
 
         Returns
         -------
         SpatialResults
         """
         check_choice("cov_type", cov_type, ("robust", "nonrobust", "HC0"))
+        check_choice("logdet", logdet, LOGDET_MODES)
         data, starts = self._steps.data, None
         if start_params is not None:
             start = self.spatial_model._vector(start_params)
             starts = [np.linalg.solve(data.jacobian, start - data.offset)]
         found = self._steps.fit("nonrobust" if cov_type == "nonrobust" else "robust", starts)
-        return self.spatial_model._results(found, self._steps.w_lags)
+        return self.spatial_model._results(found, self._steps.w_lags, logdet)

@@ -21,6 +21,7 @@ from ..weights import (
     take,
     to_weights,
 )
+from .frame import describe_columns
 
 
 def rows_of(data: pd.DataFrame, ids: Any, align: str) -> Rows:
@@ -35,9 +36,7 @@ def rows_of(data: pd.DataFrame, ids: Any, align: str) -> Rows:
             return Rows(pd.Index(data[ids].array.copy()), "index", f"column {ids!r}")
         if ids in data.index.names:
             return Rows(data.index.get_level_values(ids), "index", f"index level {ids!r}")
-        raise InputError(
-            f"ids={ids!r} is not a column. The columns are {listing(data.columns, 30)}."
-        )
+        raise InputError(f"ids={ids!r} is not a column. {describe_columns(data.columns)}")
     if len(ids) != len(data):
         raise InputError(f"ids has {len(ids)} values, but the data have {len(data)} rows.")
     return Rows(pd.Index(list(ids), tupleize_cols=False), "index", "given ids")
@@ -141,7 +140,8 @@ class Layout:
         matrix = operator.matrix
         scaling = describe_scaling(matrix)
         if self.normalize:
-            scaling = f"{scaling if self.normalize == 'row' else 'scaled'} by normalize={self.normalize!r}"
+            verb = scaling if self.normalize == "row" else "scaled"
+            scaling = f"{verb} by normalize={self.normalize!r}"
         islands = count_islands(matrix)
         return (
             f"{operator.n} units, mean neighbours {matrix.nnz / operator.n:.3g}, "

@@ -139,7 +139,8 @@ def _from_ols(
     model = getattr(results, "model", None)
     if not isinstance(model, OLS):
         raise InputError(
-            f"Pass fitted results of spsmodels or of statsmodels' OLS, not {type(model or results).__name__}."
+            "Pass fitted results of spsmodels or of statsmodels' OLS, "
+            f"not {type(model or results).__name__}."
         )
     if w is None:
         raise InputError("OLS results carry no weights. Pass w=.")

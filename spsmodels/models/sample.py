@@ -33,7 +33,7 @@ def add_weights(
     given = as_list(w)
     named = {"w" if len(given) == 1 else f"w[{r}]": item for r, item in enumerate(given)}
     named |= {} if w_error is None else {"w_error": w_error}
-    scales = divisors or [None] * len(named)
+    scales: list[Any] = divisors or [None] * len(named)
     return [
         layout.add(item, name, data, d)
         for (name, item), d in zip(named.items(), scales, strict=False)

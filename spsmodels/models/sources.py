@@ -29,12 +29,12 @@ def from_formula(
     listed = formula.parse(text).rhs_termlist
     if endogenous is not None:
         for term in formula.side(as_terms(endogenous), "endogenous"):
-            if not set(formula.columns_of([term], data.columns) or [None]) <= set(
-                formula.columns_of(listed, data.columns)
-            ):
+            read = set(formula.columns_of([term], data.columns))
+            if not (read and read <= set(formula.columns_of(listed, data.columns))):
                 text += f" + {term.name()}"
     instruments = None if instruments is None else as_terms(instruments)
-    namespace, outside = {}, {}
+    namespace: dict[str, Any] = {}
+    outside: dict[str, Any] = {}
     for factor in formula.factors(Recipe(text, instruments, {}).terms):
         for name in formula.reads(factor):
             if name not in data.columns and name in call.environment.namespace:
@@ -43,7 +43,7 @@ def from_formula(
                 if isinstance(value, pd.Series) and vector:
                     _require_index(value, data.index, name)
                 # A vector joins the table, so that it loses the same rows.
-                (outside if vector else namespace)[name] = value  # type: ignore[index]
+                (outside if vector else namespace)[name] = value
     data = pd.DataFrame(data).assign(**outside) if outside else data
     return Recipe(text, instruments, namespace), data
 
@@ -91,7 +91,7 @@ def from_arrays(endog: Any, exog: Any, instruments: Any) -> tuple[Recipe, pd.Dat
     for name, table in tables.items():
         if len(table) != len(index):
             raise InputError(
-                f"endog, exog and instruments differ in length: {name} has {len(table)} rows, not {len(index)}."
+                f"The inputs differ in length: {name} has {len(table)} rows, not {len(index)}."
             )
         if name in labelled:
             _require_index(table, index, name)

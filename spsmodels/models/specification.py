@@ -70,7 +70,7 @@ def with_endogenous(problem: Problem, design: Design, endogenous: Any) -> Proble
 
 
 def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
-    """Append WX. The constant is never lagged, and the lag of an endogenous column is endogenous."""
+    """Append WX. The constant is never lagged; an endogenous column has an endogenous lag."""
     if durbin is False:
         return problem
     sources = problem.varying
@@ -136,7 +136,8 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
         raise InputError(f"The column {names[j]!r} {cause}. Drop it from the model.")
     notes, full = [], problem
     if lost:
-        text = f"Dropped these lags, as collinear with other columns: {listing((names[j] for j in lost), 20)}."
+        dropped = listing((names[j] for j in lost), 20)
+        text = f"Dropped these lags, as collinear with other columns: {dropped}."
         notes.append(Note(CollinearityWarning, text))
         problem = _keeping(problem, [j for j in range(problem.k) if j in kept])
     if problem.n <= problem.k_params:

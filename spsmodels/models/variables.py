@@ -89,7 +89,8 @@ def changes(design: Design) -> dict[str, tuple[list[int], Array]]:
     A number's change is a derivative. A factor has one change for each level against its base.
     """
     design.require_rowwise()
-    frame, result = design.frame, {}
+    frame = design.frame
+    result: dict[str, tuple[list[int], Array]] = {}
     codes = [factor.name() for factor in formula.factors(design.info.terms)]
     for name, columns in columns_by_variable(design).items():
         column = frame[name]

@@ -35,7 +35,7 @@ def _nests(full: Problem, small: Problem) -> bool:
 def likelihood_ratio(
     problem: Problem, found: Estimate, restricted: Any
 ) -> tuple[float, float, int]:
-    model = getattr(restricted, "model", None)
+    model: Any = getattr(restricted, "model", None)
     if isinstance(model, OLS):
         small = Problem(model.endog, model.exog, (), problem.w, problem.m)
     elif hasattr(model, "_sample"):

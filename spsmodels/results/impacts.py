@@ -38,11 +38,16 @@ class Impacts:
         check_choice("by", by, ("column", "variable"))
         check_choice("method", method, ("delta", "simulation"))
         check_count("nsim", nsim, 2)
-        self._index, self._notes = sample.index, []
+        self._index = sample.index
+        self._notes: list[str] = []
         changes = self._changes(sample, by)
         self._names = pd.Index(list(changes), name="variable")
         self._effects = Effects(sample.problem, found, list(changes.values()))
         self._values, self._errors = self._effects.delta_method()
+        if self._effects.multipliers.estimated:
+            self._notes.append(
+                "At this size the traces in the direct effects come from random probes."
+            )
         self._draws, self._method = None, "delta method"
         if method == "simulation":
             seed = resolve_seed(rng)

@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from .._messages import listing
-from .._typing import Array
 from ..estimators import Estimate
 from ..exceptions import InputError, NotApplicableError
 from .description import Description
@@ -47,7 +45,7 @@ class EstimateResults(LikelihoodModelResults):
 
     @property
     def first_stage(self) -> pd.DataFrame:
-        """The instruments' strength for each endogenous regressor: ``f``, ``df``, ``partial_r2``."""
+        """Each endogenous regressor's first stage: ``f``, ``df``, ``partial_r2``."""
         columns = ["regressor", "f", "df", "partial_r2"]
         return pd.DataFrame(list(self._estimate.first_stage), columns=columns).set_index(
             "regressor"
@@ -67,17 +65,6 @@ class EstimateResults(LikelihoodModelResults):
         statistic, df = self._estimate.hansen
         return statistic, float(stats.chi2.sf(statistic, df)), df
 
-    def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
-        # patsy reads names such as lambda and I(x ** 2), whichever engine statsmodels is set to.
-        names = list(self._description.names)
-        if isinstance(r_matrix, tuple) and not isinstance(r_matrix[0], str) and r_matrix[1] is None:
-            r_matrix = r_matrix[0]
-        try:
-            parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            raise InputError(f"{error}\nThe parameters are {listing(names, 40)}.") from None
-        return parsed.coefs, parsed.constants
-
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear restrictions one at a time, as statsmodels' ``t_test`` does.
 
@@ -92,7 +79,7 @@ class EstimateResults(LikelihoodModelResults):
         -------
         statsmodels ContrastResults
         """
-        return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
+        return super().t_test(self.model._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
 
     def wald_test(
         self,
@@ -109,12 +96,18 @@ class EstimateResults(LikelihoodModelResults):
         -------
         statsmodels ContrastResults
         """
-        r, q = self._constraints(r_matrix)
+        r, q = self.model._constraints(r_matrix)
         if invcov is None:
             # statsmodels judges rank on the raw covariance, and would drop a tiny coefficient.
             size = np.sqrt(np.abs(np.diag(self.cov_params(r_matrix=r, cov_p=cov_p))))[:, None]
             r, q = (part / np.where(size > 0, size, 1) for part in (r, q))
         return super().wald_test((r, q), cov_p, invcov, use_f, df_constraints, scalar)
+
+    def t_test_pairwise(self, term_name: str, *args: Any, **options: Any) -> Any:
+        """Compare the levels of a factor in pairs, as statsmodels' ``t_test_pairwise`` does."""
+        data = self.model.data
+        data.design_info = data.model_spec = self.model._sample.design.info
+        return super().t_test_pairwise(term_name, *args, **options)
 
     def wald_test_terms(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..estimators import Estimate, Problem
-from ..linalg import Backend, LagFilter, Probes, backend_for, product
+from ..linalg import Backend, FactorFree, LagFilter, Probes, backend_for, product
 
 # Diagonals are exact up to n = 10,000 connected units.
 _EXACT_ENTRIES = 100_000_000
@@ -14,12 +14,13 @@ _PROBES = 256
 
 
 class Multipliers:
-    """Each method returns one row for each V."""
+    """Each method returns one row for each V. ``estimated`` says whether probes were used."""
 
     def __init__(self, problem: Problem, found: Estimate) -> None:
         self._problem, self._logdet = problem, found.logdet
         self.rho = found.params[problem.k : problem.k_mean]
         self._traces = found.lag_traces
+        self.estimated = problem.lag and found.backend == FactorFree.name
 
     @cached_property
     def probes(self) -> Probes:
@@ -31,6 +32,7 @@ class Multipliers:
         rows = np.zeros((len(problem.w), problem.n))
         if not problem.lag:
             return np.vstack([np.ones(problem.n), rows])
+        self.estimated = not self.probes.exact
         lag = LagFilter(problem.lags, rho, 1e-14 if self.probes.exact else 1e-9, many=True)
         a = lag.spillover
         # S^-1 W = W + AW + A^2 W + A^3 S^-1 W, and only the last term needs probing.
@@ -55,7 +57,9 @@ class Multipliers:
 
     @cached_property
     def _backend(self) -> Backend:
-        return backend_for(self._problem.w[0], self._logdet, probes=64)
+        backend = backend_for(self._problem.w[0], self._logdet, probes=64)
+        self.estimated = isinstance(backend, FactorFree)
+        return backend
 
     def column_sums(self, rho: Array) -> Array:
         """1'S^-1 V: what a change at each unit adds to all outcomes."""

@@ -1,7 +1,7 @@
 """The stored form of an estimate, and the version of the whole file format."""
 
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from .. import exceptions
@@ -35,4 +35,4 @@ def encode_estimate(found: Estimate) -> dict[str, Any]:
 
 def decode_estimate(state: dict[str, Any]) -> Estimate:
     stages = tuple(FirstStage(*stage) for stage in state["first_stage"])
-    return Estimate(**state | {"notes": decode_notes(state["notes"]), "first_stage": stages})
+    return replace(Estimate(**state), notes=decode_notes(state["notes"]), first_stage=stages)

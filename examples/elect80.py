@@ -1,0 +1,40 @@
+"""Turnout in US counties: which W? Figures go to ./figures."""
+
+from pathlib import Path
+
+import geopandas
+import statsmodels.formula.api as smf
+from statsmodels.iolib.summary2 import summary_col
+
+import spsmodels as sps
+
+data, queen = sps.datasets.load_elect80("queen")
+nearest = sps.datasets.load_elect80("k4")[1]
+formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
+
+print("1. One test covers both candidates. W1 is contiguity, W2 the four nearest counties.")
+ols = smf.ols(formula, data).fit()
+print(sps.spec_test(ols, "moran", [queen, nearest], target="outcome").details["each"])
+
+print("\n2. A Durbin model with each, beside OLS.")
+fits = [sps.SDM.from_formula(formula, data, w).fit() for w in (queen, nearest)]
+aic = {"AIC": lambda res: f"{res.aic:.0f}"}
+print(summary_col([ols, *fits], model_names=["OLS", "queen", "nearest"], info_dict=aic))
+
+print("\n3. Let the two compete in one model.")
+both = sps.SAR.from_formula(formula, data, [queen, nearest]).fit("gmm")
+print(both.summary(), both.t_test("rho_1 = rho_2"), sep="\n")
+
+print("\n4. Who passes on the most? Counties that are many others' neighbours.")
+impacts = fits[0].impacts()
+print(
+    data[["FIPS"]].join(impacts.by_unit()["pc_college_emitted"]).nlargest(3, "pc_college_emitted")
+)
+
+Path("figures").mkdir(exist_ok=True)
+counties = geopandas.GeoDataFrame(
+    data, geometry=geopandas.points_from_xy(data["long"], data["lat"])
+)
+sps.graphics.plot_impact_map(impacts, counties, "pc_college", markersize=6).savefig(
+    "figures/elect80.png"
+)

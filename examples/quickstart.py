@@ -1,0 +1,14 @@
+"""Boston house values: three spatial models, and the five tests on each."""
+
+import numpy as np  # noqa: F401  (the formula uses it)
+
+import spsmodels as sps
+
+data, w = sps.datasets.load_boston()
+formula = "np.log(CMEDV) ~ CRIM + I(NOX**2) + I(RM**2) + np.log(DIS) + PTRATIO + np.log(LSTAT)"
+
+for model in (sps.SAR, sps.SDM, sps.SARMA):
+    res = model.from_formula(formula, data, w).fit()
+    print(res.summary(), res.spec_tests(rng=0), sep="\n\n", end="\n\n")
+
+print(res.impacts())

@@ -1,0 +1,124 @@
+"""The public surface, the layers, and the code in the manual."""
+
+import ast
+import inspect
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cases import DATA
+from matplotlib import pyplot
+
+import spsmodels as sps
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "spsmodels"
+SHARED = ["_typing", "exceptions", "_messages", "_charts"]
+LAYERS = [*SHARED, "weights", "linalg", "estimators", "diagnostics", "results", "models"]
+LAYERS += ["datasets", "graphics", "simulate"]
+
+
+def ours(member):
+    return getattr(member, "__module__", "").startswith("spsmodels")
+
+
+def public_callables():
+    for module in (sps, sps.datasets, sps.exceptions, sps.graphics, sps.simulate):
+        for name in module.__all__:
+            item = getattr(module, name)
+            if callable(item):
+                yield f"{module.__name__}.{name}", item
+            members = inspect.getmembers(item) if inspect.isclass(item) else []
+            for key, member in members:
+                member = getattr(member, "fget", getattr(member, "func", member))
+                if not key.startswith("_") and inspect.isroutine(member) and ours(member):
+                    yield f"{module.__name__}.{name}.{key}", member
+
+
+def signature(item):
+    bare = (p.replace(annotation=p.empty) for p in inspect.signature(item).parameters.values())
+    return str(inspect.Signature(list(bare)))
+
+
+def surface():
+    """Users construct models; the other classes only come back from calls."""
+    for name, item in public_callables():
+        returned = inspect.isclass(item) and not hasattr(item, "from_formula")
+        yield name if returned else name + signature(item)
+    for kind, module in sps.diagnostics.kinds.KINDS.items():
+        yield f"options of {kind}" + signature(module.run).replace("fit, settings, ", "")
+
+
+def test_public_signatures_are_pinned():
+    """A line of public_api.txt may gain optional arguments. It may never change otherwise."""
+    assert list(surface()) == (DATA / "public_api.txt").read_text().splitlines()
+
+
+def test_public_names_have_docstrings():
+    assert [name for name, item in public_callables() if not item.__doc__] == []
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = path.relative_to(ROOT).parts[: -node.level] if node.level else ()
+            yield from (".".join([*base, *filter(None, [node.module]), a.name]) for a in node.names)
+
+
+def test_imports_point_one_way():
+    checked = 0
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for name in imported_by(path):
+            top, *rest = name.split(".")
+            assert top != "patsy" or layer == "models", path
+            if top == "spsmodels":
+                assert LAYERS.index(rest[0]) <= LAYERS.index(layer), (path, name)
+                checked += 1
+    assert checked > 100
+
+
+def test_importing_leaves_the_slow_and_the_optional_alone():
+    code = "import sys, spsmodels; print(*{'libpysal', 'matplotlib', 'cvxopt', 'tqdm'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+PAGES = [
+    p
+    for p in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
+    if "```python" in p.read_text()
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_manuals_code_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for code, shown in re.findall(
+        r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text(), re.S
+    ):
+        exec(code, namespace)
+        printed = capsys.readouterr().out
+        assert not shown or printed.split() == shown.split()
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("quickstart", "SARMA Regression Results"),
+        ("boston", "Average Impacts"),
+        ("elect80", "rho_2"),
+        ("peer_effects", "consistent with the nominal level"),
+    ],
+)
+def test_examples(name, expected, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert expected in capsys.readouterr().out
+    pyplot.close("all")

@@ -1,0 +1,62 @@
+"""A quick seeded slice of the Monte Carlo study, and its runner."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from validation import defaults, engine, estimators, papers, report
+from validation.engine import Cell
+
+
+def pvalues(cell):
+    return pd.DataFrame(engine.run_chunk(cell, 0, cell.replications))
+
+
+@pytest.mark.parametrize(
+    ("model", "w", "errors"), [("SAR", "groups", "skewed"), ("SARMA", "rook", "hetero")]
+)
+def test_the_defaults_hold_their_level(model, w, errors):
+    found = pvalues(
+        Cell(defaults.size, {"model": model, "w": w, "n": 100, "rho": 0.0, "errors": errors}, 60)
+    )
+    assert ((found <= 0.05).sum() <= stats.binom.isf(0.001, 60, 0.05)).all()
+    assert (np.abs(found.mean() - 0.5) < 4 / np.sqrt(12 * 60)).all()
+
+
+@pytest.mark.parametrize(
+    ("alternative", "kinds"),
+    [
+        ("wrong W", ["bierens", "davies"]),
+        ("MA errors", ["davies", "moran"]),
+        ("nonlinear regressor", ["kernel"]),
+    ],
+)
+def test_the_defaults_have_power(alternative, kinds):
+    found = pvalues(Cell(defaults.power, {"alternative": alternative}, 10))
+    assert ((found[kinds] <= 0.05).sum() >= 6).all()
+
+
+def test_a_printed_cell_is_reproduced():
+    cell = papers.cells()["kao"][1]
+    found = pvalues(Cell(cell.design, cell.settings, 150))
+    for name, printed in cell.printed.items():
+        assert abs((found[name] <= 0.05).mean() - printed) < 4 * np.sqrt(
+            printed * (1 - printed) / 115
+        )
+
+
+def test_the_runner_resumes_and_reports(tmp_path, monkeypatch):
+    monkeypatch.setattr(engine, "CHUNK", 2)
+    cell = Cell(estimators.impacts, {"by": "column", "method": "delta"}, 4)
+    first = engine.run([cell], tmp_path, 1)
+    kept, lost = sorted(tmp_path.iterdir())
+    stamp = kept.stat().st_mtime_ns
+    lost.unlink()
+    pd.testing.assert_frame_equal(engine.run([cell], tmp_path, 1)[cell.name], first[cell.name])
+    assert kept.stat().st_mtime_ns == stamp
+    page = tmp_path / "page.md"
+    page.write_text("<!-- impacts -->\nold\n<!-- end -->\n")
+    report.fill(page, {"impacts": report.coverage([cell], first)})
+    assert "| column | delta |" in page.read_text()
+    assert "old" not in page.read_text()
