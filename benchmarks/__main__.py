@@ -163,7 +163,8 @@ def main() -> None:
     tables["kernel"] = (
         f"At n = 100,000 it took {kernel.seconds:.0f} s and {kernel.megabytes:.0f} MB."
     )
-    script = 'cat(format(packageVersion("spatialreg")), "on", basename(dirname(extSoftVersion()["BLAS"])))'
+    blas = 'basename(dirname(extSoftVersion()["BLAS"]))'
+    script = f'cat(format(packageVersion("spatialreg")), "on", {blas})'
     peer = subprocess.run(
         ["Rscript", "-e", script], check=True, capture_output=True, text=True
     ).stdout

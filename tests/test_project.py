@@ -84,7 +84,8 @@ def test_imports_point_one_way():
 
 
 def test_importing_leaves_the_slow_and_the_optional_alone():
-    code = "import sys, spsmodels; print(*{'libpysal', 'matplotlib', 'cvxopt', 'tqdm'} & set(sys.modules))"
+    slow = {"libpysal", "matplotlib", "cvxopt", "tqdm"}
+    code = f"import sys, spsmodels; print(*{slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 

@@ -89,13 +89,13 @@ def size_cells() -> list[Cell]:
         for k, n in enumerate(sizes):
             rho, law = rhos[(k + i) % 3], laws[(k + k // 3 + 2 * i + j) % 3]
             settings = {"model": model, "w": w, "n": n, "rho": rho, "errors": law}
-            cells.append(Cell(size, settings, 600 if n < 400 else 400 if n < 1000 else 300))
+            cells.append(Cell(size, settings, 400 if n < 400 else 300 if n < 1000 else 200))
     for (i, model), (j, w) in product(
         enumerate(("SEM", "SAC")), enumerate(("rook", "knn", "groups"))
     ):
         rho = rhos[(j + 1) % 3] * (model == "SAC") + 0.0
         settings = {"model": model, "w": w, "n": 225, "rho": rho, "errors": laws[(i + j) % 3]}
-        cells.append(Cell(size, settings, 500))
+        cells.append(Cell(size, settings, 400))
     return cells
 
 

@@ -91,8 +91,8 @@ def _levels(column: pd.Series, as_labels: bool) -> pd.Categorical:
     if (twins := seen.duplicated(keep=False)).any():
         raise InputError(
             f"The column {name!r} has levels that differ only by spaces or invisible characters: "
-            f"{ascii(np.array(texts)[twins][:6].tolist())}. Clean it with .str.normalize('NFKC') and "
-            ".str.strip(), or with .replace()."
+            f"{ascii(np.array(texts)[twins][:6].tolist())}. Clean it with "
+            ".str.normalize('NFKC') and .str.strip(), or with .replace()."
         )
     if (twins := seen.str.casefold().duplicated(keep=False)).any():
         warn(
