@@ -1,12 +1,12 @@
-import os
-
-# Small matrices gain nothing from BLAS threads, and the test workers share the cores.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("MPLBACKEND", "Agg")
-
+import matplotlib
 import pytest
+from threadpoolctl import threadpool_limits
 
 import spsmodels as sps
+
+matplotlib.use("Agg")
+# Small matrices gain nothing from BLAS threads, and the test workers share the cores.
+threadpool_limits(1)
 
 
 @pytest.fixture

@@ -163,6 +163,14 @@ def test_davies_without_dense_algebra(name, no_dense):
     assert_allclose(test.details["curve"], expected, atol=0.2 if name == "network" else 0.03)
 
 
+@pytest.mark.parametrize("rho", [0.4, -1.3])
+def test_the_factor_free_path_on_request_at_small_n(rho):
+    model = sps.SAR(*sample(graph("delaunay"), rho))
+    exact, rough = model.fit(), model.fit(logdet="approx")
+    assert (np.abs(rough.params - exact.params) < 0.05 * exact.bse).all()
+    assert_allclose(rough.bse, exact.bse, 0.01)
+
+
 def test_a_w_without_cycles_has_a_finite_interval():
     w = sparse.eye_array(50, k=-1)
     model = sps.SAR(*sample(w, 0.5))

@@ -98,6 +98,15 @@ def test_ids_match_across_spellings(columbus, in_w, in_data):
     assert res.resid.index.equals(indexed.index)
 
 
+def test_bare_arrays_against_permuted_ids(columbus):
+    data, w = columbus
+    arrays = data["CRIME"].to_numpy(), data[["INC", "HOVAL"]].assign(c=1).to_numpy()
+    permuted = relabelled(w, range(48, -1, -1))
+    with pytest.raises(AlignmentError, match="no labels"):
+        sps.SAR(*arrays, permuted)
+    assert_allclose(sps.SAR(*arrays, permuted, align="position").fit().params[-1], RHO, 1e-6)
+
+
 def test_a_sorted_frame_is_never_guessed_at(columbus):
     data, w = columbus
     moved = data.sort_values("INC")

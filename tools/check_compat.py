@@ -12,8 +12,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 REQUIRED = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+# Newer pyarrow and polars refuse to run beside numpy 1.
+OLDEST = [*(line.replace(">=", "==") for line in REQUIRED), "pyarrow==15.*", "polars==1.0.*"]
 SETUPS = {
-    "oldest versions": ([line.replace(">=", "==") for line in REQUIRED], ["patsy"]),
+    "oldest versions": (OLDEST, ["patsy"]),
     "statsmodels 0.15": (["statsmodels==0.15.*", "formulaic"], ["patsy", "formulaic"]),
 }
 

@@ -28,7 +28,7 @@ def null_model(fit: Fit) -> Fit:
     fit = fit.without(error=True)
     stable = fit.problem.lag_filter(fit.params).stable
     if fit.method == "2sls" and (fit.first_stage_f < WEAK_F or not stable):
-        fit = fit.refit(method="ml" if len(fit.problem.lags) == 1 else "gmm")
+        fit = fit.refit(method="ml")
     return fit.inside()
 
 

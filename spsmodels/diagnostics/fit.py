@@ -67,12 +67,13 @@ class Fit:
         return min((stage.f for stage in self._stages), default=np.inf) if self.identified else 0.0
 
     def refit(self, problem: Problem | None = None, method: str | None = None) -> "Fit":
-        """The same view of another problem, or by another method."""
+        """The same view of another problem, or by another method. GMM stands in where ML cannot."""
         problem, method = problem or self.problem, method or self.method
         if not (problem.spatial_terms or problem.endogenous):
             q, r = qr(problem.exog)
             return replace(self, problem=problem, params=np.linalg.solve(r, problem.y @ q))
-        method = "ml" if method == "ols" else method
+        if method in ("ols", "ml"):
+            method = "ml" if len(problem.lags) <= 1 else "gmm"
         params = estimate(
             problem, method, "nonrobust" if method == "ml" else "robust", self.w_lags
         ).params

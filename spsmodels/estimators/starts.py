@@ -4,15 +4,16 @@ import numpy as np
 from scipy import ndimage
 
 from .._typing import Array
-from ..linalg import ErrorFilter, Operator
+from ..linalg import Backend, ErrorFilter
 from .likelihood import Backends, gaussian
 from .problem import Problem
 from .projection import Coordinates
 
 
-def _axis(operator: Operator, sign: int, count: int, reach: float) -> Array:
+def _axis(backend: Backend, sign: int, count: int, reach: float) -> Array:
     unit = reach * np.sin(np.linspace(-np.pi / 2, np.pi / 2, count + 2)[1:-1])
-    return sign * np.where(unit < 0, -unit * operator.end_near(-1e-300), unit * operator.upper)
+    low, high = backend.sketch_range
+    return sign * np.where(unit < 0, -unit * low, unit * high)
 
 
 def _squares(problem: Problem, block: Array, rho: Array, ar: Array) -> Array:
@@ -35,7 +36,7 @@ def starting_values(problem: Problem, backends: Backends, data: Coordinates) -> 
     for place, (operator, sign) in zip(np.flatnonzero(present), problem.spatial_terms, strict=True):
         # Each theta costs solves, which are slow near the ends when W is large.
         size = (31, 0.99) if sign > 0 else (15, 0.99) if operator.dense else (7, 0.9)
-        axes[place] = _axis(operator, sign, *size)
+        axes[place] = _axis(backends[operator], sign, *size)
         logdets[place] = sign * backends[operator].sketch(sign * axes[place])
     block = np.column_stack([data.regressors, data.y])
     filtered = (ErrorFilter(problem.m, ma=theta, tol=1e-5).undo_ma(block) for theta in axes[2])

@@ -34,6 +34,11 @@ class Backend(ABC):
         return np.array([self.value(a) for a in grid])
 
     @property
+    def sketch_range(self) -> tuple[float, float]:
+        """Where ``sketch`` holds. The optimiser can go on beyond it."""
+        return -1 / self.operator.radius, 1 / self.operator.radius
+
+    @property
     def guide(self) -> "Backend":
         """A cheaper back end on which to locate the optimum first."""
         return self

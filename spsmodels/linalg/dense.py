@@ -18,6 +18,10 @@ class Dense(Backend):
         gains = values / factors
         return np.array([np.log(np.abs(factors)).sum(), -gains.sum().real, -(gains @ gains).real])
 
+    @property
+    def sketch_range(self) -> tuple[float, float]:
+        return self.operator.lower, self.operator.upper
+
     def sketch(self, grid: Array) -> Array:
         return np.log(np.abs(1 - grid[:, None] * self.operator.eigenvalues)).sum(axis=1)
 

@@ -84,7 +84,10 @@ class SpatialModel(LikelihoodModel):
             recipe, data = sources.from_formula(endog, endogenous, instruments)
         else:
             recipe, data = sources.from_arrays(endog, exog, instruments)
-        rows = rows_of(data, ids, align)
+        labelled = any(
+            isinstance(v, sources.FormulaCall | pd.Series | pd.DataFrame) for v in (endog, exog)
+        )
+        rows = rows_of(data, ids, align, labelled)
         design, matrices, keep = build_design(
             recipe, data, subset_mask(data, subset), missing == "drop"
         )
@@ -111,9 +114,6 @@ class SpatialModel(LikelihoodModel):
         problem, notes = specification.checked(problem, design.outcome_name)
         index = data.index if keep.all() else data.index[keep]
         sample = Sample(problem, index, design, layout, variables.term_table(design))
-        labelled = any(
-            isinstance(v, sources.FormulaCall | pd.Series | pd.DataFrame) for v in (endog, exog)
-        )
         self._attach(sample.describe(labelled, (*layout.notes, *notes)), sample)
         for note in self._description.notes:
             warn(*note)

@@ -12,6 +12,7 @@ from ..exceptions import AlignmentError, DataWarning, InputError, IslandWarning
 from ..linalg import Operator, operator_for
 from ..weights import (
     NORMALIZATIONS,
+    UNLABELLED,
     Rows,
     Weights,
     count_islands,
@@ -24,11 +25,11 @@ from ..weights import (
 from .frame import describe_columns
 
 
-def rows_of(data: pd.DataFrame, ids: Any, align: str) -> Rows:
+def rows_of(data: pd.DataFrame, ids: Any, align: str, labelled: bool = True) -> Rows:
     """The labels that ``ids=`` and ``align=`` ask to match on."""
     check_choice("align", align, ("auto", "index", "position"))
     if ids is None:
-        return Rows(data.index, align)
+        return Rows(data.index, align, "index" if labelled else UNLABELLED)
     if align == "position":
         raise InputError("ids= matches by label and align='position' does not. Give one of them.")
     if not pd.api.types.is_list_like(ids):

@@ -147,7 +147,7 @@ def _from_ols(
     if model.endog is None:
         raise InputError("These results have had their data removed. Fit the model again.")
     frame, keep = _rows_used(model)
-    layout = Layout(rows_of(frame, ids, align), keep, normalize)
+    layout = Layout(rows_of(frame, ids, align, model.data.row_labels is not None), keep, normalize)
     candidates = add_weights(layout, w, None, frame)
     y, exog = np.array(model.endog, dtype=float), np.array(model.exog, dtype=float)
     require_finite({model.endog_names: y}, frame.index[keep])

@@ -12,6 +12,7 @@ from .._typing import Array
 from ..exceptions import AlignmentError
 from .convert import Weights
 
+UNLABELLED = "row number"
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
 _FIXES = (
     "Name the column that holds W's ids with ids='column', or pass align='position' if the rows "
@@ -46,6 +47,12 @@ def match(rows: Rows, w: Weights, frame: pd.DataFrame | None = None) -> tuple[Ar
     default_index = rows.labels.equals(pd.RangeIndex(n))
     _check_size(n, w)
     if (found >= 0).all() and rows.labels.is_unique:
+        if rows.source == UNLABELLED and (found != in_order).any():
+            raise AlignmentError(
+                f"The arrays have no labels, and {w.name} has the ids 0 to {n - 1} in another "
+                "order. Pass align='position' if the rows follow W's order, or align='index' if "
+                "row i is the unit with id i."
+            )
         if default_index:
             _check_no_id_column(frame, w, found)
         elif (found != in_order).any() and (_locate(pd.RangeIndex(n), w.ids) >= 0).all():
@@ -55,7 +62,7 @@ def match(rows: Rows, w: Weights, frame: pd.DataFrame | None = None) -> tuple[Ar
                 "before the rows were sorted, or align='position' if it was built after."
             )
         _check_labels(rows, w, found)
-        return found, "by index"
+        return found, f"by {rows.source}"
     if not default_index:
         _check_labels(rows, w, found)
     _check_no_id_column(frame, w, in_order)
