@@ -1,11 +1,14 @@
 """Rerun the Monte Carlo study, and write its tables into docs/validation.md."""
 
 import argparse
+import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import joblib
+
+from spsmodels.exceptions import IslandWarning
 
 from . import defaults, engine, estimators, papers, real_data, report
 
@@ -53,6 +56,7 @@ def main() -> None:
         tables["size"] = report.rates(chosen["size"], found, defaults.KINDS)
         tables["size summary"] = report.size_summary(chosen["size"], found)
     if "real" in args.parts:
+        warnings.simplefilter("ignore", IslandWarning)  # Holding counties out strands a few.
         tables["real"] = report.markdown(real_data.published(args.growth))
         tables["held out"] = report.markdown(real_data.held_out())
     if args.replications:

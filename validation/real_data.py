@@ -13,7 +13,9 @@ TURNOUT = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
 
 def _kernel_rows(label: str, res: sps.SpatialResults, rho: float, printed: float) -> list[tuple]:
     def statistic(bandwidth: str) -> float:
-        return res.spec_test("kernel", bandwidth=bandwidth, inference="asymptotic").statistic
+        return res.spec_test(
+            "kernel", bandwidth=bandwidth, inference="asymptotic", variant="published"
+        ).statistic
 
     return [
         (f"{label}: rho", res.params["rho"], rho),

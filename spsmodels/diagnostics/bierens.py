@@ -21,7 +21,7 @@ from .sampling import DRAW_TOL, Sampler, Samples, observed
 
 TITLE = "Omnibus test (Lee, Phillips and Rossi 2024)"
 NULL = "The reduced form, with its W and its functional form, is right."
-POINTS_TO = "W, omitted spatial terms, or the functional form"
+POINTS_TO = "a wrong W, omitted WX, or correlated errors"
 # A model without spatial terms has no weights of its own; any fixed ones give a valid test.
 _NOMINAL_RHO = 0.1
 

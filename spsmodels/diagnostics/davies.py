@@ -19,7 +19,7 @@ from .sampling import Sampler, Samples, observed
 
 TITLE = "Sup-score test against ARMA errors (Kao 2016)"
 NULL = "The errors have no spatial dependence."
-POINTS_TO = "AR or MA errors, or a wrong W"
+POINTS_TO = "AR or MA errors, omitted WX, or a wrong W"
 _GRID = np.arange(-198, 199) * 0.005
 
 
@@ -127,8 +127,8 @@ def run(fit: Fit, settings: Settings, *, adjusted: bool = True) -> SpecTestResul
     advice = (
         "The error process is needed: keep it. This is no evidence against your model."
         if had_error
-        else "The errors are spatially correlated, or W is wrong. Try SAC, SARMA or "
-        "SARMA(error='arma'), and compare other weights with kind='moran'."
+        else "If moran rejects too, the errors are correlated: try SAC or SARMA. If not, WX may be "
+        "missing or W wrong: try SDM, or other weights."
     )
     return SpecTestResult(
         "davies",

@@ -23,10 +23,11 @@ from .sampling import Sampler, Samples, observed
 
 TITLE = "RESET test of the spatial lag (Gupta, Lee and Rossi 2024)"
 NULL = "The outcome is linear in its spatial lag Wy."
-POINTS_TO = "a nonlinear lag"
+POINTS_TO = "a nonlinear lag, if bierens does not reject"
 ADVICE = (
     "The response to the neighbours' outcomes is not linear; plot() shows its shape. Try "
-    "transforming y, or splitting the sample. If kernel rejects too, mend the regressors first."
+    "transforming y, or splitting the sample. If bierens rejects too, first try SDM or other "
+    "weights, since omitted WX and a wrong W also set this test off."
 )
 # Past this n the chi-squared law is used by default.
 _LARGE = 5000
