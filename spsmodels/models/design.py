@@ -100,6 +100,17 @@ class Design:
         instruments = {name: values for name, values in columns if name != "Intercept"}
         return Matrices(self.outcome(self.frame), self.exog(self.frame), instruments)
 
+    def coding(self, name: str) -> tuple[list[Any], Array]:
+        """The levels of a term that is one factor, and the columns' values at each."""
+        for term, (coding, *_) in self.info.term_codings.items():
+            if term.name() == name and len(term.factors) == len(coding.contrast_matrices) == 1:
+                factor = term.factors[0]
+                levels = self.info.factor_infos[factor].categories
+                return list(levels), coding.contrast_matrices[factor].matrix
+        raise InputError(
+            f"{name!r} is not a factor. The terms are {listing(self.info.term_names, 30)}."
+        )
+
     def conform(self, data: pd.DataFrame, terms: list[patsy.Term]) -> pd.DataFrame:
         """New rows of the columns that ``terms`` read, in the forms that were learnt."""
         new = select(data, formula.columns_of(terms, self.frame.columns))

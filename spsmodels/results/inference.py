@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.stats.contrast import WaldTestResults
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
 from .._messages import listing
 from ..estimators import Estimate
@@ -103,11 +103,20 @@ class EstimateResults(LikelihoodModelResults):
             r, q = (part / np.where(size > 0, size, 1) for part in (r, q))
         return super().wald_test((r, q), cov_p, invcov, use_f, df_constraints, scalar)
 
-    def t_test_pairwise(self, term_name: str, *args: Any, **options: Any) -> Any:
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
         """Compare the levels of a factor in pairs, as statsmodels' ``t_test_pairwise`` does."""
-        data = self.model.data
-        data.design_info = data.model_spec = self.model._sample.design.info
-        return super().t_test_pairwise(term_name, *args, **options)
+        levels, coding = self.model._sample.design.coding(term_name)
+        labels = list(map(str, levels if factor_labels is None else factor_labels))
+        if len(labels) != len(levels):
+            raise InputError(f"factor_labels needs one label for each of {listing(levels, 20)}.")
+        rows = coding @ np.eye(len(self.params))[self._description.terms[term_name]]
+        first, second = np.triu_indices(len(levels), 1)
+        names = [f"{labels[j]}-{labels[i]}" for i, j in zip(first, second, strict=True)]
+        contrasts = rows[second] - rows[first]
+        frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
+        return MultiCompResult(result_frame=frame, contrasts=contrasts, contrast_labels=names)
 
     def wald_test_terms(
         self,
