@@ -116,7 +116,13 @@ class EstimateResults(LikelihoodModelResults):
         names = [f"{labels[j]}-{labels[i]}" for i, j in zip(first, second, strict=True)]
         contrasts = rows[second] - rows[first]
         frame = t_test_multi(self, contrasts, method=method, alpha=alpha, contrast_names=names)
-        return MultiCompResult(result_frame=frame, contrasts=contrasts, contrast_labels=names)
+        return MultiCompResult(
+            result_frame=frame,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=coding,
+        )
 
     def wald_test_terms(
         self,
