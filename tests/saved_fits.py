@@ -1,0 +1,74 @@
+"""The fits stored in data/format_1, and the questions that each must still answer alike."""
+
+import numpy as np
+import pandas as pd
+from libpysal.weights import KNN, Kernel, W
+
+import spsmodels as sps
+
+CRIME = "CRIME ~ INC + HOVAL"
+
+
+def table():
+    data, w = sps.datasets.load_columbus()
+    data["name"] = [f"u{i}" for i in data.index]
+    data["side"] = np.array(["north", "south", "east"])[np.arange(49) % 3]
+    data["band"] = pd.cut(data["HOVAL"], [0, 30, 45, 100])
+    data["sold"] = pd.date_range("2020-01-01", periods=49, freq="20D", tz="Europe/Rome")
+    data["gap"] = data["CRIME"].mask(data.index.isin([3, 20]))
+    return data, w
+
+
+def new_data():
+    """For each stored fit, the data to predict on. None marks one that was saved without data."""
+    data = table()[0]
+    new = data.assign(INC=data["INC"] + data["CP"])
+    names = ["dropped_rows", "two_w", "endogenous", "factors", "own_error_w", "hac", "gmm"]
+    return dict.fromkeys(names, new) | {
+        "by_ids": new.sort_values("HOVAL"),
+        "arrays": new[["INC", "HOVAL"]].assign(one=1.0).to_numpy(),
+        "no_data": None,
+    }
+
+
+def fits():
+    data, w = table()
+    points = data[["X", "Y"]].to_numpy()
+    nearest = KNN(points, k=4)
+    named = W({f"u{i}": [f"u{j}" for j in near] for i, near in w.neighbors.items()})
+    iv = {"endogenous": "HOVAL", "instruments": "DISCBD + PLUMB"}
+    rich = "np.log(CRIME) ~ center(INC) + side + band + C(CP) + sold.dt.month"
+    x = data[["INC", "HOVAL"]].assign(one=1.0).to_numpy()
+    sar = sps.SAR.from_formula(CRIME, data, w)
+    found = {
+        "dropped_rows": sps.SDM.from_formula("gap ~ INC + HOVAL", data, w, missing="drop").fit(),
+        "two_w": sps.SAR.from_formula(CRIME, data, [w, nearest], normalize="row").fit("2sls"),
+        "endogenous": sps.SAC.from_formula(CRIME, data, w, **iv).fit("2sls"),
+        "factors": sps.SAR.from_formula(rich, data, w).fit(cov_type="robust"),
+        "own_error_w": sps.SARMA.from_formula(
+            CRIME, data, w, w_error=nearest, normalize="spectral"
+        ).fit(),
+        "hac": sar.fit("2sls", "hac", w_hac=Kernel(points, k=10)),
+        "gmm": sar.fit("gmm"),
+        "by_ids": sps.SEM.from_formula(
+            CRIME, data.sort_values("INC"), named, ids="name", normalize="row"
+        ).fit(),
+        "arrays": sps.SDM(data["CRIME"].to_numpy(), x, w).fit(),
+        "no_data": sar.fit(),
+    }
+    return {name: (found[name], new) for name, new in new_data().items()}
+
+
+def answers(res, new):
+    found = {"summary": str(res.summary()), "params": res.params, "bse": res.bse}
+    found |= {"pvalues": res.pvalues, "terms": res.wald_test_terms().table["statistic"]}
+    if new is None:
+        return found
+    return found | {
+        "resid": res.resid,
+        "impacts": res.impacts().summary_frame()[["estimate", "std_err"]],
+        "predicted": res.predict(new),
+        "se_mean": res.get_prediction().se_mean,
+        "moran": res.spec_test("moran", variant="published").statistic,
+        "simulated": res.simulate(1, rng=0),
+    }
