@@ -146,7 +146,7 @@ def test_fits_agree_across_back_ends(cls, rho, ma, name, request):
     assert (expected._estimate.backend, exact._estimate.backend) == ("dense", "factorised")
     assert_allclose(exact.params, expected.params, atol=1e-7)
     assert_allclose(exact.llf, expected.llf, atol=1e-7)
-    assert_allclose(exact.bse, expected.bse, 1e-5 if exact.model._sample.problem.m.local else 5e-3)
+    assert_allclose(exact.bse, expected.bse, 1e-5 if exact.model._data.problem.m.local else 5e-3)
     assert (np.abs(rough.params - expected.params) < 0.05 * expected.bse).all()
     assert_allclose(rough.bse, expected.bse, 0.01)
     assert "factor-free" in str(rough.summary())

@@ -17,8 +17,8 @@ import spsmodels as sps
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "spsmodels"
 SHARED = ["_typing", "exceptions", "_messages", "_charts"]
-LAYERS = [*SHARED, "weights", "linalg", "estimators", "diagnostics", "results", "models"]
-LAYERS += ["datasets", "graphics", "simulate"]
+LAYERS = [*SHARED, "weights", "linalg", "estimators", "diagnostics", "data", "results"]
+LAYERS += ["models", "datasets", "graphics", "simulate"]
 
 
 def ours(member):
@@ -76,11 +76,24 @@ def test_imports_point_one_way():
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for name in imported_by(path):
             top, *rest = name.split(".")
-            assert top != "patsy" or layer == "models", path
+            assert top != "patsy" or layer in ("data", "models"), path
             if top == "spsmodels":
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), (path, name)
                 checked += 1
     assert checked > 100
+
+
+def test_no_object_of_the_package_is_typed_any():
+    """`Any` would hide a reach into a higher layer from the test above, and from mypy."""
+    ours = {"model", "results", "problem", "fit", "found", "design", "labels", "matching"}
+    # These take statsmodels' OLS results too, or a class.
+    allowed = {"spec_test", "spec_tests", "_is_spatial", "from_ols", "from_formula"}
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.FunctionDef) and node.name not in allowed:
+                for arg in (*node.args.args, *node.args.kwonlyargs):
+                    vague = getattr(arg.annotation, "id", None) == "Any"
+                    assert not (vague and arg.arg in ours), (path, node.name, arg.arg)
 
 
 def test_importing_leaves_the_slow_and_the_optional_alone():

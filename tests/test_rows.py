@@ -152,7 +152,7 @@ def test_dropped_rows_leave_every_w_with_its_weights(columbus, standardised):
 
     def fit(data, ws, **options):
         options |= {"w_error": scaled(ws[1]), "endogenous": "HOVAL", "instruments": "DISCBD"}
-        return sps.SAC.from_formula(CRIME, data, scaled(ws[0]), **options)._sample.problem
+        return sps.SAC.from_formula(CRIME, data, scaled(ws[0]), **options)._data.problem
 
     expected = fit(data[keep].reset_index(drop=True), [m[keep][:, keep] for m in ws])
     for frame, options in (

@@ -1,5 +1,6 @@
 """Saved results open in a fresh process, and files from every earlier format still open."""
 
+import json
 import pickle
 import pickletools
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import saved_fits
 from cases import CRIME, DATA, REFERENCE
 from numpy.testing import assert_allclose
 
@@ -99,6 +101,21 @@ def test_format_1_still_opens(columbus):
     assert_allclose(res.predict(columbus[0]), res.predict())
     assert res.spec_tests(reps=19, rng=0)["pvalue"].notna().all()
     assert "49 units" in str(res.summary())
+
+
+@pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
+@pytest.mark.parametrize("name", saved_fits.new_data())
+def test_every_kind_of_fit_in_format_1_opens_whole_and_saves_again(name):
+    expected = json.loads((DATA / "format_1" / "answers.json").read_text())[name]
+    loaded, new = sps.load(DATA / "format_1" / f"{name}.pkl"), saved_fits.new_data()[name]
+    summary = expected.pop("summary")
+    for res in (loaded, pickle.loads(pickle.dumps(loaded))):
+        found = saved_fits.answers(res, new)
+        assert found.pop("summary") == summary
+        for key, value in expected.items():
+            assert_allclose(found[key], value, 1e-6, 1e-9, err_msg=key)
+    if new is not None:
+        assert loaded.spec_tests(reps=19, rng=0)["pvalue"].notna().any()
 
 
 def test_newer_and_foreign_files_are_refused(columbus, tmp_path, monkeypatch):

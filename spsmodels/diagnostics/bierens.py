@@ -17,7 +17,7 @@ from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import Refitter
 from .result import SpecTestResult
-from .sampling import DRAW_TOL, Sampler, Samples, observed
+from .sampling import DRAW_TOL, Batch, Sampler, observed
 
 TITLE = "Omnibus test (Lee, Phillips and Rossi 2024)"
 NULL = "The reduced form, with its W and its functional form, is right."
@@ -104,7 +104,7 @@ def _default(
     centring = _column_squares(fit, lag, error, 64, 400_000)
     linear = np.column_stack([g, 1 + a * (mean - mean.mean())])
 
-    def components(samples: Samples) -> Array:
+    def components(samples: Batch) -> Array:
         e = refitter(samples).stepped()
         r = lag.solve(error.colour(e))
         found = r.T @ linear

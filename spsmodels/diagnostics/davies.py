@@ -15,7 +15,7 @@ from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import Refitter, dots
 from .result import SpecTestResult
-from .sampling import Sampler, Samples, observed
+from .sampling import Batch, Sampler, observed
 
 TITLE = "Sup-score test against ARMA errors (Kao 2016)"
 NULL = "The errors have no spatial dependence."
@@ -56,7 +56,7 @@ class ScoreCurve:
         by_instruments = problem.lag and fit.method == "2sls"
         self._refitter = Refitter(fit, "instruments") if by_instruments else None
 
-    def __call__(self, samples: Samples, tol: float, refit: bool = False) -> Array:
+    def __call__(self, samples: Batch, tol: float, refit: bool = False) -> Array:
         """A curve for each sample, in rows. It is NaN where G_c is H, and nothing is left."""
         problem, y = self._problem, samples.y
         lags = samples.instrumented if problem.lag else np.array([w @ y for w in problem.w])

@@ -15,7 +15,7 @@ from ..estimators.quadratic import Quadratics
 from ..linalg import Operator
 from .fit import Fit
 from .refit import Refitter, dots
-from .sampling import Samples
+from .sampling import Batch
 
 Moments = tuple[Array, Array, Array]
 
@@ -48,7 +48,7 @@ class ErrorMoments:
         fitting = self._refitter.quadratics.matrices
         self._all = Quadratics(quadratics.matrices + fitting) if fitting else quadratics
 
-    def __call__(self, samples: Samples) -> Moments:
+    def __call__(self, samples: Batch) -> Moments:
         fitted, q = self._refitter(samples), len(self._tested)
         e = fitted.values
         images = np.concatenate([self._tested.apply(e), fitted.images])
@@ -83,7 +83,7 @@ class OutcomeMoments:
         needed = set(columns) & set(fit.problem.endogenous)
         self._overlaps = {(r, s): (a * b.T, a * b) for (r, a), (s, b) in pairs if needed}
 
-    def __call__(self, samples: Samples) -> Moments:
+    def __call__(self, samples: Batch) -> Moments:
         resid = self._refitter(samples).values
         parts = [self._one(u, samples.instrumented[:, :, b].T) for b, u in enumerate(resid.T)]
         values, variance, scale = map(np.array, zip(*parts, strict=True))
@@ -149,7 +149,7 @@ class SmallSampleMoments:
             np.einsum("rij,sij->rs", inner, inner) - 2 * np.einsum("rij,sij->rs", images, images)
         )
 
-    def __call__(self, samples: Samples) -> Moments:
+    def __call__(self, samples: Batch) -> Moments:
         u, lagged, b = residualise(self._basis, samples.y), self._lagged, self._diagonals
         s2 = ((u**2).sum(axis=0) / (len(u) - self._basis.shape[1]))[:, None, None]
         third, fourth = ((u**k).mean(axis=0)[:, None, None] for k in (3, 4))

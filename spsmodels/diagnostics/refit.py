@@ -12,7 +12,7 @@ from .._typing import Array, Map
 from ..estimators.projection import qr, residualise, scaled_inverse
 from ..estimators.quadratic import Quadratics, error_moments, power_moments
 from .fit import Fit
-from .sampling import DRAW_TOL, Samples
+from .sampling import DRAW_TOL, Batch
 
 
 def dots(left: Array, right: Array) -> Array:
@@ -89,7 +89,7 @@ class Refitter:
         terms = problem.spatial_terms[0 if self.steps_rho else len(problem.lags) :]
         self.longest_step = np.array([1 / operator.radius for operator, _ in terms])
 
-    def __call__(self, samples: Samples) -> "Refitted":
+    def __call__(self, samples: Batch) -> "Refitted":
         y, columns = samples
         free = len(columns) - len(self._held)
         y = y - np.tensordot(self._held, columns[free:], 1) if len(self._held) else y

@@ -19,7 +19,7 @@ from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import TwoStage
 from .result import SpecTestResult
-from .sampling import Sampler, Samples, observed
+from .sampling import Batch, Sampler, observed
 
 TITLE = "RESET test of the spatial lag (Gupta, Lee and Rossi 2024)"
 NULL = "The outcome is linear in its spatial lag Wy."
@@ -110,7 +110,7 @@ class _Statistic:
         self._carried = self._error.colour(self._basis, True)
         self.df: int | None = None
 
-    def __call__(self, samples: Samples) -> Array:
+    def __call__(self, samples: Batch) -> Array:
         stage = TwoStage(self.included, self.excluded, samples.instrumented)
         u, (n, count) = stage.residuals(samples.y), samples.y.shape
         lags = samples.instrumented[len(self._problem.endogenous) :]

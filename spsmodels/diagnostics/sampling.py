@@ -18,15 +18,15 @@ DRAW_TOL = 1e-5
 ERROR_LAWS = ("normal", "wild", "resample")
 
 
-class Samples(NamedTuple):
+class Batch(NamedTuple):
     """Outcomes (n x B), and their columns of ``Problem.instrumented`` (g x n x B)."""
 
     y: Array
     instrumented: Array
 
 
-def observed(problem: Problem) -> Samples:
-    return Samples(problem.y[:, None], problem.regressors[:, problem.instrumented].T[:, :, None])
+def observed(problem: Problem) -> Batch:
+    return Batch(problem.y[:, None], problem.regressors[:, problem.instrumented].T[:, :, None])
 
 
 class Sampler:
@@ -48,7 +48,7 @@ class Sampler:
             basis = fit.instruments.basis
             self._noise[j] = problem.exog[:, j] - basis @ (problem.exog[:, j] @ basis)
 
-    def wild(self, signs: Array) -> Samples:
+    def wild(self, signs: Array) -> Batch:
         problem = self.problem
         shocks = self.error.colour(self.innovations[:, None] * signs)
         changes = {j: noise[:, None] * (signs - 1) for j, noise in self._noise.items()}
@@ -60,7 +60,7 @@ class Sampler:
         y = self.mean[:, None] + self.lag.solve(shocks)
         columns = [problem.exog[:, [j]] + changes[j] for j in problem.endogenous]
         columns += [w @ y for w in problem.lags]
-        return Samples(y, np.array(columns).reshape(len(columns), *y.shape))
+        return Batch(y, np.array(columns).reshape(len(columns), *y.shape))
 
     def outcomes(
         self, errors: str, rng: np.random.Generator, count: int, scale: float | None = None

@@ -1,8 +1,8 @@
-"""Private layer: the model classes, formulas and input checks."""
+"""Private layer: the model classes, and the functions that users call."""
 
 from .classes import SAC, SAR, SARMA, SDM, SEM, SLX
+from .functions import spec_test, spec_tests
 from .gmm import SpatialGMM
-from .ols import spec_test, spec_tests
 from .storage import load
 
 __all__ = [

@@ -3,14 +3,17 @@
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
-import numpy as np
 import pandas as pd
 import patsy
-from statsmodels.base.model import LikelihoodModel
 
 from .._messages import check_choice, check_count, check_keywords, warn
 from .._typing import Array
-from ..estimators import METHODS, Estimate, Problem, estimate
+from ..data import DataModel, ModelData, sources, specification, variables
+from ..data.design import build_design
+from ..data.frame import subset_mask
+from ..data.matching import RowMatch, rows_of
+from ..data.model_data import add_weights
+from ..estimators import METHODS, Problem, estimate
 from ..estimators.information import expected_information
 from ..estimators.innovations import Innovations
 from ..estimators.likelihood import Backends, backends_for, likelihood_point, log_likelihood
@@ -18,14 +21,8 @@ from ..estimators.review import interval
 from ..exceptions import InputError, NotApplicableError
 from ..linalg import LOGDET_MODES
 from ..linalg.threads import threads_for
-from ..results import Description, SpatialResults, SpatialResultsWrapper
-from . import sources, specification, variables
-from .design import build_design
-from .formula import constraints
-from .frame import subset_mask
+from ..results import SpatialResultsWrapper, announce
 from .gmm import SpatialGMM
-from .layout import Layout, rows_of
-from .sample import Sample, add_weights
 from .storage import model_state, restore_model
 
 OPTIONS = (
@@ -46,7 +43,7 @@ _COV_TYPES = {
 }
 
 
-class SpatialModel(LikelihoodModel):
+class SpatialModel(DataModel):
     """y = rho W y + X beta + W X gamma + u, with u = lambda M u + e + theta M e.
 
     ``params`` are beta, gamma, rho, lambda and theta. sigma^2 is profiled out of the likelihood.
@@ -54,7 +51,6 @@ class SpatialModel(LikelihoodModel):
 
     _lag, _ar, _ma, _durbin = False, False, False, False
     _own_options: ClassVar[tuple[str, ...]] = ()
-    _stored: Sample | None
 
     def __init__(
         self,
@@ -91,8 +87,10 @@ class SpatialModel(LikelihoodModel):
         design, matrices, keep = build_design(
             recipe, data, subset_mask(data, subset), missing == "drop"
         )
-        layout = Layout(rows, keep, normalize, ids if isinstance(ids, str) else None)
-        operators = add_weights(layout, w, w_error, data if isinstance(recipe.model, str) else None)
+        matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
+        operators = add_weights(
+            matching, w, w_error, data if isinstance(recipe.model, str) else None
+        )
         lags = operators if w_error is None else operators[:-1]
         if len(lags) > 1 and not (self._lag or durbin):
             raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
@@ -113,49 +111,13 @@ class SpatialModel(LikelihoodModel):
             raise InputError("The model has no parameters. Add a regressor.")
         problem, notes = specification.checked(problem, design.outcome_name)
         index = data.index if keep.all() else data.index[keep]
-        sample = Sample(problem, index, design, layout, variables.term_table(design))
-        self._attach(sample.describe(labelled, (*layout.notes, *notes)), sample)
-        for note in self._description.notes:
+        sample = ModelData(problem, index, design, matching, variables.term_table(design))
+        self._attach(sample.describe(labelled, (*matching.notes, *notes)), sample)
+        for note in self._labels.notes:
             warn(*note)
 
-    def _attach(self, description: Description, sample: Sample | None) -> None:
-        """Give statsmodels' base class its view of the data. W never goes up to it."""
-        self._description, self._stored = description, sample
-        names = list(description.names[: description.k_exog])
-        endog: Any = np.empty(0) if sample is None else sample.problem.y
-        exog: Any = np.empty((0, len(names))) if sample is None else sample.problem.exog
-        if description.labelled:
-            index = None if sample is None else sample.index
-            endog = pd.Series(endog, index, name=description.outcome, copy=False)
-            exog = pd.DataFrame(exog, index, names, copy=False)
-        LikelihoodModel.__init__(self, endog, exog if names else None, hasconst=False)
-        self.k_constant = self.data.k_constant = description.k_constant
-        self.data.ynames, self.data.xnames = description.outcome, names
-        self.data.param_names = list(description.names)
-        self.nobs = description.nobs
-        self.df_model = len(description.names) - description.k_constant
-        self.df_resid = description.nobs - len(description.names)
-        if description.formula is not None:
-            self.formula = description.formula
-        if sample is None:
-            self.endog = self.exog = None
-
-    @property
-    def _sample(self) -> Sample:
-        if self._stored is None:
-            raise NotApplicableError(
-                "This needs the data, which remove_data() dropped. Refit the model."
-            )
-        return self._stored
-
-    def _without_data(self) -> Self:
-        model = type(self).__new__(type(self))
-        # Notes on the data can name its rows.
-        model._attach(replace(self._description, notes=()), None)
-        return model
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_model, (type(self), model_state(self._description, self._stored))
+        return restore_model, (type(self), model_state(self._labels, self._stored))
 
     @classmethod
     def from_formula(
@@ -217,7 +179,7 @@ class SpatialModel(LikelihoodModel):
         check_choice("method", name, METHODS)
         check_choice("logdet", logdet, LOGDET_MODES)
         check_count("w_lags", w_lags)
-        cov_type, problem = covariance_type(name, cov_type), self._sample.problem
+        cov_type, problem = covariance_type(name, cov_type), self._data.problem
         if (cov_type == "hac") != (w_hac is not None):
             raise InputError(
                 "cov_type='hac' and w_hac= go together, as in fit(method='2sls', cov_type='hac', "
@@ -232,20 +194,12 @@ class SpatialModel(LikelihoodModel):
                 return SpatialGMM(self, w_lags).fit(cov_type=cov_type, logdet=logdet)
         if name == "ml":
             self._require_likelihood()
-        kernel = None if w_hac is None else self._sample.layout.kernel(w_hac)
-        return self._results(
-            estimate(problem, name, cov_type, w_lags, logdet, kernel), w_lags, logdet
-        )
-
-    def _results(self, found: Estimate, w_lags: int, logdet: str) -> SpatialResultsWrapper:
-        for note in found.notes:
-            warn(*note)
-        return SpatialResultsWrapper(
-            SpatialResults(self, replace(found, w_lags=w_lags, logdet=logdet))
-        )
+        kernel = None if w_hac is None else self._data.matching.kernel(w_hac)
+        found = estimate(problem, name, cov_type, w_lags, logdet, kernel)
+        return announce(self, replace(found, w_lags=w_lags, logdet=logdet))
 
     def _require_likelihood(self) -> Problem:
-        problem = self._sample.problem
+        problem = self._data.problem
         if problem.endogenous or problem.instruments or len(problem.lags) > 1:
             what = (
                 "several spatial lags" if len(problem.lags) > 1 else "endogenous= or instruments="
@@ -256,17 +210,8 @@ class SpatialModel(LikelihoodModel):
             )
         return problem
 
-    def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
-        return constraints(r_matrix, self._description.names)
-
-    def _vector(self, params: Any) -> Array:
-        values, names = np.asarray(params, dtype=float), self._description.names
-        if values.shape != (len(names),) or not np.isfinite(values).all():
-            raise InputError(f"params must be {len(names)} finite numbers: {', '.join(names)}.")
-        return values
-
     def _at(self, params: Any) -> tuple[Problem, Backends, Innovations]:
-        problem, values = self._require_likelihood(), self._vector(params)
+        problem, values = self._require_likelihood(), self._labels.vector(params)
         terms = zip(problem.spatial_terms, values[problem.k :], strict=True)
         if not all(operator.contains(sign * p) for (operator, sign), p in terms):
             raise InputError("A spatial parameter is outside its interval: see stable_intervals().")
@@ -286,7 +231,7 @@ class SpatialModel(LikelihoodModel):
             Minus infinity outside the stable intervals.
         """
         problem = self._require_likelihood()
-        return log_likelihood(problem, backends_for(problem, "auto"), self._vector(params))
+        return log_likelihood(problem, backends_for(problem, "auto"), self._labels.vector(params))
 
     def score(self, params: Any) -> Array:
         """The analytic gradient of `loglike` at ``params``."""
@@ -303,7 +248,7 @@ class SpatialModel(LikelihoodModel):
 
     def predict(self, params: Any) -> Array:
         """The reduced-form mean at ``params``. For new data, use the results' ``predict``."""
-        return self._sample.problem.mean(self._vector(params))
+        return self._data.problem.mean(self._labels.vector(params))
 
     def stable_intervals(self) -> pd.DataFrame:
         """The admissible interval of each spatial parameter, from the spectrum of its W.
@@ -315,7 +260,7 @@ class SpatialModel(LikelihoodModel):
         DataFrame
             The columns ``lower`` and ``upper``.
         """
-        problem = self._sample.problem
+        problem = self._data.problem
         ends = [interval(*term) for term in problem.spatial_terms]
         return pd.DataFrame(ends, problem.names[problem.k :], ["lower", "upper"])
 

@@ -1,5 +1,6 @@
 """The spatial moments as a statsmodels GMM model."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +10,12 @@ from statsmodels.sandbox.regression.gmm import GMM
 
 from .._messages import check_choice, check_count
 from .._typing import Array
+from ..data import DataModel
 from ..estimators.gmm import TwoStep
 from ..estimators.moments import Moments
 from ..exceptions import InputError
 from ..linalg import LOGDET_MODES
-from ..results import SpatialResultsWrapper
+from ..results import SpatialResultsWrapper, announce
 
 
 class SpatialGMM(GMM):
@@ -30,11 +32,11 @@ class SpatialGMM(GMM):
         The highest power of W among the instruments.
     """
 
-    def __init__(self, model: Any, w_lags: int = 2) -> None:
-        if not hasattr(model, "stable_intervals"):
+    def __init__(self, model: DataModel, w_lags: int = 2) -> None:
+        if not isinstance(model, DataModel):
             raise InputError("SpatialGMM takes a model, as in SpatialGMM(SAR(endog, exog, w)).")
         check_count("w_lags", w_lags)
-        problem = model._sample.problem
+        problem = model._data.problem
         self.spatial_model, self._steps = model, TwoStep(problem, w_lags)
         basis, quadratics = self._steps.moments.basis, self._steps.moments.quadratics
         self._moments = Moments(problem, problem.y, problem.regressors, basis, quadratics)
@@ -144,7 +146,7 @@ class SpatialGMM(GMM):
         check_choice("logdet", logdet, LOGDET_MODES)
         data, starts = self._steps.data, None
         if start_params is not None:
-            start = self.spatial_model._vector(start_params)
+            start = self.spatial_model._labels.vector(start_params)
             starts = [np.linalg.solve(data.jacobian, start - data.offset)]
         found = self._steps.fit("nonrobust" if cov_type == "nonrobust" else "robust", starts)
-        return self.spatial_model._results(found, self._steps.w_lags, logdet)
+        return announce(self.spatial_model, replace(found, logdet=logdet))

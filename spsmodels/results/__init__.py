@@ -1,8 +1,7 @@
 """Private layer: results, summaries, impacts and prediction."""
 
-from .description import Description
 from .impacts import Impacts
 from .prediction import Prediction
-from .results import SpatialResults, SpatialResultsWrapper
+from .results import SpatialResults, SpatialResultsWrapper, announce
 
-__all__ = ["Description", "Impacts", "Prediction", "SpatialResults", "SpatialResultsWrapper"]
+__all__ = ["Impacts", "Prediction", "SpatialResults", "SpatialResultsWrapper", "announce"]

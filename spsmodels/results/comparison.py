@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.regression.linear_model import OLS
 
 from .._messages import check_choice, warn
 from .._typing import Array
+from ..data import DataModel
 from ..diagnostics import Fit, SpecTestResult
 from ..estimators import Estimate, Problem, estimate
 from ..estimators.information import score_diagonals
@@ -33,13 +35,13 @@ def _nests(full: Problem, small: Problem) -> bool:
 
 
 def likelihood_ratio(
-    problem: Problem, found: Estimate, restricted: Any
+    problem: Problem, found: Estimate, restricted: LikelihoodModelResults
 ) -> tuple[float, float, int]:
-    model: Any = getattr(restricted, "model", None)
+    model = getattr(restricted, "model", None)
     if isinstance(model, OLS):
         small = Problem(model.endog, model.exog, (), problem.w, problem.m)
-    elif hasattr(model, "_sample"):
-        small = model._sample.problem
+    elif isinstance(model, DataModel):
+        small = model._data.problem
     else:
         raise InputError("restricted must be fitted results of spsmodels or of statsmodels' OLS.")
     if found.llf is None or not hasattr(restricted, "llf"):

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_count, check_level, warn
 from .._typing import Array, Seed
+from ..data import ModelData
 from ..diagnostics.bootstrap import resolve_seed
 from ..estimators import Estimate
 from ..exceptions import ApproximationWarning, InferenceWarning, NotApplicableError
@@ -33,16 +34,16 @@ class Impacts:
     """
 
     def __init__(
-        self, sample: Any, found: Estimate, by: str, method: str, nsim: int, rng: Seed
+        self, data: ModelData, found: Estimate, by: str, method: str, nsim: int, rng: Seed
     ) -> None:
         check_choice("by", by, ("column", "variable"))
         check_choice("method", method, ("delta", "simulation"))
         check_count("nsim", nsim, 2)
-        self._index = sample.index
+        self._index = data.index
         self._notes: list[str] = []
-        changes = self._changes(sample, by)
+        changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")
-        self._effects = Effects(sample.problem, found, list(changes.values()))
+        self._effects = Effects(data.problem, found, list(changes.values()))
         self._values, self._errors = self._effects.delta_method()
         if self._effects.multipliers.estimated:
             self._notes.append(
@@ -59,17 +60,17 @@ class Impacts:
             for name, row in zip(_EFFECTS, self._values, strict=True)
         )
 
-    def _changes(self, sample: Any, by: str) -> dict[str, Change]:
-        problem = sample.problem
+    def _changes(self, data: ModelData, by: str) -> dict[str, Change]:
+        problem = data.problem
         if by == "variable":
             changes = {
                 name: Change(columns, amounts[:1] if _uniform(amounts) else amounts)
-                for name, (columns, amounts) in sample.changes().items()
+                for name, (columns, amounts) in data.changes().items()
             }
         else:
             own = (j for j in problem.varying if j not in problem.lagged)
             changes = {problem.columns[j]: Change([j], np.ones((1, 1))) for j in own}
-            if tangled := sample.tangled_variables():
+            if tangled := data.tangled_variables():
                 self._notes.append(
                     f"{', '.join(tangled)} feeds several columns, which cannot change one at a "
                     "time. Use impacts(by='variable')."

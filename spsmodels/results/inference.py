@@ -9,19 +9,25 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
 from .._messages import listing
+from ..data import DataModel, Labels
+from ..data.formula import constraints
 from ..estimators import Estimate
 from ..exceptions import InputError, NotApplicableError
-from .description import Description
 
 
 class EstimateResults(LikelihoodModelResults):
-    def __init__(self, model: Any, found: Estimate) -> None:
+    model: DataModel
+
+    def __init__(self, model: DataModel, found: Estimate) -> None:
         super().__init__(model, found.params.copy(), found.cov / found.scale, found.scale)
         self._estimate = found
-        self._description: Description = model._description
         self.cov_params_default = found.cov.copy()
         self.method, self.cov_type, self.converged = found.method, found.cov_type, found.converged
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
+
+    @property
+    def _labels(self) -> Labels:
+        return self.model._labels
 
     @property
     def llf(self) -> float:
@@ -79,7 +85,7 @@ class EstimateResults(LikelihoodModelResults):
         -------
         statsmodels ContrastResults
         """
-        return super().t_test(self.model._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
+        return super().t_test(constraints(r_matrix, self._labels.names), cov_p=cov_p, use_t=use_t)
 
     def wald_test(
         self,
@@ -96,7 +102,7 @@ class EstimateResults(LikelihoodModelResults):
         -------
         statsmodels ContrastResults
         """
-        r, q = self.model._constraints(r_matrix)
+        r, q = constraints(r_matrix, self._labels.names)
         if invcov is None:
             # statsmodels judges rank on the raw covariance, and would drop a tiny coefficient.
             size = np.sqrt(np.abs(np.diag(self.cov_params(r_matrix=r, cov_p=cov_p))))[:, None]
@@ -107,11 +113,11 @@ class EstimateResults(LikelihoodModelResults):
         self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
     ) -> MultiCompResult:
         """Compare the levels of a factor in pairs, as statsmodels' ``t_test_pairwise`` does."""
-        levels, coding = self.model._sample.design.coding(term_name)
+        levels, coding = self.model._data.design.coding(term_name)
         labels = list(map(str, levels if factor_labels is None else factor_labels))
         if len(labels) != len(levels):
             raise InputError(f"factor_labels needs one label for each of {listing(levels, 20)}.")
-        rows = coding @ np.eye(len(self.params))[self._description.terms[term_name]]
+        rows = coding @ np.eye(len(self.params))[self._labels.terms[term_name]]
         first, second = np.triu_indices(len(levels), 1)
         names = [f"{labels[j]}-{labels[i]}" for i, j in zip(first, second, strict=True)]
         contrasts = rows[second] - rows[first]
@@ -146,7 +152,7 @@ class EstimateResults(LikelihoodModelResults):
         -------
         statsmodels WaldTestResults
         """
-        terms, identity = self._description.terms, np.eye(len(self.params))
+        terms, identity = self._labels.terms, np.eye(len(self.params))
         tests = [(n, identity[at]) for n, at in terms.items() if len(at) > 1 or not skip_single]
         for part in combine_terms or []:
             if not (at := [j for name, columns in terms.items() if part in name for j in columns]):

@@ -13,11 +13,12 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.iolib import summary2
 
 from .._charts import draw_panels
-from .._messages import check_choice, check_count, check_flag, check_level
+from .._messages import check_choice, check_count, check_flag, check_level, warn
 from .._typing import Array, Seed
+from ..data import DataModel
 from ..diagnostics.bootstrap import resolve_seed
 from ..diagnostics.sampling import ERROR_LAWS, Sampler
-from ..estimators import Problem
+from ..estimators import Estimate, Problem
 from ..exceptions import InputError, NotApplicableError, TooLargeError
 from . import stored, summary
 from .impacts import Impacts
@@ -87,7 +88,9 @@ class SpatialResults(FitResults):
         check_level(alpha)
         if xname is not None and len(xname) != len(self.params):
             raise InputError(f"xname needs {len(self.params)} names, spatial parameters included.")
-        return summary.summarise(self, yname, None if xname is None else list(xname), title, alpha)
+        return summary.summarise(
+            self, self.prsquared, yname, None if xname is None else list(xname), title, alpha
+        )
 
     def summary2(
         self,
@@ -99,9 +102,7 @@ class SpatialResults(FitResults):
     ) -> summary2.Summary:
         """The fit in statsmodels' ``summary2`` form. The arguments are as in `summary`."""
         table = summary2.Summary()
-        table.add_base(
-            self, alpha, float_format, title, xname or list(self._description.names), yname
-        )
+        table.add_base(self, alpha, float_format, title, xname or list(self._labels.names), yname)
         for text in [*map(" ".join, summary.long_facts(self)), *summary.notes_of(self)]:
             table.add_text(text)
         return table
@@ -145,7 +146,7 @@ class SpatialResults(FitResults):
         self._require_stable(self._fit.problem)
         generator = np.random.default_rng(resolve_seed(rng))
         draws = Sampler(self._fit, 1e-12).outcomes(errors, generator, nsim, self.scale)
-        return pd.DataFrame(draws, self.model._sample.index)
+        return pd.DataFrame(draws, self.model._data.index)
 
     def impacts(
         self,
@@ -170,16 +171,16 @@ class SpatialResults(FitResults):
         Impacts
         """
         self._require_stable(self._fit.problem)
-        return Impacts(self.model._sample, self._estimate, by, method, nsim, rng)
+        return Impacts(self.model._data, self._estimate, by, method, nsim, rng)
 
     def _to_predict(
         self, exog: Any, w: Any, conditional: bool, errors: bool, w_error: Any, ids: Any, align: str
     ) -> tuple[Problem, pd.Index]:
         check_flag("conditional", conditional)
-        sample = self.model._sample
-        problem, index = sample.problem, sample.index
+        data = self.model._data
+        problem, index = data.problem, data.index
         if exog is not None:
-            problem, index = sample.on_new_data(exog, w, w_error, ids, align, conditional, errors)
+            problem, index = data.on_new_data(exog, w, w_error, ids, align, conditional, errors)
         elif w is not None:
             raise InputError("Pass the data of the new map together with w=.")
         return self._require_stable(problem), index
@@ -217,7 +218,7 @@ class SpatialResults(FitResults):
         problem, index = self._to_predict(exog, w, conditional, conditional, w_error, ids, align)
         params = self._estimate.params
         values = Predictor(problem, params, conditional).predict(params[: problem.k])
-        return pd.Series(values, index) if self._description.labelled else values
+        return pd.Series(values, index) if self._labels.labelled else values
 
     def get_prediction(
         self,
@@ -264,7 +265,6 @@ class SpatialResults(FitResults):
         """
         self.__dict__.update(prsquared=self.prsquared, model=self.model._without_data())
         self.__dict__.pop("_fit", None)
-        self._description = self.model._description
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
         """Store the results, to be opened by `spsmodels.load`.
@@ -302,16 +302,21 @@ class SpatialResultsWrapper(LikelihoodResultsWrapper):
         return restore_results, (self._results.model, self._results._state())
 
     def __repr__(self) -> str:
-        model = type(self.model).__name__
-        return (
-            f"<{model} results by {summary.estimator_name(self)}, n = {self.nobs}: see .summary()>"
-        )
+        model, method = type(self.model).__name__, summary.estimator_name(self._results)
+        return f"<{model} results by {method}, n = {self.nobs}: see .summary()>"
 
 
 wrapper.populate_wrapper(SpatialResultsWrapper, SpatialResults)
 
 
-def restore_results(model: Any, state: dict[str, Any]) -> SpatialResultsWrapper:
+def announce(model: DataModel, found: Estimate) -> SpatialResultsWrapper:
+    """The results of a new fit, with its warnings raised."""
+    for note in found.notes:
+        warn(*note)
+    return SpatialResultsWrapper(SpatialResults(model, found))
+
+
+def restore_results(model: DataModel, state: dict[str, Any]) -> SpatialResultsWrapper:
     stored.check_version(state["format"])
     results = SpatialResults(model, stored.decode_estimate(state["estimate"]))
     results.__dict__["prsquared"] = state["prsquared"]

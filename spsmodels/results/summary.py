@@ -1,9 +1,10 @@
 """What the summary of a fit says."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from .inference import EstimateResults
 from .tables import TableSummary, estimate_header, estimate_row, number
 
 _SANDWICH = (
@@ -16,33 +17,27 @@ _HANSEN = (
 )
 
 
-def estimator_name(results: Any) -> str:
-    generalised = {"lambda", "theta"} & set(
-        results._description.names[results._description.k_exog :]
-    )
+def estimator_name(results: EstimateResults) -> str:
+    generalised = {"lambda", "theta"} & set(results._labels.names[results._labels.k_exog :])
     return "GS2SLS" if results.method == "2sls" and generalised else results.method.upper()
 
 
-def notes_of(results: Any) -> list[str]:
-    found, description = results._estimate, results._description
-    notes = [note.text for note in (*description.notes, *found.notes)]
-    if (
-        found.method == "ml"
-        and found.cov_type == "robust"
-        and len(description.names) > description.k_exog
-    ):
+def notes_of(results: EstimateResults) -> list[str]:
+    found, labels = results._estimate, results._labels
+    notes = [note.text for note in (*labels.notes, *found.notes)]
+    if found.method == "ml" and found.cov_type == "robust" and len(labels.names) > labels.k_exog:
         notes.append(_SANDWICH)
     if found.hansen is not None and found.hansen[1] and results.jtest()[1] < 0.05:
         notes.append(_HANSEN)
     return notes
 
 
-def long_facts(results: Any) -> list[tuple[str, str]]:
-    found, description = results._estimate, results._description
-    lines = [(f"{name}:", text) for name, text in description.weights.items()]
-    lines.append(("Rows matched:", description.matching))
-    if description.endogenous:
-        lines.append(("Endogenous:", ", ".join(description.endogenous)))
+def long_facts(results: EstimateResults) -> list[tuple[str, str]]:
+    found, labels = results._estimate, results._labels
+    lines = [(f"{name}:", text) for name, text in labels.weights.items()]
+    lines.append(("Rows matched:", labels.matching))
+    if labels.endogenous:
+        lines.append(("Endogenous:", ", ".join(labels.endogenous)))
     for stage in found.first_stage:
         strength = f"F = {stage.f:.4g} on {stage.df} df, partial R2 = {stage.partial_r2:.3f}"
         lines.append(("First stage:", f"{stage.regressor}: {strength}"))
@@ -51,18 +46,25 @@ def long_facts(results: Any) -> list[tuple[str, str]]:
     return lines
 
 
-def summarise(results: Any, yname: Any, xname: Any, title: Any, alpha: float) -> TableSummary:
-    found, description = results._estimate, results._description
+def summarise(
+    results: EstimateResults,
+    prsquared: float,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+) -> TableSummary:
+    found, labels = results._estimate, results._labels
     model = type(results.model).__name__
     left = [
-        ("Dep. Variable:", str(yname or description.outcome)),
+        ("Dep. Variable:", str(yname or labels.outcome)),
         ("Model:", model),
         ("Method:", estimator_name(results)),
         ("Covariance Type:", found.cov_type),
-        ("No. Observations:", str(description.nobs)),
+        ("No. Observations:", str(labels.nobs)),
     ]
     right = [
-        ("Pseudo R-squared:", f"{results.prsquared:.3f}"),
+        ("Pseudo R-squared:", f"{prsquared:.3f}"),
         ("Scale (sigma^2):", number(found.scale)),
     ]
     if found.llf is not None:
@@ -76,9 +78,7 @@ def summarise(results: Any, yname: Any, xname: Any, title: Any, alpha: float) ->
     table = np.column_stack(
         [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
     )
-    rows = [
-        estimate_row(str(n), row) for n, row in zip(xname or description.names, table, strict=True)
-    ]
+    rows = [estimate_row(str(n), row) for n, row in zip(xname or labels.names, table, strict=True)]
     return TableSummary(
         title or f"{model} Regression Results",
         (left, right),

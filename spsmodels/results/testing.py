@@ -21,13 +21,13 @@ from .inference import EstimateResults
 class FitResults(EstimateResults):
     @cached_property
     def _fit(self) -> Fit:
-        sample, found = self.model._sample, self._estimate
-        return Fit(sample.problem, found.params, found.method, sample.variables, found.w_lags)
+        data, found = self.model._data, self._estimate
+        return Fit(data.problem, found.params, found.method, data.variables, found.w_lags)
 
     def _with_weights(self, options: Mapping[str, Any]) -> dict[str, Any]:
         if options.get("w") is None:
             return dict(options)
-        return {**options, "w": self.model._sample.candidates(options["w"])}
+        return {**options, "w": self.model._data.candidates(options["w"])}
 
     def spec_test(
         self,

@@ -13,17 +13,17 @@ from ..diagnostics import Variable
 from ..estimators import Problem
 from ..exceptions import AlignmentError, InputError
 from ..linalg import Operator, operator_for
-from ..results import Description
 from ..weights import Rows, Weights, as_list, match, take
 from . import formula, variables
 from .design import Design, require_finite, require_present
 from .frame import as_frame
-from .layout import Layout, rows_of
+from .labels import Labels
+from .matching import RowMatch, rows_of
 from .variables import TermTable
 
 
 def add_weights(
-    layout: Layout,
+    matching: RowMatch,
     w: Any,
     w_error: Any,
     data: pd.DataFrame | None,
@@ -35,23 +35,23 @@ def add_weights(
     named |= {} if w_error is None else {"w_error": w_error}
     scales: list[Any] = divisors or [None] * len(named)
     return [
-        layout.add(item, name, data, d)
+        matching.add(item, name, data, d)
         for (name, item), d in zip(named.items(), scales, strict=False)
     ]
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ModelData:
     """``index`` labels the rows of ``problem``. ``terms`` is kept so that tests need no formula."""
 
     problem: Problem
     index: pd.Index
     design: Design
-    layout: Layout
+    matching: RowMatch
     terms: TermTable
 
-    def describe(self, labelled: bool, notes: tuple[Note, ...]) -> Description:
-        problem, layout, model = self.problem, self.layout, self.design.recipe.model
+    def describe(self, labelled: bool, notes: tuple[Note, ...]) -> Labels:
+        problem, matching, model = self.problem, self.matching, self.design.recipe.model
         terms = {
             name: list(range(problem.k)[at])
             for name, at in self.design.info.term_name_slices.items()
@@ -62,8 +62,8 @@ class Sample:
         terms |= {name: [j] for j, name in enumerate(problem.names) if j >= problem.k}
         weights = {"W" if len(problem.w) == 1 else f"W{r + 1}": w for r, w in enumerate(problem.w)}
         weights |= {} if problem.m is problem.w[0] else {"M (errors)": problem.m}
-        dropped = int((~layout.keep).sum())
-        return Description(
+        dropped = int((~matching.keep).sum())
+        return Labels(
             outcome=self.design.outcome_name,
             names=tuple(problem.names),
             k_exog=problem.k,
@@ -72,8 +72,8 @@ class Sample:
             formula=model if isinstance(model, str) else None,
             labelled=labelled,
             terms=terms,
-            weights={name: layout.describe(w) for name, w in weights.items()},
-            matching=layout.rule + (f"; {dropped} rows dropped" if dropped else ""),
+            weights={name: matching.describe(w) for name, w in weights.items()},
+            matching=matching.rule + (f"; {dropped} rows dropped" if dropped else ""),
             endogenous=tuple(problem.columns[j] for j in problem.endogenous),
             notes=notes,
         )
@@ -96,7 +96,7 @@ class Sample:
         return found
 
     def candidates(self, w: Any) -> list[Operator]:
-        return [self.layout.extra(item, f"w[{r}]") for r, item in enumerate(as_list(w))]
+        return [self.matching.extra(item, f"w[{r}]") for r, item in enumerate(as_list(w))]
 
     def on_new_data(
         self, data: Any, w: Any, w_error: Any, ids: Any, align: str, outcome: bool, errors: bool
@@ -106,9 +106,9 @@ class Sample:
         if (
             ids is None
             and align == "auto"
-            and self.layout.ids in [*data.columns, *data.index.names]
+            and self.matching.ids in [*data.columns, *data.index.names]
         ):
-            ids = self.layout.ids
+            ids = self.matching.ids
         rows, count = rows_of(data, ids, align), len(self.problem.w)
         if w is None:
             if w_error is not None:
@@ -119,12 +119,12 @@ class Sample:
                 raise InputError(
                     f"The model has {count} W in w=, so the new map needs {count} too."
                 )
-            if errors and w_error is None and len(self.layout.whole) > count:
+            if errors and w_error is None and len(self.matching.whole) > count:
                 raise InputError("The model has its own w_error, so pass one for the new map too.")
-            layout = Layout(rows, np.ones(len(data), dtype=bool), self.layout.normalize)
-            divisors = [*self.layout.divisors, self.layout.divisors[0]]
-            operators = add_weights(layout, w, w_error, data, divisors)
-            for note in layout.notes:
+            matching = RowMatch(rows, np.ones(len(data), dtype=bool), self.matching.normalize)
+            divisors = [*self.matching.divisors, self.matching.divisors[0]]
+            operators = add_weights(matching, w, w_error, data, divisors)
+            for note in matching.notes:
                 warn(*note)
         try:
             exog, y = self._exog(data), self._outcome(data) if outcome else np.zeros(len(data))
@@ -155,14 +155,14 @@ class Sample:
 
     def _own_map(self, rows: Rows) -> list[Operator]:
         """The model's W for the units of the fit, or for all the rows that it was given."""
-        layout, problem = self.layout, self.problem
+        matching, problem = self.matching, self.problem
         n = len(rows.labels)
         if n == problem.n:
-            labels = layout.rows.labels[layout.keep]
+            labels = matching.rows.labels[matching.keep]
             matrices = [w.matrix for w in (*problem.w, problem.m)]
-        elif n == len(layout.keep):
-            labels = layout.rows.labels
-            matrices = list(map(layout.scaled, layout.whole, layout.divisors))
+        elif n == len(matching.keep):
+            labels = matching.rows.labels
+            matrices = list(map(matching.scaled, matching.whole, matching.divisors))
         else:
             raise AlignmentError(
                 f"The new data have {n} rows, but the fit has {problem.n} units. Each outcome "

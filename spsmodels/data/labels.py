@@ -1,12 +1,17 @@
 """What results say about their model. It holds no data, so it outlives ``remove_data``."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from .._messages import Note
+from .._typing import Array
+from ..exceptions import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Description:
+class Labels:
     """``terms`` maps each term to its parameters. ``labelled`` asks for pandas output."""
 
     outcome: str
@@ -21,3 +26,10 @@ class Description:
     matching: str
     endogenous: tuple[str, ...]
     notes: tuple[Note, ...]
+
+    def vector(self, params: Any, what: str = "params") -> Array:
+        """The user's values for all the parameters, checked."""
+        values, names = np.asarray(params, dtype=float), self.names
+        if values.shape != (len(names),) or not np.isfinite(values).all():
+            raise InputError(f"{what} must be {len(names)} finite numbers: {', '.join(names)}.")
+        return values

@@ -44,7 +44,7 @@ def rows_of(data: pd.DataFrame, ids: Any, align: str, labelled: bool = True) -> 
 
 
 @dataclass(eq=False)
-class Layout:
+class RowMatch:
     """The rows of the data, the mask of those in the fit, and each W of the model.
 
     ``whole`` holds each W in the order of all the rows, before any is dropped or normalised.

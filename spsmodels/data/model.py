@@ -1,0 +1,55 @@
+"""The part of a model that results rely on: its data, its labels, and statsmodels' view of both."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModel
+
+from ..exceptions import NotApplicableError
+from .labels import Labels
+from .model_data import ModelData
+
+
+class DataModel(LikelihoodModel):
+    """The base of the model classes. ``_stored`` is None once the data have been removed."""
+
+    _labels: Labels
+    _stored: ModelData | None
+
+    def _attach(self, labels: Labels, data: ModelData | None) -> None:
+        """Give statsmodels' base class its view of the data. W never goes up to it."""
+        self._labels, self._stored = labels, data
+        names = list(labels.names[: labels.k_exog])
+        endog: Any = np.empty(0) if data is None else data.problem.y
+        exog: Any = np.empty((0, len(names))) if data is None else data.problem.exog
+        if labels.labelled:
+            index = None if data is None else data.index
+            endog = pd.Series(endog, index, name=labels.outcome, copy=False)
+            exog = pd.DataFrame(exog, index, names, copy=False)
+        LikelihoodModel.__init__(self, endog, exog if names else None, hasconst=False)
+        self.k_constant = self.data.k_constant = labels.k_constant
+        self.data.ynames, self.data.xnames = labels.outcome, names
+        self.data.param_names = list(labels.names)
+        self.nobs = labels.nobs
+        self.df_model = len(labels.names) - labels.k_constant
+        self.df_resid = labels.nobs - len(labels.names)
+        if labels.formula is not None:
+            self.formula = labels.formula
+        if data is None:
+            self.endog = self.exog = None
+
+    @property
+    def _data(self) -> ModelData:
+        if self._stored is None:
+            raise NotApplicableError(
+                "This needs the data, which remove_data() dropped. Refit the model."
+            )
+        return self._stored
+
+    def _without_data(self) -> Self:
+        model = type(self).__new__(type(self))
+        # Notes on the data can name its rows.
+        model._attach(replace(self._labels, notes=()), None)
+        return model

@@ -1,0 +1,84 @@
+"""Read the results of statsmodels' OLS as a fit that the tests can take."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import OLS
+
+from .._messages import warn
+from .._typing import Array
+from ..diagnostics import Fit
+from ..estimators import Problem
+from ..exceptions import InputError
+from ..linalg import Operator
+from . import formula, specification, variables
+from .design import require_finite
+from .frame import as_frame
+from .matching import RowMatch, rows_of
+from .model_data import add_weights
+
+
+def _rows_used(model: OLS) -> tuple[pd.DataFrame, Array]:
+    """The table that OLS was given, and the mask of the rows that it kept."""
+    labels, frame = model.data.row_labels, getattr(model.data, "frame", None)
+    dropped = list(getattr(model.data, "missing_row_idx", []))
+    total = len(model.endog) + len(dropped)
+    keep = ~np.isin(np.arange(total), dropped)
+    if frame is not None and len(frame := as_frame(frame)) == total:
+        return frame, keep
+    if not dropped:
+        return pd.DataFrame(index=pd.RangeIndex(total) if labels is None else labels), keep
+    if labels is None or labels.equals(pd.RangeIndex(total)[keep]):
+        return pd.DataFrame(index=pd.RangeIndex(total)), keep
+    return pd.DataFrame(index=labels), keep[keep]
+
+
+def _terms(model: OLS, frame: pd.DataFrame) -> variables.TermTable:
+    """The formula's terms, from either of statsmodels' engines; else one term a column."""
+    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    every = range(model.exog.shape[1])
+    if spec is None:
+        return [([j], {name: []}) for j, name in enumerate(model.exog_names)]
+
+    def reads(code: str) -> list[str]:
+        return [code] if code in frame else [n for n in formula.names_in(code) if n in frame]
+
+    terms = []
+    for term, where in spec.term_slices.items():
+        codes = [getattr(factor, "code", None) or factor.expr for factor in term.factors]
+        terms.append((every[where], {code: reads(code) for code in codes if code != "1"}))
+    return terms
+
+
+def from_ols(
+    results: Any, w: Any, ids: Any, align: str, normalize: str | None
+) -> tuple[Fit, list[Operator]]:
+    model = getattr(results, "model", None)
+    if not isinstance(model, OLS):
+        raise InputError(
+            "Pass fitted results of spsmodels or of statsmodels' OLS, "
+            f"not {type(model or results).__name__}."
+        )
+    if w is None:
+        raise InputError("OLS results carry no weights. Pass w=.")
+    if model.endog is None:
+        raise InputError("These results have had their data removed. Fit the model again.")
+    frame, keep = _rows_used(model)
+    matching = RowMatch(
+        rows_of(frame, ids, align, model.data.row_labels is not None), keep, normalize
+    )
+    candidates = add_weights(matching, w, None, frame)
+    y, exog = np.array(model.endog, dtype=float), np.array(model.exog, dtype=float)
+    require_finite({model.endog_names: y}, frame.index[keep])
+    problem = Problem(y, exog, tuple(model.exog_names), (candidates[0],), candidates[0])
+    problem = specification.checked(problem, model.endog_names)[0]
+    for note in matching.notes:
+        warn(*note)
+    fit = Fit(
+        problem,
+        np.asarray(results.params),
+        "ols",
+        lambda: variables.smoothing_variables(_terms(model, frame), frame[keep], problem),
+    )
+    return fit.refit(), candidates

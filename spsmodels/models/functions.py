@@ -1,0 +1,90 @@
+"""The tests as functions, which also take statsmodels' OLS results."""
+
+from typing import Any
+
+from ..data.ols import from_ols
+from ..diagnostics import SpecTestResult, SpecTestTable, run_all, run_test
+from ..exceptions import InputError
+from ..results import SpatialResultsWrapper
+
+
+def spec_test(
+    results: Any,
+    kind: str,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    align: str = "auto",
+    normalize: str | None = None,
+    **options: Any,
+) -> SpecTestResult:
+    """Run one specification test on statsmodels' OLS results, or on spatial results.
+
+    Parameters
+    ----------
+    results : OLS results or SpatialResults
+    kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
+    w : weights, or a list of them
+        Required for OLS. Only ``kind="moran"`` takes several.
+    ids, align, normalize
+        For OLS: how its rows are matched to W and how W is scaled, as in the model classes.
+    **options
+        As in `SpatialResults.spec_test`.
+
+    Returns
+    -------
+    SpecTestResult
+    """
+    if _is_spatial(results, ids, align, normalize):
+        return results.spec_test(kind, **options, **({} if w is None else {"w": w}))
+    fit, candidates = from_ols(results, w, ids, align, normalize)
+    if kind == "moran":
+        options["w"] = candidates
+    elif len(candidates) > 1:
+        raise InputError(f"Only kind='moran' compares several W. Pass one to kind={kind!r}.")
+    return run_test(fit, kind, **options)
+
+
+def spec_tests(
+    results: Any,
+    w: Any = None,
+    *,
+    ids: Any = None,
+    align: str = "auto",
+    normalize: str | None = None,
+    **options: Any,
+) -> SpecTestTable:
+    """Run the five tests on statsmodels' OLS results, or on spatial results.
+
+    Parameters
+    ----------
+    results : OLS results or SpatialResults
+    w : weights, or a list of them
+        Required for OLS. ``moran`` uses them all, and the other tests the first.
+    ids, align, normalize
+        As in `spec_test`.
+    **options
+        As in `SpatialResults.spec_tests`.
+
+    Returns
+    -------
+    SpecTestTable
+    """
+    fit = None
+    if not _is_spatial(results, ids, align, normalize):
+        fit, w = from_ols(results, w, ids, align, normalize)
+    own = dict(options.pop("options", None) or {})
+    if w is not None:
+        own["moran"] = {**own.get("moran", {}), "w": w}
+    return (
+        results.spec_tests(options=own, **options)
+        if fit is None
+        else run_all(fit, options=own, **options)
+    )
+
+
+def _is_spatial(results: Any, ids: Any, align: str, normalize: str | None) -> bool:
+    spatial = isinstance(results, SpatialResultsWrapper)
+    if spatial and not (ids is None and align == "auto" and normalize is None):
+        raise InputError("Spatial results take ids=, align= and normalize= from their model.")
+    return spatial
