@@ -4,11 +4,11 @@ from ..exceptions import TooLargeError
 from .backend import Backend
 from .dense import Dense
 from .factor_free import FactorFree
-from .factorised import EXACT_UP_TO, Factorised
+from .factorised import Factorised
+from .limits import MAX_WIDTH
 from .operator import Operator
 
 LOGDET_MODES = ("auto", "exact", "approx")
-MAX_WIDTH = 20_000
 
 
 def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Backend:
@@ -17,7 +17,7 @@ def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Back
         return FactorFree(operator, probes)
     if operator.dense:
         return Dense(operator)
-    if mode == "auto" and not (operator.n <= EXACT_UP_TO and operator.local):
+    if mode == "auto" and not operator.factorises:
         return FactorFree(operator, probes)
     if operator.structure.width > MAX_WIDTH:
         raise TooLargeError(

@@ -8,7 +8,7 @@ from .._typing import Array
 from ..exceptions import TooLargeError
 from .factorisations import identity_minus, superlu
 from .filters import ErrorFilter, LagFilter
-from .operator import CHEAP_WIDTH
+from .limits import CHEAP_WIDTH
 from .powers import product
 
 

@@ -10,9 +10,9 @@ from .._typing import Array
 from .backend import Backend
 from .factor_free import FactorFree, SeriesError
 from .factorisations import identity_minus, log_determinant, trace_of_solve
+from .limits import EXACT_UP_TO
 from .operator import Operator
 
-EXACT_UP_TO = 30_000
 _NODES = np.cos(np.pi * np.arange(5) / 4)
 # Half-width of the interpolant, as a share of the distance to the nearest singular point.
 # Its error in tr G is then near 1e-9.
@@ -63,7 +63,7 @@ class Factorised(Backend):
     def _transposed_products(self, points: Array, products: Array) -> Array:
         operator, scale = self.operator, self.operator.structure.scale
         symmetric = scale is not None and np.ptp(scale) == 0
-        if symmetric or len(points) > 3 or operator.n > EXACT_UP_TO or not operator.local:
+        if symmetric or len(points) > 3 or not operator.factorises:
             return super()._transposed_products(points, products)
         order = operator.structure.order
         matrix = operator.matrix[order][:, order]

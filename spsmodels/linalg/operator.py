@@ -11,13 +11,24 @@ from scipy import linalg
 from .._typing import Array, Sparse
 from . import spectrum
 from .factorisations import Solver, identity_minus, is_crowded, krylov_solver, lu_solver
+from .limits import (
+    CHEAP_WIDTH,
+    DENSE_CROWDED,
+    DENSE_FILLED,
+    DENSE_GENERAL,
+    DENSE_SYMMETRIC,
+    EXACT_UP_TO,
+    LARGE,
+    TERMS_BEFORE_FILL,
+    TERMS_BEFORE_KRYLOV,
+    TERMS_FOR_FEW,
+    TERMS_FOR_MANY,
+    TERMS_WHEN_LARGE,
+)
 from .series import MAX_DEGREE, ChebyshevSeries, PowerSeries, column_dots, working_copy
 from .structure import Structure, analyse
 
 EXACT = 1e-14
-# Largest n for dense algebra: symmetric forms, other matrices, and W that fill in anyway.
-DENSE_SYMMETRIC, DENSE_GENERAL, DENSE_FILLED, DENSE_CROWDED = 1000, 600, 2000, 6000
-CHEAP_WIDTH = 4000
 
 _LIVE: WeakValueDictionary[tuple[Any, ...], "Operator"] = WeakValueDictionary()
 
@@ -71,6 +82,11 @@ class Operator:
         if self.n > DENSE_FILLED:
             return False
         return not self.local or (self.structure.symmetric and self.n <= DENSE_SYMMETRIC)
+
+    @property
+    def factorises(self) -> bool:
+        """Whether exact factorisations are cheap enough to be the default."""
+        return self.n <= DENSE_GENERAL or (self.n <= EXACT_UP_TO and self.local)
 
     @cached_property
     def eigenbasis(self) -> tuple[Array, Array, Array] | None:
@@ -156,6 +172,16 @@ class Operator:
             )
         return self.cache[key]
 
+    def _factors_pay(self, degree: float, many: bool) -> bool:
+        """Whether factorising beats a series with this many terms."""
+        if self.structure.width > CHEAP_WIDTH:
+            return False
+        if not self.local:
+            return degree > TERMS_BEFORE_FILL
+        if many:
+            return degree > TERMS_FOR_MANY
+        return degree > (TERMS_FOR_FEW if self.n < LARGE else TERMS_WHEN_LARGE)
+
     def solver(self, a: float, tol: float = EXACT, many: bool = False) -> Solver:
         """A function (block, transpose) -> (I - aW)^-1 block, by the cheapest route.
 
@@ -175,12 +201,10 @@ class Operator:
             return lu_solver(identity_minus(self.matrix, a))
         structure, series = self.structure, self.series(a)
         degree = series.degree(a, tol) if self.contains(a) else np.inf
-        # A product with W costs about a tenth of a solve with factors, a 500th of making them.
-        patience = 25 if many else 60 if self.n < 20_000 else 1000
         direct = None
-        if degree > patience and structure.width <= CHEAP_WIDTH and (self.local or degree > 2000):
+        if self._factors_pay(degree, many):
             direct = lu_solver(identity_minus(structure.matrix, a))
-        elif degree > (MAX_DEGREE if structure.symmetric else 100):
+        elif degree > (MAX_DEGREE if structure.symmetric else TERMS_BEFORE_KRYLOV):
             direct = krylov_solver(identity_minus(structure.matrix, a), tol)
 
         def solve(block: Array, transpose: bool) -> Array:

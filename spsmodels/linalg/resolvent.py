@@ -6,9 +6,8 @@ from numpy.polynomial import chebyshev
 from .._typing import Array
 from .choose import backend_for
 from .factorisations import identity_minus, lu_solver
-from .factorised import EXACT_UP_TO
 from .filters import LagFilter
-from .operator import DENSE_GENERAL, Operator
+from .operator import Operator
 from .probes import Probes
 from .series import column_dots
 
@@ -49,8 +48,7 @@ class ResolventGrid:
     def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
         """left_j' G_c right_j for each c (rows) and column j."""
         m = self.m
-        small = m.n <= DENSE_GENERAL or (m.n <= EXACT_UP_TO and m.local)
-        if m.structure.symmetric or not small:
+        if m.structure.symmetric or not m.factorises:
             return m.forms(points, left, right, tol)
         # Plain powers would need hundreds of terms, so factorise at the nodes instead.
         count, pulled = 18 if tol > 1e-3 else self._count, m.matrix.T @ left
