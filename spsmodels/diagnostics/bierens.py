@@ -1,6 +1,5 @@
 """The omnibus test of Lee, Phillips and Rossi (2024)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,22 @@ from ..linalg import ErrorFilter, LagFilter, Probes
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import Refitter
-from .result import SpecTestResult
+from .result import About, SpecTestResult
 from .sampling import DRAW_TOL, Batch, Sampler, observed
 
-TITLE = "Omnibus test (Lee, Phillips and Rossi 2024)"
-NULL = "The reduced form, with its W and its functional form, is right."
-POINTS_TO = "a wrong W, omitted WX, or correlated errors"
+ABOUT = About(
+    kind="bierens",
+    title="Omnibus test (Lee, Phillips and Rossi 2024)",
+    null="The reduced form, with its W and its functional form, is right.",
+    points_to="a wrong W, omitted WX, or correlated errors",
+)
 # A model without spatial terms has no weights of its own; any fixed ones give a valid test.
 _NOMINAL_RHO = 0.1
 
 
 def null_model(fit: Fit) -> Fit:
     """With the paper's instruments, X and WX. Further lags would absorb much of a wrong W."""
-    return fit.respecified(w_lags=1).robust
+    return fit.robust(w_lags=1)
 
 
 def run(
@@ -94,7 +96,7 @@ def _default(
         raise InputError("bierens estimates a covariance from its draws: use reps of 9 or more.")
     null, problem = null_model(fit), fit.problem
     sampler = Sampler(null)
-    refitter = Refitter(null, "instruments" if null.identified else "moments")
+    refitter = Refitter.for_null(null)
     lag, error = sampler.lag, sampler.error
     if not problem.spatial_terms:
         lag = LagFilter(problem.w[:1], np.array([_NOMINAL_RHO / problem.w[0].radius]), DRAW_TOL)
@@ -114,10 +116,11 @@ def _default(
     draws = settings.draw(lambda signs: components(sampler.wild(signs)), problem.n, "bierens")
     pool = np.vstack([components(observed(problem)), draws])
     centred = pool - pool.mean(axis=0)
-    # With no regressor g is constant, and M1 is zero up to rounding.
-    centred[:, 0] *= bool(problem.varying)
-    # Without instruments or a moment to spare, fitting rho sets M2 to zero.
-    centred[:, 1] *= null.identified or len(refitter.quadratics) > len(problem.spatial_terms)
+    if not problem.varying:
+        centred[:, 0] = 0  # g is constant, so M1 is only rounding.
+    spare_moment = len(refitter.quadratics) > len(problem.spatial_terms)
+    if not (null.identified or spare_moment):
+        centred[:, 1] = 0  # Fitting rho has set M2 to zero.
     if not centred.any():
         raise NotApplicableError(
             "The fit leaves nothing for bierens to test with this W and no regressor. "
@@ -141,9 +144,17 @@ def _default(
         Layer("mark", cloud[:1, 0], cloud[:1, 1], "data"),
     ]
     chart = Chart("Omnibus test", "M1: functional form (sd)", "M2: spatial structure (sd)", layers)
-    tested = replace(null, method="2sls") if null.identified else null
-    result = _result(tested, distances[0], pvalue, rank, pool[0], singles[0], each, details, chart)
-    return replace(result, inference="bootstrap" if bootstrap else "asymptotic")
+    details |= _components(pool[0], singles[0], each)
+    return ABOUT.result(
+        statistic=distances[0],
+        pvalue=pvalue,
+        df=rank,
+        bootstrap=bootstrap,
+        details=details,
+        tested=refitter.label,
+        advice=_advice(each),
+        chart=chart,
+    )
 
 
 def _published(
@@ -154,7 +165,7 @@ def _published(
             "The published bierens statistic has only its chi-squared p-value. "
             "variant='default' is the bootstrap version."
         )
-    fit = fit.respecified(add_lag=True).by_2sls
+    fit = fit.by_2sls(add_lag=True)
     problem, n, e = fit.problem, fit.problem.n, fit.innovations
     lag, error = (
         problem.lag_filter(fit.params, many=True),
@@ -180,19 +191,16 @@ def _published(
     moments = np.array([r @ g, r @ np.exp(a * y) - a * diagonal @ e**2]) / n
     variance = (psi.T * e**2) @ psi / n
 
-    # The standard deviation of the term of order a in M2, which V leaves out.
-    neglected = abs(a) * np.sqrt(
-        np.mean(
-            (
-                error.colour(lag.solve(mean - mean.mean(), True), True)
-                - influence @ (expected.T @ (mean - mean.mean()))
-            )
-            ** 2
-            * e**2
-        )
-        + 2 * np.mean(e**2) * np.mean((error.colour(lag.solve(r, True), True) - diagonal * e) ** 2)
-    )
-    if variance[1, 1] < (3 * neglected) ** 2:
+    # M2 of their (3.11) has a term of order a, a (y - mean y)'r, which V leaves out. With
+    # y = m + r it splits into a part that is linear in e, and one that is quadratic.
+    centred_mean = mean - mean.mean()
+    on_errors = error.colour(lag.solve(centred_mean, True), True)
+    linear_loads = on_errors - influence @ (expected.T @ centred_mean)
+    linear_variance = np.mean(linear_loads**2 * e**2)
+    off_diagonal = error.colour(lag.solve(r, True), True) - diagonal * e
+    quadratic_variance = 2 * np.mean(e**2) * np.mean(off_diagonal**2)
+    neglected_sd = abs(a) * np.sqrt(linear_variance + quadratic_variance)
+    if variance[1, 1] < (3 * neglected_sd) ** 2:
         warn(
             InferenceWarning,
             "The published variance of M2 is small beside the terms that it leaves out, as happens "
@@ -208,37 +216,26 @@ def _published(
     ]
     chart = Chart("Omnibus test, as published", "component", "statistic", layers)
     pvalue, each = stats.chi2.sf(statistic, 2), stats.chi2.sf(singles, 1)
-    return _result(fit, statistic, pvalue, 2, moments, singles, each, details, chart)
+    details |= _components(moments, singles, each)
+    return ABOUT.result(
+        statistic=statistic,
+        pvalue=pvalue,
+        df=2,
+        details=details,
+        tested=fit.label,
+        advice=_advice(each),
+        chart=chart,
+    )
 
 
-def _result(
-    fit: Fit,
-    statistic: float,
-    pvalue: Any,
-    df: int,
-    moments: Array,
-    singles: Array,
-    each: Array,
-    details: dict[str, Any],
-    chart: Chart,
-) -> SpecTestResult:
-    details |= {"m1": float(singles[0]), "m2": float(singles[1]), "moments": moments}
-    details |= {"m1_pvalue": float(each[0]), "m2_pvalue": float(each[1])}
-    advice = (
+def _components(moments: Array, singles: Array, each: Array) -> dict[str, Any]:
+    found = {"m1": float(singles[0]), "m2": float(singles[1]), "moments": moments}
+    return found | {"m1_pvalue": float(each[0]), "m2_pvalue": float(each[1])}
+
+
+def _advice(each: Array) -> str:
+    return (
         "Something in the model is wrong. M2 without M1 points to W, omitted WX or correlated "
         f"errors; M1 points to the functional form. Here M1 has p = {each[0]:.3g} and M2 has "
         f"p = {each[1]:.3g}. The other four tests narrow it down."
-    )
-    return SpecTestResult(
-        "bierens",
-        float(statistic),
-        float(pvalue),
-        df,
-        NULL,
-        "asymptotic",
-        details,
-        TITLE,
-        fit.label,
-        advice,
-        _chart=chart,
     )

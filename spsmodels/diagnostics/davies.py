@@ -14,20 +14,22 @@ from ..linalg import LagFilter, ResolventGrid
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import Refitter, dots
-from .result import SpecTestResult
+from .result import About, SpecTestResult
 from .sampling import Batch, Sampler, observed
 
-TITLE = "Sup-score test against ARMA errors (Kao 2016)"
-NULL = "The errors have no spatial dependence."
-POINTS_TO = "AR or MA errors, omitted WX, or a wrong W"
+ABOUT = About(
+    kind="davies",
+    title="Sup-score test against ARMA errors (Kao 2016)",
+    null="The errors have no spatial dependence.",
+    points_to="AR or MA errors, omitted WX, or a wrong W",
+)
 _GRID = np.arange(-198, 199) * 0.005
 
 
 def null_model(fit: Fit) -> Fit:
     """The fit without its error process. Weak instruments give no root-n rho, so ML steps in."""
     fit = fit.without(error=True)
-    stable = fit.problem.lag_filter(fit.params).stable
-    if fit.method == "2sls" and (fit.first_stage_f < WEAK_F or not stable):
+    if fit.method == "2sls" and (fit.first_stage_f < WEAK_F or not fit.stable):
         fit = fit.refit(method="ml")
     return fit.inside()
 
@@ -130,16 +132,12 @@ def run(fit: Fit, settings: Settings, *, adjusted: bool = True) -> SpecTestResul
         else "If moran rejects too, the errors are correlated: try SAC or SARMA. If not, WX may be "
         "missing or W wrong: try SDM, or other weights."
     )
-    return SpecTestResult(
-        "davies",
-        statistic,
-        pvalue,
-        None,
-        NULL,
-        "bootstrap" if bootstrap else "asymptotic",
-        details,
-        TITLE,
-        null.label,
-        advice,
-        _chart=Chart("Sup-score test", "common root c", "score statistic", layers),
+    return ABOUT.result(
+        statistic=statistic,
+        pvalue=pvalue,
+        bootstrap=bootstrap,
+        details=details,
+        tested=null.label,
+        advice=advice,
+        chart=Chart("Sup-score test", "common root c", "score statistic", layers),
     )

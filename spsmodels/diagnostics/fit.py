@@ -9,10 +9,9 @@ import numpy as np
 
 from .._typing import Array
 from ..estimators import Problem, estimate
-from ..estimators.instruments import WEAK_F, Instruments, build_instruments, first_stages
-from ..estimators.problem import FirstStage
+from ..estimators.instruments import WEAK_F, Instruments, build_instruments
 from ..estimators.projection import qr
-from ..estimators.two_stage import identified
+from ..estimators.two_stage import instrument_strength
 from ..exceptions import NotApplicableError
 
 
@@ -36,12 +35,21 @@ class Fit:
 
     @property
     def label(self) -> str:
-        p = self.problem
-        terms = ["Wy"] * p.lag + ["WX"] * bool(p.lagged)
-        terms += ["AR" * p.ar + "MA" * p.ma + " errors"] * p.has_error
+        return self.label_by(self.method)
+
+    def label_by(self, method: str) -> str:
+        """The model in words, for a test's "Tested on"."""
+        p, terms = self.problem, []
+        if p.lag:
+            terms.append("Wy")
+        if p.lagged:
+            terms.append("WX")
+        if p.has_error:
+            process = "ARMA" if p.ar and p.ma else "AR" if p.ar else "MA"
+            terms.append(f"{process} errors")
         model = f"the model with {' and '.join(terms)}" if terms else "the non-spatial model"
         plain = not (p.spatial_terms or p.endogenous)
-        return f"{model}, by {'OLS' if plain else self.method.upper()}"
+        return f"{model}, by {'OLS' if plain else method.upper()}"
 
     @cached_property
     def innovations(self) -> Array:
@@ -52,19 +60,17 @@ class Fit:
         return build_instruments(self.problem, self.w_lags)
 
     @cached_property
-    def _stages(self) -> list[FirstStage]:
-        return first_stages(self.problem, self.instruments)
+    def first_stage_f(self) -> float:
+        return instrument_strength(self.problem, self.instruments)
 
     @property
     def identified(self) -> bool:
         """Whether 2SLS exists."""
-        enough_rows = self.instruments.basis.shape[1] < self.problem.n
-        return enough_rows and identified(self.problem, self._stages)
+        return self.first_stage_f > 0
 
     @property
-    def first_stage_f(self) -> float:
-        """The weakest first stage; infinite if nothing is instrumented."""
-        return min((stage.f for stage in self._stages), default=np.inf) if self.identified else 0.0
+    def stable(self) -> bool:
+        return self.problem.lag_filter(self.params).stable
 
     def refit(self, problem: Problem | None = None, method: str | None = None) -> "Fit":
         """The same view of another problem, or by another method. GMM stands in where ML cannot."""
@@ -97,30 +103,46 @@ class Fit:
             )
         return self.refit(changed, None if changed.spatial_terms or not p.endogenous else "2sls")
 
-    def respecified(self, add_lag: bool = False, w_lags: int | None = None) -> "Fit":
-        """With a lag added or other instruments. Use it only through ``by_2sls`` or ``robust``."""
-        problem = replace(self.problem, lag=True) if add_lag > self.problem.lag else self.problem
-        if problem is self.problem and (w_lags in (None, self.w_lags) or not problem.lag):
-            return self
-        return Fit(problem, np.empty(0), "unfitted", self.variables, w_lags or self.w_lags)
+    def _adds(self, add_lag: bool, w_lags: int | None) -> bool:
+        """Whether these options ask for another model, or other instruments, than this fit's."""
+        if self.problem.lag:
+            return w_lags not in (None, self.w_lags)
+        return add_lag
+
+    def by_2sls(self, add_lag: bool = False, w_lags: int | None = None) -> "Fit":
+        """The 2SLS fit, with a spatial lag added or with other instruments if asked."""
+        if not self._adds(add_lag, w_lags):
+            return self._by_2sls
+        problem, w_lags = replace(self.problem, lag=True), w_lags or self.w_lags
+        return replace(self, w_lags=w_lags)._two_stage(problem)
 
     @cached_property
-    def by_2sls(self) -> "Fit":
-        if not self.identified:
+    def _by_2sls(self) -> "Fit":
+        return self if self.method == "2sls" and self.identified else self._two_stage(self.problem)
+
+    def _two_stage(self, problem: Problem) -> "Fit":
+        if not instrument_strength(problem, build_instruments(problem, self.w_lags)):
             raise NotApplicableError(
                 "This test needs a 2SLS fit, and the lags of X give too few instruments for one "
                 "here. Use kind='davies' or 'moran', which need none."
             )
-        return self if self.method == "2sls" else self.refit(method="2sls")
+        return self.refit(problem, "2sls")
 
-    @cached_property
-    def robust(self) -> "Fit":
+    def robust(self, add_lag: bool = False, w_lags: int | None = None) -> "Fit":
         """The null model to draw from: consistent under heteroskedasticity, and stable.
 
         That is 2SLS while its instruments are strong, and otherwise GMM.
         """
-        if self.first_stage_f >= WEAK_F and self.problem.lag_filter(self.by_2sls.params).stable:
-            return self.by_2sls.inside()
+        if self._adds(add_lag, w_lags):
+            problem, w_lags = replace(self.problem, lag=True), w_lags or self.w_lags
+            strong = instrument_strength(problem, build_instruments(problem, w_lags)) >= WEAK_F
+            return replace(self, w_lags=w_lags).refit(problem, "2sls" if strong else "gmm").robust()
+        return self._robust
+
+    @cached_property
+    def _robust(self) -> "Fit":
+        if self.first_stage_f >= WEAK_F and self._by_2sls.stable:
+            return self._by_2sls.inside()
         return (self if self.method == "gmm" else self.refit(method="gmm")).inside()
 
     def inside(self) -> "Fit":

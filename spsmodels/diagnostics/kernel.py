@@ -10,19 +10,23 @@ from scipy import stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, listing, warn
 from .._typing import Array
-from ..estimators.instruments import WEAK_F
+from ..estimators.instruments import WEAK_F, build_instruments
 from ..estimators.projection import orthonormal
+from ..estimators.two_stage import instrument_strength
 from ..exceptions import InferenceWarning, InputError, NotApplicableError, TooLargeError
 from .bootstrap import LAWS, Settings, bootstrap_pvalue
 from .fit import Fit, Variable
 from .refit import Refitter
-from .result import SpecTestResult
+from .result import About, SpecTestResult
 from .sampling import Sampler, observed
 from .smoothing import ProductKernel
 
-TITLE = "Kernel test of the regression function (Su and Qu 2017)"
-NULL = "The regression function has the form of the formula, with W taken as right."
-POINTS_TO = "a nonlinear regressor, or an interaction"
+ABOUT = About(
+    kind="kernel",
+    title="Kernel test of the regression function (Su and Qu 2017)",
+    null="The regression function has the form of the formula, with W taken as right.",
+    points_to="a nonlinear regressor, or an interaction",
+)
 MAX_ROWS, MAX_ENTRIES = 300_000, 300_000_000
 _KINDS = ("continuous", "ordered", "unordered")
 _TILE = 1024
@@ -32,7 +36,7 @@ Bandwidth = str | Mapping[str, float] | Sequence[float] | float
 
 
 def null_model(fit: Fit) -> Fit:
-    return fit.inside() if fit.problem.lag_filter(fit.params).stable else fit.robust
+    return fit.inside() if fit.stable else fit.robust()
 
 
 def run(
@@ -102,18 +106,14 @@ def run(
         "The residuals vary with the regressors. Add curvature (I(x**2), logs, splines) or "
         f"interactions, starting with {name}; plot() shows its pattern."
     )
-    return SpecTestResult(
-        "kernel",
-        statistic,
-        pvalue,
-        None,
-        NULL,
-        "bootstrap" if bootstrap else "asymptotic",
-        details,
-        TITLE,
-        fit.label,
-        advice,
-        _chart=chart,
+    return ABOUT.result(
+        statistic=statistic,
+        pvalue=pvalue,
+        bootstrap=bootstrap,
+        details=details,
+        tested=fit.label,
+        advice=advice,
+        chart=chart,
     )
 
 
@@ -163,9 +163,8 @@ def _net_outcome(fit: Fit, kernel: ProductKernel) -> Array:
         series = series[:, orthonormal(series, 1e-8)[1]] if problem.k else series
         names = (*problem.columns, *map(str, range(series.shape[1] - problem.k)))
         wide = replace(problem, exog=series, columns=names, ar=False, ma=False)
-        flexible = replace(fit, problem=wide, method="ml", w_lags=1)
-        if flexible.first_stage_f >= WEAK_F:
-            rho = flexible.by_2sls.params[wide.k :]
+        if instrument_strength(wide, build_instruments(wide, 1)) >= WEAK_F:
+            rho = replace(fit, w_lags=1).refit(wide, "2sls").params[wide.k :]
     return problem.y - problem.regressors[:, problem.k :] @ rho
 
 

@@ -1,4 +1,4 @@
-"""The table of tests. Each module has ``run``, ``null_model`` and ``POINTS_TO``."""
+"""The table of tests. Each module has ``run``, ``null_model`` and ``ABOUT``."""
 
 import inspect
 from dataclasses import replace

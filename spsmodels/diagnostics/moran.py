@@ -1,7 +1,6 @@
 """The generalised Moran test of Liu and Prucha (2018), with several W."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,15 @@ from ..linalg import Operator
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .moran_moments import ErrorMoments, OutcomeMoments, SmallSampleMoments, chi_squared
-from .result import SpecTestResult
+from .result import About, SpecTestResult
 from .sampling import Sampler, observed
 
-TITLE = "Generalised Moran test (Liu and Prucha 2018)"
-POINTS_TO = "correlated errors, or a wrong W"
+ABOUT = About(
+    kind="moran",
+    title="Generalised Moran test (Liu and Prucha 2018)",
+    null="The innovations are uncorrelated.",
+    points_to="correlated errors, or a wrong W",
+)
 _NULLS = {
     "error": "The innovations are uncorrelated",
     "outcome": "There is no spillover through y, X or the errors",
@@ -36,9 +39,9 @@ _STRONG = 50
 
 
 def null_model(fit: Fit, target: str = "error") -> Fit:
-    return (
-        fit.robust if target == "error" else fit.without(lag=True, error=True, durbin=True).by_2sls
-    )
+    if target == "error":
+        return fit.robust()
+    return fit.without(lag=True, error=True, durbin=True).by_2sls()
 
 
 def run(
@@ -101,19 +104,15 @@ def run(
         Layer("level", None, stats.chi2.isf(0.05, df[1:].max()), "5% critical value"),
     ]
     equal = "" if robust and not small_sample else ", and the errors have one variance"
-    tested = replace(null, method="2sls") if null.identified else null
-    return SpecTestResult(
-        "moran",
-        float(found[0]),
-        float(pvalues[0]),
-        int(df[0]),
-        f"{_NULLS[target]}{equal}.",
-        "bootstrap" if bootstrap else "asymptotic",
-        details,
-        TITLE,
-        tested.label,
-        _ADVICE[target],
-        _chart=Chart("Generalised Moran test", "weights", "statistic", layers),
+    return ABOUT._replace(null=f"{_NULLS[target]}{equal}.").result(
+        statistic=found[0],
+        pvalue=pvalues[0],
+        df=int(df[0]),
+        bootstrap=bootstrap,
+        details=details,
+        tested=moments.label,
+        advice=_ADVICE[target],
+        chart=Chart("Generalised Moran test", "weights", "statistic", layers),
     )
 
 

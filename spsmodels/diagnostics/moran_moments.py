@@ -43,7 +43,8 @@ class ErrorMoments:
     """Their (18). The moments that fitted an error process are partialled out of V and Phi."""
 
     def __init__(self, fit: Fit, quadratics: Quadratics, robust: bool) -> None:
-        self._refitter = Refitter(fit, "instruments" if fit.identified else "moments")
+        self._refitter = Refitter.for_null(fit)
+        self.label = self._refitter.label
         self._tested, self._robust = quadratics, robust
         fitting = self._refitter.quadratics.matrices
         self._all = Quadratics(quadratics.matrices + fitting) if fitting else quadratics
@@ -79,6 +80,7 @@ class OutcomeMoments:
         self._problem, self._candidates, self._quadratics = fit.problem, candidates, quadratics
         self._columns, self._robust = columns, robust
         self._refitter, self._instruments = Refitter(fit, "instruments"), fit.instruments
+        self.label = self._refitter.label
         pairs = product(enumerate(w.matrix for w in candidates), repeat=2)
         needed = set(columns) & set(fit.problem.endogenous)
         self._overlaps = {(r, s): (a * b.T, a * b) for (r, a), (s, b) in pairs if needed}
@@ -135,7 +137,7 @@ class SmallSampleMoments:
         self, fit: Fit, candidates: Sequence[Operator], quadratics: Quadratics, columns: list[int]
     ) -> None:
         problem = fit.problem
-        self._quadratics = quadratics
+        self._quadratics, self.label = quadratics, fit.label
         basis = self._basis = qr(problem.exog)[0]
         lagged = np.stack([w @ problem.exog[:, columns] for w in candidates], axis=2)
         lagged = lagged.reshape(problem.n, -1 if columns else 0)

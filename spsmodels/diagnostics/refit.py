@@ -80,6 +80,7 @@ class Refitter:
         self._bases = np.split(basis, [fit.instruments.included], axis=1)
         self._held = fit.params[problem.k : problem.k_mean][: 0 if rho == "instruments" else None]
         self.steps_rho = rho == "moments" and problem.lag
+        self.label = fit.label_by("2sls") if rho == "instruments" else fit.label
         self.quadratics = Quadratics([])
         if self.steps_rho:
             self.quadratics = power_moments(problem)
@@ -88,6 +89,11 @@ class Refitter:
         self.weight = scaled_inverse(self.quadratics.covariance(fit.innovations**2))[0]
         terms = problem.spatial_terms[0 if self.steps_rho else len(problem.lags) :]
         self.longest_step = np.array([1 / operator.radius for operator, _ in terms])
+
+    @classmethod
+    def for_null(cls, fit: Fit) -> "Refitter":
+        """By instruments where there are any, and else by the quadratic moments."""
+        return cls(fit, "instruments" if fit.identified else "moments")
 
     def __call__(self, samples: Batch) -> "Refitted":
         y, columns = samples

@@ -13,17 +13,20 @@ from .._messages import check_choice, check_count
 from .._typing import Array, Map
 from ..estimators.instruments import build_instruments
 from ..estimators.projection import orthonormal
-from ..estimators.two_stage import solution_map
+from ..estimators.two_stage import instrument_strength, solution_map
 from ..exceptions import InputError, NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import TwoStage
-from .result import SpecTestResult
+from .result import About, SpecTestResult
 from .sampling import Batch, Sampler, observed
 
-TITLE = "RESET test of the spatial lag (Gupta, Lee and Rossi 2024)"
-NULL = "The outcome is linear in its spatial lag Wy."
-POINTS_TO = "a nonlinear lag, if bierens does not reject"
+ABOUT = About(
+    kind="reset",
+    title="RESET test of the spatial lag (Gupta, Lee and Rossi 2024)",
+    null="The outcome is linear in its spatial lag Wy.",
+    points_to="a nonlinear lag, if bierens does not reject",
+)
 ADVICE = (
     "The response to the neighbours' outcomes is not linear; plot() shows its shape. Try "
     "transforming y, or splitting the sample. If bierens rejects too, first try SDM or other "
@@ -35,13 +38,13 @@ _LARGE = 5000
 
 def null_model(fit: Fit) -> Fit:
     """The null has a linear lag, so a model without one gets it."""
-    fit = fit.respecified(add_lag=True)
-    if not fit.identified:
+    lagged = replace(fit.problem, lag=True)
+    if not instrument_strength(lagged, build_instruments(lagged, fit.w_lags)):
         raise NotApplicableError(
             "reset needs instruments for Wy, and the lags of X give none here. "
             "kind='bierens' needs none."
         )
-    return fit.robust
+    return fit.robust(add_lag=True)
 
 
 def _standardised(values: Array) -> Array:
@@ -175,18 +178,15 @@ def run(
         draws = settings.draw(lambda signs: lm(sampler.wild(signs)), problem.n, "reset")
         pvalue = float(bootstrap_pvalue(statistic, draws))
         details |= settings.record(draws)
-    return SpecTestResult(
-        "reset",
-        statistic,
-        pvalue,
-        df,
-        NULL,
-        "bootstrap" if bootstrap else "asymptotic",
-        details,
-        TITLE,
-        replace(null, method="2sls").label,
-        ADVICE,
-        _chart=_link_chart(null, lm, expand),
+    return ABOUT.result(
+        statistic=statistic,
+        pvalue=pvalue,
+        df=df,
+        bootstrap=bootstrap,
+        details=details,
+        tested=null.label_by("2sls"),
+        advice=ADVICE,
+        chart=_link_chart(null, lm, expand),
     )
 
 

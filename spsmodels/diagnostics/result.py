@@ -3,10 +3,11 @@
 import html
 import textwrap
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._charts import Chart
 from .._messages import check_level
+from .._typing import Array
 from ..exceptions import NotApplicableError
 
 
@@ -22,6 +23,41 @@ class Report(str):
 
 def paragraph(head: str, text: str) -> str:
     return textwrap.fill(text, 88, initial_indent=f"{head:<11}", subsequent_indent=" " * 11)
+
+
+class About(NamedTuple):
+    """The fixed text of a test. ``points_to`` is a few words for the table."""
+
+    kind: str
+    title: str
+    null: str
+    points_to: str = ""
+
+    def result(
+        self,
+        *,
+        statistic: float,
+        pvalue: float | Array,
+        df: int | None = None,
+        bootstrap: bool = False,
+        details: dict[str, Any],
+        tested: str,
+        advice: str,
+        chart: Chart | None = None,
+    ) -> "SpecTestResult":
+        return SpecTestResult(
+            kind=self.kind,
+            statistic=float(statistic),
+            pvalue=float(pvalue),
+            df=df,
+            null=self.null,
+            inference="bootstrap" if bootstrap else "asymptotic",
+            details=details,
+            title=self.title,
+            tested=tested,
+            advice=advice,
+            _chart=chart,
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -13,11 +13,15 @@ from ..exceptions import NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import dots
-from .result import SpecTestResult
+from .result import About, SpecTestResult
 from .sampling import Sampler
 
-TITLE = "Score test (Anselin, Bera, Florax and Yoon 1996)"
-POINTS_TO = "a spatial lag or correlated errors"
+ABOUT = About(
+    kind="score",
+    title="Score test (Anselin, Bera, Florax and Yoon 1996)",
+    null="The errors have no spatial dependence.",
+    points_to="a spatial lag or correlated errors",
+)
 _NAMES = ["adjusted error", "adjusted lag", "joint", "error", "lag"]
 _NULLS = {
     "error": "The errors have no spatial dependence",
@@ -89,16 +93,14 @@ def run(
         Layer("level", None, 3.841, "5% critical value, 1 df"),
     ]
     statistic, df, pvalue = map(float, table.loc[name])
-    return SpecTestResult(
-        "score",
-        statistic,
-        pvalue,
-        int(df),
-        _NULLS[target] + (", allowing for a small value of the other term." if adjusted else "."),
-        "bootstrap" if bootstrap else "asymptotic",
-        details,
-        TITLE,
-        null.label,
-        _ADVICE[target],
-        _chart=Chart("Score tests", "", "statistic", layers),
+    ending = ", allowing for a small value of the other term." if adjusted else "."
+    return ABOUT._replace(null=_NULLS[target] + ending).result(
+        statistic=statistic,
+        pvalue=pvalue,
+        df=int(df),
+        bootstrap=bootstrap,
+        details=details,
+        tested=null.label,
+        advice=_ADVICE[target],
+        chart=Chart("Score tests", "", "statistic", layers),
     )

@@ -64,7 +64,7 @@ def run_all(
         except (NotApplicableError, TooLargeError) as reason:
             rows[kind] = np.nan, np.nan, np.nan, np.nan, "not run", str(reason)
             continue
-        meaning = KINDS[kind].POINTS_TO
+        meaning = KINDS[kind].ABOUT.points_to
         if kind == "davies" and fit.problem.has_error:
             meaning = "the fitted error process being needed"
         rows[kind] = test.statistic, test.df or np.nan, test.pvalue, np.nan, test.inference, meaning

@@ -27,6 +27,14 @@ def identified(problem: Problem, stages: list[FirstStage]) -> bool:
     return enough and all(stage.partial_r2 > 1e-14 for stage in stages)
 
 
+def instrument_strength(problem: Problem, instruments: Instruments) -> float:
+    """The weakest first-stage F: infinite if nothing is instrumented, and 0 if there is no 2SLS."""
+    stages = first_stages(problem, instruments)
+    if instruments.basis.shape[1] >= problem.n or not identified(problem, stages):
+        return 0.0
+    return min((stage.f for stage in stages), default=np.inf)
+
+
 def require_instruments(problem: Problem, instruments: Instruments) -> list[FirstStage]:
     stages = first_stages(problem, instruments)
     if not identified(problem, stages):
