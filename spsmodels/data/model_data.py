@@ -57,10 +57,10 @@ class ModelData:
             for name, at in self.design.info.term_name_slices.items()
         }
         owner = {j: name for name, columns in terms.items() for j in columns}
-        for j, (source, _) in problem.lagged.items():
-            terms.setdefault(f"{problem.columns[j].split('_')[0]}_{owner[source]}", []).append(j)
+        for j, (source, r) in problem.lagged.items():
+            terms.setdefault(f"{problem.w_names[r]}_{owner[source]}", []).append(j)
         terms |= {name: [j] for j, name in enumerate(problem.names) if j >= problem.k}
-        weights = {"W" if len(problem.w) == 1 else f"W{r + 1}": w for r, w in enumerate(problem.w)}
+        weights = dict(zip(problem.w_names, problem.w, strict=True))
         weights |= {} if problem.m is problem.w[0] else {"M (errors)": problem.m}
         dropped = int((~matching.keep).sum())
         return Labels(

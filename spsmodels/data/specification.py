@@ -81,7 +81,7 @@ def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
         raise InputError("There is no regressor to lag: WX needs one that varies. Use SAR or SEM.")
     pairs = [(j, r) for r in range(len(problem.w)) for j in sources]
     lagged = dict(enumerate(pairs, problem.k))
-    prefixes = ["W"] if len(problem.w) == 1 else [f"W{r + 1}" for r in range(len(problem.w))]
+    prefixes = problem.w_names
     return replace(
         problem,
         exog=np.column_stack([problem.exog, *(w @ problem.exog[:, sources] for w in problem.w)]),

@@ -18,9 +18,9 @@ def estimate(
     logdet: str = "auto",
     kernel: Sparse | None = None,
 ) -> Estimate:
+    if method == "gmm":
+        return TwoStep(problem, w_lags).fit(cov_type)
     with threads_for(problem.m.matrix, problem.k):
         if method == "ml":
             return fit_ml(problem, cov_type, logdet)
-        if method == "2sls":
-            return fit_2sls(problem, cov_type, w_lags, kernel)
-        return TwoStep(problem, w_lags).fit(cov_type)
+        return fit_2sls(problem, cov_type, w_lags, kernel)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..exceptions import InputError
+from ..linalg.threads import threads_for
 from .instruments import WEAK_F, build_instruments, first_stages, weak_notes
 from .moments import Moments, error_starts
 from .newton import Optimum
@@ -20,9 +21,10 @@ class TwoStep:
 
     def __init__(self, problem: Problem, w_lags: int = 2) -> None:
         self.problem, self.w_lags = problem, w_lags
-        self.instruments = build_instruments(problem, w_lags, lag_by_error=True)
-        self.data = Coordinates.of(problem)
-        self.stages = first_stages(problem, self.instruments)
+        with threads_for(problem.m.matrix, problem.k):
+            self.instruments = build_instruments(problem, w_lags, lag_by_error=True)
+            self.data = Coordinates.of(problem)
+            self.stages = first_stages(problem, self.instruments)
         basis, quadratics = self.instruments.basis, power_moments(problem)
         self.moments = Moments(problem, self.data.y, self.data.regressors, basis, quadratics)
         self.count = basis.shape[1] + len(quadratics)
@@ -60,6 +62,10 @@ class TwoStep:
         return self.moments.minimise(weight, starts, tol=1e-6)
 
     def fit(self, cov_type: str = "robust", starts: list[Array] | None = None) -> Estimate:
+        with threads_for(self.problem.m.matrix, self.problem.k):
+            return self._fit(cov_type, starts)
+
+    def _fit(self, cov_type: str, starts: list[Array] | None) -> Estimate:
         problem, robust = self.problem, cov_type == "robust"
         first = self.first_step(starts or self.starts())
         weight, rank = scaled_inverse(self._weighting_variance(first.params, robust), 1e-11)

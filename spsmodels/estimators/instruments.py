@@ -35,9 +35,7 @@ def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False)
         operators = list(problem.w)  # The lag of an endogenous regressor needs lagged instruments.
     if lag_by_error and problem.has_error and problem.m not in operators:
         operators.append(problem.m)
-    labels: dict[Any, str] = {
-        w: "W" if len(problem.w) == 1 else f"W{r + 1}" for r, w in enumerate(problem.w)
-    }
+    labels: dict[Any, str] = dict(zip(problem.w, problem.w_names, strict=True))
     # A column is known by its source and the matrices applied to it, so none is made twice.
     columns: dict[tuple[Any, ...], tuple[str, Array]] = {}
     for j in problem.exogenous:
@@ -75,10 +73,7 @@ def first_stages(problem: Problem, instruments: Instruments) -> list[FirstStage]
     )
     fitted = excluded.T @ targets
     df_resid = max(problem.n - instruments.basis.shape[1], 1)
-    lag_names = (
-        ["Wy"] if len(problem.lags) == 1 else [f"W{r + 1}y" for r in range(len(problem.lags))]
-    )
-    names = [*problem.columns, *lag_names]
+    names = [*problem.columns, *(f"{name}y" for name in problem.w_names)]
     stages = []
     for j, column in enumerate(columns):
         others = np.delete(fitted, j, axis=1)

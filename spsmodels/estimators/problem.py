@@ -63,6 +63,11 @@ class Problem:
         return [*self.columns, *rho, *["lambda"] * self.ar, *["theta"] * self.ma]
 
     @property
+    def w_names(self) -> list[str]:
+        """What each W is called in the names of columns, and in the summary."""
+        return ["W"] if len(self.w) == 1 else [f"W{r + 1}" for r in range(len(self.w))]
+
+    @property
     def spatial_terms(self) -> list[tuple[Operator, int]]:
         """For each spatial parameter p, the (A, sign) of its matrix I - sign p A."""
         return [(w, 1) for w in self.lags] + [(self.m, 1)] * self.ar + [(self.m, -1)] * self.ma

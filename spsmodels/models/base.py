@@ -20,9 +20,7 @@ from ..estimators.likelihood import Backends, backends_for, likelihood_point, lo
 from ..estimators.review import interval
 from ..exceptions import InputError, NotApplicableError
 from ..linalg import LOGDET_MODES
-from ..linalg.threads import threads_for
 from ..results import SpatialResultsWrapper, announce
-from .gmm import SpatialGMM
 from .storage import model_state, restore_model
 
 OPTIONS = (
@@ -189,9 +187,6 @@ class SpatialModel(DataModel):
             raise NotApplicableError(
                 "cov_type='hac' takes the place of an error process. Use it with SAR, SDM or SLX."
             )
-        if name == "gmm":
-            with threads_for(problem.m.matrix, problem.k):
-                return SpatialGMM(self, w_lags).fit(cov_type=cov_type, logdet=logdet)
         if name == "ml":
             self._require_likelihood()
         kernel = None if w_hac is None else self._data.matching.kernel(w_hac)
