@@ -23,7 +23,7 @@ def warn(category: type[SpatialWarning], text: str) -> None:
     """Warn at the first line outside this package and statsmodels."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    ours = ("spsmodels", "statsmodels", "functools")
+    ours = ("spsmodels", "statsmodels")
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(text, category, stacklevel=level)

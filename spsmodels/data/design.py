@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
 
+from .._caching import cached_property
 from .._messages import listing
 from .._typing import Array
 from ..exceptions import InputError

@@ -1,6 +1,5 @@
 """The bootstrap engine: seeds, batches of wild multipliers, workers and progress."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from .._messages import check_choice, check_count
 from .._typing import Array, Map, Seed
 from ..exceptions import EstimationError, InputError
+from .progress import with_bar
 
 LAWS = ("rademacher", "mammen")
 _BATCH_ENTRIES = 300_000
@@ -84,6 +84,9 @@ class Settings:
             rng = np.random.default_rng([self.seed, start])
             return statistic(multipliers(law, rng, n, min(size, self.reps - start)))
 
+        if self.n_jobs != 1:
+            # Factors are made on first use, and must belong to this thread to be freed.
+            statistic(multipliers(law, np.random.default_rng(0), n, 1))
         return self.map(batch, range(0, self.reps, size), label)
 
     def draw(self, statistic: Map, n: int, label: str) -> Array:
@@ -96,12 +99,16 @@ class Settings:
             from joblib import Parallel, delayed
 
             # Threads share the factorisations, and numpy and scipy release the GIL.
-            workers = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
+            workers = Parallel(
+                self.n_jobs,
+                backend="threading",
+                prefer="threads",
+                require="sharedmem",
+                verbose=0,
+                return_as="generator",
+            )
             results = workers(delayed(task)(item) for item in items)
         if self.progress is False or (self.progress == "auto" and len(items) < 5):
             yield from results
             return
-        from tqdm import tqdm
-
-        delay = 0 if self.progress is True else 2
-        yield from tqdm(results, label, len(items), file=sys.stderr, delay=delay, leave=not delay)
+        yield from with_bar(results, label, len(items), delay=0 if self.progress is True else 2)

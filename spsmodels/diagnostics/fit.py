@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._caching import cached_property
 from .._typing import Array
 from ..estimators import Problem, estimate
 from ..estimators.instruments import WEAK_F, Instruments, build_instruments

@@ -3,11 +3,11 @@
 Arrays run (column, unit, draw), and small matrices (draw, row, column).
 """
 
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from .._caching import cached_property
 from .._typing import Array, Map
 from ..estimators.projection import qr, residualise, scaled_inverse
 from ..estimators.quadratic import Quadratics, error_moments, power_moments

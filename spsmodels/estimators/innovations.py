@@ -1,9 +1,8 @@
 """The innovations e = F^-1 (y - Z delta), with their first and second derivatives."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._caching import cached_property
 from .._typing import Array
 from .problem import Problem
 

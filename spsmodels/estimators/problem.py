@@ -1,11 +1,11 @@
 """What every estimator takes, and what it returns."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._caching import cached_property
 from .._messages import Note
 from .._typing import Array
 from ..linalg import ErrorFilter, LagFilter, Operator

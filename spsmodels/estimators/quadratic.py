@@ -1,12 +1,12 @@
 """Quadratic moments e'Ae with zero diagonals, whose mean is zero under any heteroskedasticity."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
+from .._caching import cached_property
 from .._typing import Array, Sparse
 from ..linalg import Operator, product
 from .problem import Problem

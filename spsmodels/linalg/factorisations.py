@@ -1,6 +1,8 @@
 """Sparse and dense factorisations of I - aW, behind plain functions."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
@@ -16,6 +18,7 @@ Solver: TypeAlias = Callable[[Array, bool], Array]
 
 # Below this size, setting CHOLMOD up costs more than it saves.
 CHOLMOD_FROM = 20_000
+_options_lock = threading.Lock()
 _SINGULAR = "I - aW is singular at these parameter values: they are outside the stable interval."
 
 
@@ -29,6 +32,7 @@ def is_crowded(matrix: Sparse) -> bool:
 
 
 def superlu(matrix: Sparse) -> Any:
+    """scipy frees these factors only in the thread that made them, so no cache may keep them."""
     matrix = sparse.csc_array(matrix)
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
     try:
@@ -125,20 +129,34 @@ def _qdldl(pattern: Sparse) -> Callable[[Array], Array]:
     return pivots
 
 
+@contextmanager
+def _own_options(options: dict[str, Any]) -> Iterator[None]:
+    """CHOLMOD's options are global, and only its default form of factor has a diagonal."""
+    with _options_lock:
+        users = dict(options)
+        options.clear()
+        try:
+            yield
+        finally:
+            options.update(users)
+
+
 def _cholmod(pattern: Sparse, columns: Array) -> Callable[[Array], Array]:
     import cvxopt
     from cvxopt import cholmod
 
     rows = cvxopt.matrix(pattern.indices.astype(np.int64))
     system = cvxopt.spmatrix(1.0, rows, cvxopt.matrix(columns.astype(np.int64)), pattern.shape)
-    factor = cholmod.symbolic(system)
+    with _own_options(cholmod.options):
+        factor = cholmod.symbolic(system)
 
     def pivots(values: Array) -> Array:
         system.V = cvxopt.matrix(values)
         try:
-            cholmod.numeric(system, factor)
+            with _own_options(cholmod.options):
+                cholmod.numeric(system, factor)
+                return np.asarray(cholmod.diag(factor)).ravel() ** 2
         except ArithmeticError as error:
             raise EstimationError(_SINGULAR) from error
-        return np.asarray(cholmod.diag(factor)).ravel() ** 2
 
     return pivots

@@ -1,11 +1,11 @@
 """The exact sparse back end: a few factorisations, and a local interpolant through them."""
 
 from contextlib import suppress
-from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from .._caching import cached_property
 from .._typing import Array
 from .backend import Backend
 from .factor_free import FactorFree, SeriesError

@@ -1,10 +1,10 @@
 """The model's two filters at given parameters: S = I - sum rho_r W_r, and u = F e."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
+from .._caching import cached_property
 from .._typing import Array, Sparse
 from .factorisations import Solver, identity_minus
 from .operator import EXACT, Operator

@@ -1,6 +1,5 @@
 """One weights matrix, with all that is worth computing only once about it."""
 
-from functools import cached_property
 from itertools import islice
 from typing import Any
 from weakref import WeakValueDictionary
@@ -8,6 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import linalg
 
+from .._caching import cached_property
 from .._typing import Array, Sparse
 from . import spectrum
 from .factorisations import Solver, identity_minus, is_crowded, krylov_solver, lu_solver

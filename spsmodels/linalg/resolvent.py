@@ -5,14 +5,13 @@ from numpy.polynomial import chebyshev
 
 from .._typing import Array
 from .choose import backend_for
-from .factorisations import identity_minus, lu_solver
+from .factorisations import Solver, identity_minus, lu_solver
 from .filters import LagFilter
 from .operator import Operator
 from .probes import Probes
 from .series import column_dots
 
 REACH = 0.99
-_KEEP_FACTORS = 2000
 
 
 class ResolventGrid:
@@ -29,7 +28,7 @@ class ResolventGrid:
             backend = backend_for(m, probes=256)
             m.cache["resolvent"] = backend.name, *backend.traces(self._nodes(self._count))
         self.backend, self._first, self._gram = m.cache["resolvent"]
-        self._solvers = m.cache.setdefault("node solvers", {}) if m.n <= _KEEP_FACTORS else {}
+        self._solvers: dict[float, Solver] = {}
 
     def _nodes(self, count: int) -> Array:
         return np.tanh(np.arctanh(REACH) * chebyshev.chebpts1(count)) / self.m.radius
@@ -55,7 +54,7 @@ class ResolventGrid:
         found = []
         for node in self._nodes(count):
             solver = self._solvers.get(node) or lu_solver(identity_minus(m.matrix, node))
-            if count < self._count or m.n <= _KEEP_FACTORS:
+            if count < self._count:  # The draws come back for these.
                 self._solvers[node] = solver
             found.append(column_dots(pulled, solver(right, False)))
         return self._weights(points, count) @ np.array(found)

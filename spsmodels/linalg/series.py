@@ -1,11 +1,11 @@
 """Expansions of functions of W in polynomials, which need only products with W."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._caching import cached_property
 from .._typing import Array, Sparse
 from ..exceptions import EstimationError
 

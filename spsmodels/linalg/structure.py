@@ -1,12 +1,12 @@
 """What the graph of W allows: a local ordering, a symmetric form, a forecast of fill-in."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from .._caching import cached_property
 from .._typing import Array, Sparse
 
 # A wider range of scales would cost digits on the way back from the symmetric form.

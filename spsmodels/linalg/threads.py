@@ -4,29 +4,30 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from .._typing import Sparse
 
 _controller = cache(ThreadpoolController)
-_lock = threading.Lock()
-_users: list[Any] = []
+_limiting = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    # The limit is global, so the first thread in sets it and the last one out restores it.
-    with _lock:
-        _users.append(_users[0] if _users else _controller().limit(limits=1, user_api="blas"))
-    try:
+    # The limit is global, so only the first thread in touches it. It must be set and restored by
+    # a `with` in that thread, or threadpoolctl ignores other threads' limits from then on.
+    if not _limiting.acquire(blocking=False):
         yield
+        return
+    try:
+        blas = _controller().select(user_api="blas")
+        # Restoring a limit of one that the user has lifted meanwhile would make it last.
+        threaded = any(library.num_threads != 1 for library in blas.lib_controllers)
+        with blas.limit(limits=1) if threaded else nullcontext():
+            yield
     finally:
-        with _lock:
-            limit = _users.pop()
-            if not _users:
-                limit.restore_original_limits()
+        _limiting.release()
 
 
 def threads_for(matrix: Sparse, columns: int) -> AbstractContextManager[None]:

@@ -46,6 +46,9 @@ class SpatialGMM(GMM):
         self.data.xnames = problem.names
         self.data.ynames = model.endog_names
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.spatial_model, self._steps.w_lags)
+
     @classmethod
     def from_formula(
         cls, formula: str, data: Any, w: Any, *, model: Any, w_lags: int = 2, **options: Any

@@ -1,9 +1,8 @@
 """How a change in a regressor travels: the matrices S^-1 V, for V = I, W_1, ..., W_q."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._caching import cached_property
 from .._typing import Array
 from ..estimators import Estimate, Problem
 from ..linalg import Backend, FactorFree, LagFilter, Probes, backend_for, product
@@ -21,6 +20,9 @@ class Multipliers:
         self.rho = found.params[problem.k : problem.k_mean]
         self._traces = found.lag_traces
         self.estimated = problem.lag and found.backend == FactorFree.name
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_backend"}
 
     @cached_property
     def probes(self) -> Probes:

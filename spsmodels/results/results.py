@@ -3,7 +3,6 @@
 import os
 import pickle
 from collections.abc import Sequence
-from functools import cached_property
 from typing import IO, Any, Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ from statsmodels.base import wrapper
 from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.iolib import summary2
 
+from .._caching import cached_property
 from .._charts import draw_panels
 from .._messages import check_choice, check_count, check_flag, check_level, warn
 from .._typing import Array, Seed
@@ -284,6 +284,10 @@ class SpatialResults(FitResults):
         else:
             fname.write(content)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Bound methods, such as res.spec_test, belong to this object and not to its wrapper.
+        return _unwrapped, (SpatialResultsWrapper(self),)
+
     def _state(self) -> dict[str, Any]:
         found = stored.encode_estimate(self._estimate)
         return {"format": stored.FORMAT_VERSION, "estimate": found, "prsquared": self.prsquared}
@@ -307,6 +311,10 @@ class SpatialResultsWrapper(LikelihoodResultsWrapper):
 
 
 wrapper.populate_wrapper(SpatialResultsWrapper, SpatialResults)
+
+
+def _unwrapped(results: SpatialResultsWrapper) -> SpatialResults:
+    return results._results
 
 
 def announce(model: DataModel, found: Estimate) -> SpatialResultsWrapper:

@@ -1,9 +1,9 @@
 """The part of the results that tests the model, or compares it with others."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, Literal
 
+from .._caching import cached_property
 from .._typing import Seed
 from ..diagnostics import (
     Fit,
