@@ -8,20 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .._messages import listing
 from .._typing import Sparse
 from ..exceptions import InputError
-from .transform import freeze
+from .ids import is_default
+from .rounding import was_rounded
+from .tables import edge_list_advice, read_table
+from .transform import freeze, standardise_rows
 
 
 @dataclass(frozen=True)
 class Weights:
-    """A private float64 copy of W. A bare matrix has the ids 0 to n - 1."""
+    """A private float64 copy of W. A bare matrix has the ids 0 to n - 1.
+
+    ``reordered`` says how libpysal came to choose the order of the ids, if it did.
+    """
 
     matrix: Sparse
     ids: pd.Index
     name: str
+    reordered: str | None = None
 
 
 def as_list(w: Any) -> list[Any]:
@@ -40,7 +48,8 @@ def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
     matrix, ids = _read(w, name)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(
-            f"{name} has shape {matrix.shape}. It must be square: one row and one column per unit."
+            f"{name} has shape {matrix.shape}. It must be square: one row and one column per unit. "
+            + (edge_list_advice(name) if matrix.shape[1] in (2, 3) else "")
         )
     matrix = freeze(matrix)
     ids = pd.RangeIndex(matrix.shape[0]) if ids is None else ids
@@ -53,7 +62,8 @@ def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
         rows = np.unique(matrix.tocoo().row[~np.isfinite(matrix.data)])
         raise InputError(
             f"{name} has NaN or infinite weights in the rows {listing(ids[rows])}. Inverse "
-            "distances between coincident points and standardised islands do this: set them to 0."
+            "distances between coincident points, standardised islands and empty cells do this: "
+            "set them to 0."
         )
     if not matrix.nnz:
         raise InputError(
@@ -66,7 +76,23 @@ def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
             "own neighbour. Kernel weights include it: remove it with "
             "libpysal.weights.fill_diagonal(w, 0), Graph.assign_self_weight(0) or setdiag(0)."
         )
-    return Weights(matrix, ids, name)
+    if not diagonal and was_rounded(matrix):
+        matrix = standardise_rows(matrix)
+    return Weights(matrix, ids, name, _reordered(w, matrix, ids))
+
+
+def _reordered(w: Any, matrix: Sparse, ids: pd.Index) -> str | None:
+    if is_default(ids):
+        return None
+    if not getattr(w, "id_order_set", True) and list(w.neighbors) != list(w.id_order):
+        return "libpysal sorted them"
+    if hasattr(w, "unique_ids") and not ids.is_monotonic_increasing:
+        count, groups = csgraph.connected_components(matrix, directed=False)
+        sizes = np.bincount(groups)
+        complete = matrix.nnz == sizes @ (sizes - 1)
+        if count > 1 and complete and np.count_nonzero(np.diff(groups)) == count - 1:
+            return "libpysal arranged them block by block"
+    return None
 
 
 def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
@@ -74,14 +100,10 @@ def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
     if sparse.issparse(w):
         return _copy(w, name), None
     if isinstance(w, pd.DataFrame):
-        if set(w.index) != set(w.columns):
-            raise InputError(
-                f"The DataFrame {name} must have the same ids on its rows and columns. "
-                f"Pass {name}.to_numpy() to use it by position."
-            )
-        return _copy(w.loc[:, w.index].to_numpy(), name), w.index.copy()
+        values, ids = read_table(w, name)
+        return _copy(values, name), ids
     if hasattr(w, "adjacency") and hasattr(w, "unique_ids"):
-        return _from_graph(w)
+        return _from_graph(w, name)
     if hasattr(w, "neighbors") and hasattr(w, "id_order"):
         return _from_neighbours(w, name)
     if hasattr(w, "sparse") and hasattr(w, "id_order"):
@@ -92,7 +114,16 @@ def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
             f"{name} is a path. Read the file first: libpysal.io.open({str(w)!r}).read()."
         )
     if isinstance(w, np.ndarray | list | tuple) and np.ndim(w) == 2:
-        return _copy(np.asarray(w), name), None
+        # A masked weight is no link, whatever value lies under the mask.
+        return _copy(np.asarray(np.ma.filled(w, 0)), name), None
+    if isinstance(w, pd.Series) and w.index.nlevels == 2:
+        raise InputError(f"{name} is a Series: use reset_index(). {edge_list_advice(name)}")
+    if type(w).__module__.startswith("polars"):
+        raise InputError(f"{name} is a polars table, which has no ids. Pass {name}.to_pandas().")
+    if isinstance(w, dict):
+        raise InputError(
+            f"{name} is a dict. For lists of neighbours, use libpysal.weights.W({name})."
+        )
     raise InputError(
         f"{name} must be a libpysal W, WSP or Graph, a scipy sparse matrix or a square array, "
         f"not {type(w).__name__}."
@@ -112,7 +143,7 @@ def _index(ids: Any) -> pd.Index:
     return pd.Index(ids, tupleize_cols=False)
 
 
-def _from_graph(graph: Any) -> tuple[Sparse, pd.Index]:
+def _from_graph(graph: Any, name: str) -> tuple[Sparse, pd.Index]:
     # Graph.sparse can disagree with unique_ids; the adjacency table cannot.
     table = graph.adjacency
     ids = pd.Index(graph.unique_ids)
@@ -120,6 +151,8 @@ def _from_graph(graph: Any) -> tuple[Sparse, pd.Index]:
         ids.get_indexer(level)[codes]
         for level, codes in zip(table.index.levels, table.index.codes, strict=True)
     )
+    if (cols < 0).any():
+        raise _stray_neighbours(name)
     values = table.to_numpy(dtype=np.float64, copy=True)
     return sparse.csr_array((values, (rows, cols)), shape=(len(ids),) * 2), ids
 
@@ -138,8 +171,13 @@ def _from_neighbours(w: Any, name: str) -> tuple[Sparse, pd.Index]:
     else:
         cols = ids.get_indexer(pd.Index(list(flat), tupleize_cols=False))
     if len(values) != len(cols) or ((cols < 0) | (cols >= len(ids))).any():
-        raise InputError(
-            f"{name} lists neighbours that are not among its ids, or that have no weight. "
-            "Rebuild it from the geometry."
-        )
+        raise _stray_neighbours(name)
     return sparse.csr_array((values, cols, indptr), shape=(len(ids),) * 2), ids
+
+
+def _stray_neighbours(name: str) -> InputError:
+    return InputError(
+        f"{name} lists neighbours that are not among its ids, or that have no weight. A list of "
+        "links does this when a unit is only ever named as a neighbour. Give every unit a row, "
+        "or rebuild it from the geometry."
+    )

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from .._typing import Array, Sparse
 from ..exceptions import InputError
+from .rounding import was_rounded
 
 NORMALIZATIONS = (None, "row", "spectral", "minmax")
 
@@ -31,9 +32,8 @@ def count_islands(matrix: Sparse) -> int:
 
 
 def _is_row_standardised(matrix: Sparse) -> bool:
-    # The tolerance admits weights that went through a .gwt file, which keeps six digits.
     sums = matrix.sum(axis=1)[np.diff(matrix.indptr) > 0]
-    return bool(np.allclose(sums, 1, rtol=0, atol=1e-5))
+    return bool(np.allclose(sums, 1, rtol=0, atol=1e-5)) or was_rounded(matrix)
 
 
 def describe_scaling(matrix: Sparse) -> str:
@@ -43,7 +43,7 @@ def describe_scaling(matrix: Sparse) -> str:
     return "binary" if (matrix.data == 1).all() else "unstandardised"
 
 
-def _standardise_rows(matrix: Sparse) -> Sparse:
+def standardise_rows(matrix: Sparse) -> Sparse:
     sums = np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
     if (sums <= 1e-12 * np.abs(matrix.data)).any():
         raise InputError(
@@ -60,7 +60,7 @@ def normalized(matrix: Sparse, how: str | None, radius: Callable[[Sparse], float
     if how is None:
         return matrix
     if how == "row":
-        return _standardise_rows(matrix)
+        return standardise_rows(matrix)
     if how == "spectral":
         return freeze(matrix / radius(matrix))
     size = abs(matrix)
@@ -75,5 +75,5 @@ def take(matrix: Sparse, rows: Array, *, restandardise: bool = True) -> Sparse:
     if not part.nnz:
         raise InputError("No two of the remaining rows are neighbours in W. Keep more rows.")
     if restandardise and len(rows) < matrix.shape[0] and _is_row_standardised(matrix):
-        return _standardise_rows(part)
+        return standardise_rows(part)
     return part

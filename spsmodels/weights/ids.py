@@ -1,0 +1,77 @@
+"""Compare ids, however a file spelt them."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+
+_WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
+
+
+def key(value: Any) -> Any:
+    """One spelling for 1001, 1001.0, "1001" and " 01001"."""
+    if isinstance(value, tuple):
+        return tuple(map(key, value))
+    if isinstance(value, str):
+        number = _WHOLE_NUMBER.fullmatch(value.strip())
+        return int(number[1]) if number else value.strip()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return int(value)
+    return value
+
+
+def keys(labels: pd.Index) -> pd.Index:
+    if labels.dtype.kind in "iu":
+        return labels
+    return pd.Index([key(value) for value in labels], tupleize_cols=False)
+
+
+def locate(labels: pd.Index, ids: pd.Index) -> Array:
+    """The position of each label among the unique ``ids``, or -1."""
+    labels, ids = labels.to_flat_index(), ids.to_flat_index()
+    found = ids.get_indexer(labels)
+    if (found < 0).any() and (plain := keys(ids)).is_unique:
+        return plain.get_indexer(keys(labels))
+    return found
+
+
+def is_default(labels: pd.Index) -> bool:
+    """Whether the labels are only the row numbers."""
+    return bool(labels.equals(pd.RangeIndex(len(labels))))
+
+
+def _in_natural_order(ids: pd.Index) -> bool:
+    """Whether the ids rise, with the numbers inside them read as numbers."""
+
+    def pieces(label: Any) -> list[Any]:
+        parts = re.split(r"(\d+)", str(label))
+        return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+
+    order = list(map(pieces, ids))
+    return order == sorted(order)
+
+
+def sorted_as_text(ids: pd.Index) -> bool:
+    """Whether the ids run as "1", "10", "11", "2" do."""
+    texts = list(map(str, ids))
+    return texts == sorted(texts) and not _in_natural_order(ids)
+
+
+def id_columns(frame: pd.DataFrame | None, ids: pd.Index) -> dict[Any, Array]:
+    """The columns and index levels that hold only ``ids``, once each, with their positions."""
+    if frame is None:
+        return {}
+    levels = [name for name in frame.index.names if name is not None]
+    candidates = [*frame.items(), *((name, frame.index.get_level_values(name)) for name in levels)]
+    known = keys(ids)
+    found: dict[Any, Array] = {}
+    for name, column in candidates:
+        head = [key(value) for value in column.array[:5]]
+        if all(isinstance(k, int | str | np.integer) and k in known for k in head):
+            positions = locate(pd.Index(column), ids)
+            if (positions >= 0).all() and pd.Index(positions).is_unique:
+                found.setdefault(name, positions)
+    return found

@@ -1,0 +1,46 @@
+"""Recognise a row-standardised W that was stored with too few digits."""
+
+import numpy as np
+
+from .._typing import Array, Sparse
+
+_DIGITS = (3, 4, 5, 6)
+# Row sums this near to 1 are exact, and this near are so in float32 or with seven digits.
+_EXACT, _SINGLE = 1e-13, 2e-6
+# Errors of unequal weights mostly cancel, so a wider gap than this is taken as meant.
+_WIDEST_GAP = 0.05
+
+
+def _on_grid(values: Array, unit: Array | float) -> bool:
+    """The tolerance admits text that was then read as float32."""
+    steps = values / unit
+    return bool((np.abs(steps - np.round(steps)) <= 1.2e-7 * np.abs(steps)).all())
+
+
+def _rounding_unit(values: Array) -> Array | None:
+    """The place of each weight's last digit, for a number of decimals or of significant digits."""
+    for part in (values[:100], values):  # Most W fail on their first few weights.
+        leading = 10.0 ** np.floor(np.log10(np.abs(part)) + 1e-6)
+        units = [unit for d in _DIGITS for unit in (10.0**-d, 10.0 ** (1 - d) * leading)]
+        fitting = [np.broadcast_to(unit, part.shape) for unit in units if _on_grid(part, unit)]
+        if not fitting:
+            return None
+    return np.max(fitting, axis=0)
+
+
+def was_rounded(matrix: Sparse) -> bool:
+    """Whether the rows miss a sum of 1, but by no more than their stored digits explain."""
+    starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
+    shortfall = 1 - np.add.reduceat(matrix.data, starts)
+    gaps = np.abs(shortfall)
+    if gaps.max() <= _SINGLE:
+        return bool(gaps.max() > _EXACT)
+    if gaps.max() > 0.5 or (unit := _rounding_unit(matrix.data)) is None:
+        return False
+    allowed = np.add.reduceat(unit, starts) / 2
+    equal = np.maximum.reduceat(matrix.data, starts) == np.minimum.reduceat(matrix.data, starts)
+    if (np.abs(matrix.data) < 1.5 * unit).any():
+        # Some weights are as small as the last digit, so smaller ones may have become zero.
+        allowed = np.where((shortfall > 0) & ~equal, matrix.shape[0] * unit.max() / 2, allowed)
+    allowed = np.where(equal, allowed, np.minimum(allowed, _WIDEST_GAP))
+    return bool((gaps <= allowed + _SINGLE).all())

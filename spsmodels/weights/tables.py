@@ -1,0 +1,72 @@
+"""Read W from a DataFrame, or say what the table is instead."""
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing
+from .._typing import Array
+from ..exceptions import InputError
+from .ids import is_default, keys, locate
+
+
+def edge_list_advice(name: str) -> str:
+    return (
+        f"If {name} lists links, a row each, build the weights from a DataFrame of them with "
+        "libpysal.graph.Graph.from_adjacency(table, focal_col=, neighbor_col=, weight_col=), and "
+        "name the data's ids with ids=."
+    )
+
+
+def read_table(table: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:
+    """The matrix and its ids. A CSV file gives back numbers down the side and text on top."""
+    if table.shape[0] != table.shape[1]:
+        raise InputError(f"{name} has shape {table.shape}, and must be square. {_why(table, name)}")
+    try:
+        values = table.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} holds text, not numbers. Read the file with decimal= or na_values=, and with "
+            "index_col=0 if its first column holds the ids."
+        ) from None
+    rows, columns = table.index.to_flat_index(), table.columns.to_flat_index()
+    if not (rows.is_unique and columns.is_unique):
+        raise InputError(f"{name} has duplicate ids. Give each row and column its own.")
+    if (order := locate(rows, columns)).min() >= 0:
+        return values[:, order], rows.copy()
+    if is_default(rows):  # Saved with index=False, so only the header has the ids.
+        return values, columns.copy()
+    if (order >= 0).any():
+        raise InputError(
+            f"{name} has rows for {listing(rows[order < 0])}, but no columns. {_fill(name)}"
+        )
+    raise InputError(
+        f"{name} has the ids {listing(rows, 3)} on its rows, but {listing(columns, 3)} on its "
+        f"columns. If the columns are in the order of the rows, pass "
+        f"{name}.set_axis({name}.index, axis=1)."
+    )
+
+
+def _fill(name: str) -> str:
+    return (
+        f"A pivot leaves out units without links: use {name}.reindex(index=ids, columns=ids)"
+        ".fillna(0), with the ids of all the units."
+    )
+
+
+def _why(table: pd.DataFrame, name: str) -> str:
+    rows, columns = table.shape
+    if columns <= 4 and rows > columns:
+        return edge_list_advice(name)
+    if columns == 1:
+        return "Read the file with sep=."
+    labelled = keys(table.columns).isin(keys(table.index)).mean() > 0.5
+    if labelled and not is_default(table.index):
+        return _fill(name)
+    if columns == rows + 1:
+        if pd.to_numeric(table.columns[:1].astype(str), errors="coerce")[0] == 0:
+            return "Its first row was taken for a header: read the file with header=None."
+        return (
+            "Its first column seems to hold the ids: read the file with index_col=0, or pass "
+            f"{name}.set_index({table.columns[0]!r})."
+        )
+    return "It needs one row and one column for each unit."
