@@ -5,8 +5,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ._charts import new_axes, plain
-from ._messages import check_choice, listing
-from .exceptions import AlignmentError, InputError
+from ._messages import check_choice
+from .data.shapes import rows_of_shapes
+from .exceptions import InputError
 from .results import Impacts
 
 __all__ = ["plot_impact_map"]
@@ -32,7 +33,8 @@ def plot_impact_map(
     ----------
     impacts : Impacts
     gdf : GeoDataFrame
-        Indexed like the data of the fit. Units outside the fit are grey.
+        It is matched by the fit's ids if it holds them, and else by the index of the fit's data.
+        Units outside the fit are grey.
     variable : str
     effect : {"direct", "received", "emitted"}
     ax : matplotlib Axes, optional
@@ -48,13 +50,8 @@ def plot_impact_map(
     if not hasattr(gdf, "set_geometry") or not hasattr(gdf, "crs"):
         raise InputError(f"gdf must be a GeoDataFrame, not {type(gdf).__name__}.")
     values = impacts.by_unit()[f"{variable}_{effect}"]
-    if not values.index.equals(gdf.index):
-        if len(absent := values.index.difference(gdf.index)) or not values.index.is_unique:
-            raise AlignmentError(
-                f"gdf must be indexed like the data of the fit; it lacks {listing(absent)}. "
-                "Give both the same unique index."
-            )
-        values = values.reindex(gdf.index)
+    rows = rows_of_shapes(impacts._matching, values.index, gdf)
+    values = values.iloc[rows].where(rows >= 0)
     ax = new_axes() if ax is None else ax
     defaults: dict[str, Any] = {"legend": True, "cmap": "viridis"}
     if values.min() < 0 < values.max():

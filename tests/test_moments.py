@@ -185,7 +185,8 @@ def test_hac_kernels():
     assert_allclose(model.fit("2sls", "hac", w_hac=0.4 * np.eye(121)).bse, white.bse)
     near = (w > 0) * 0.2
     with_diagonal = model.fit("2sls", "hac", w_hac=near + np.eye(121))
-    assert_allclose(model.fit("2sls", "hac", w_hac=near).bse, with_diagonal.bse)
+    with pytest.warns(InferenceWarning, match=r"K\(0\) cannot be known.*taken as 1\."):
+        assert_allclose(model.fit("2sls", "hac", w_hac=near).bse, with_diagonal.bse)
     signs = np.sign(white.resid.to_numpy())
     with pytest.warns(InferenceWarning, match="negative"):
         model.fit("2sls", "hac", w_hac=(np.outer(signs, signs) < 0) + np.eye(121))

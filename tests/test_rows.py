@@ -2,6 +2,7 @@
 
 import copy
 
+import geopandas
 import libpysal
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from cases import CRIME, REFERENCE
 from libpysal.graph import Graph
 from libpysal.weights import Kernel, W
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import sparse
 
@@ -226,3 +228,90 @@ def test_negative_weights_flip_rho(columbus):
     assert_allclose(rho(data, -w.sparse), -RHO, 1e-6)
     with pytest.raises(InputError, match="negative weights"):
         rho(data, -w.sparse, normalize="row")
+
+
+NAMES = [f"u{(5 * i) % 49}" for i in range(49)]
+
+
+def test_position_is_a_guess_that_warns_once(columbus):
+    data, w = columbus
+    named = relabelled(w, NAMES)
+    with pytest.warns(DataWarning, match="a guess") as caught:
+        res = sps.SAC.from_formula(CRIME, data, named, w_error=relabelled(w, range(101, 150)))
+    assert len(caught) == 1
+    assert_allclose(
+        res.loglike([40, -1, 0, 0.3, 0.1]),
+        sps.SAC.from_formula(CRIME, data, w).loglike([40, -1, 0, 0.3, 0.1]),
+    )
+    for frame, options in (
+        (data, {"align": "position"}),
+        (data, {"ids": NAMES}),
+        (data.assign(name=NAMES), {}),
+        (data.set_index("POLYID")[::-1], {"ids": pd.Series(NAMES, data["POLYID"])}),
+    ):
+        assert_allclose(rho(frame, named, **options), RHO, 1e-6)
+
+
+@pytest.mark.parametrize("kind", ["dict", "text", "blocks"])
+def test_an_order_that_was_not_the_users_is_refused(columbus, kind):
+    data, w = columbus
+    ids = list(map(str, range(80, 129))) if kind == "text" else NAMES
+    right = pd.DataFrame(w.full()[0], ids, ids)
+    if kind == "dict":
+        given = W({ids[i]: [ids[j] for j in near] for i, near in w.neighbors.items()})
+    elif kind == "text":
+        given = right.sort_index().sort_index(axis=1)
+    else:
+        region = (data["X"] // 5).to_numpy()
+        given = Graph.build_block_contiguity(pd.Series(region, ids))
+        right = pd.DataFrame((region[:, None] == region) - np.eye(49), ids, ids)
+    with pytest.raises(AlignmentError, match="unlikely to be that of the rows") as caught:
+        rho(data, given)
+    assert "align=" not in str(caught.value)
+    options = {"ids": ids, "normalize": "row"}
+    assert_allclose(rho(data, given, **options), rho(data, right, **options))
+
+
+def test_all_the_columns_of_ids_are_named(columbus):
+    data, w = columbus
+    data.insert(0, "old", np.random.default_rng(0).permutation(49) + 1)
+    for frame in (data, data.sort_values("INC"), data[5:].reset_index(drop=True)):
+        with pytest.raises(AlignmentError, match="They disagree") as caught:
+            rho(frame, relabelled(w, data["POLYID"]))
+        assert all(f"ids={name!r}" in str(caught.value) for name in ("old", "POLYID"))
+        assert "align=" not in str(caught.value)
+
+
+def test_a_filtered_and_renumbered_frame_is_not_told_to_use_its_index(columbus):
+    data, w = columbus
+    with pytest.raises(AlignmentError, match="subset=") as caught:
+        rho(data[["CRIME", "INC", "HOVAL"]][5:].reset_index(drop=True), w)
+    assert "align=" not in str(caught.value)
+
+
+def test_a_second_w_follows_the_ids_of_the_first(columbus):
+    data, w = columbus
+    first = pd.DataFrame(w.full()[0], NAMES, NAMES)
+    res = sps.SAR.from_formula(CRIME, data.assign(name=NAMES), first).fit()
+    again = res.spec_test("moran", w=first.iloc[::-1], inference="asymptotic")
+    assert_allclose(again.statistic, res.spec_test("moran", inference="asymptotic").statistic)
+
+
+@pytest.mark.parametrize("own_ids", [False, True])
+def test_the_map_matches_by_the_fits_ids(columbus, own_ids):
+    data, w = columbus
+    data["key"] = NAMES if own_ids else np.arange(49)
+    expected = sps.SAR.from_formula(CRIME, data, w).fit().impacts().by_unit()["INC_emitted"]
+    moved = data.sort_values("INC").reset_index(drop=True)
+    impacts = (
+        sps.SAR.from_formula(CRIME, moved, relabelled(w, data["key"]), ids="key").fit().impacts()
+    )
+    shapes = geopandas.GeoDataFrame(
+        data[["key"]], geometry=geopandas.points_from_xy(data.X, data.Y)
+    )
+    for gdf in (shapes, shapes.set_index("key"), *[shapes.rename(columns={"key": "k"})] * own_ids):
+        drawn = sps.graphics.plot_impact_map(impacts, gdf, "INC").axes[0].collections[0]
+        assert_allclose(drawn.get_array(), expected, 1e-6)
+    with pytest.raises(AlignmentError, match="a column called 'key'"):
+        sps.graphics.plot_impact_map(impacts, shapes.drop(columns="key"), "INC")
+    pyplot.close("all")

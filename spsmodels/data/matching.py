@@ -1,12 +1,12 @@
 """Which unit of each W each row is, through matching, dropped rows and normalisation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import Note, check_choice, listing
+from .._messages import Note, check_choice, listing, warn
 from .._typing import Array, Sparse
 from ..exceptions import AlignmentError, DataWarning, InputError, IslandWarning
 from ..linalg import Operator, operator_for
@@ -21,8 +21,12 @@ from ..weights import (
     normalized,
     take,
     to_weights,
+    unit_kernel,
 )
+from ..weights.ids import is_default, locate
 from .frame import describe_columns
+
+_GUESSED = "which is a guess"
 
 
 def rows_of(data: pd.DataFrame, ids: Any, align: str, labelled: bool = True) -> Rows:
@@ -38,9 +42,25 @@ def rows_of(data: pd.DataFrame, ids: Any, align: str, labelled: bool = True) -> 
         if ids in data.index.names:
             return Rows(data.index.get_level_values(ids), "index", f"index level {ids!r}")
         raise InputError(f"ids={ids!r} is not a column. {describe_columns(data.columns)}")
+    if labelled and isinstance(ids, pd.Series):
+        ids = _in_row_order(ids, data.index)
     if len(ids) != len(data):
         raise InputError(f"ids has {len(ids)} values, but the data have {len(data)} rows.")
     return Rows(pd.Index(list(ids), tupleize_cols=False), "index", "given ids")
+
+
+def _in_row_order(ids: pd.Series, index: pd.Index) -> pd.Series:
+    """A Series of ids that was taken before the rows were sorted goes by its labels."""
+    if ids.index.equals(index) or not (ids.index.is_unique and index.isin(ids.index).all()):
+        return ids
+    if len(ids) == len(index) and (is_default(index) or is_default(ids.index)):
+        warn(
+            DataWarning,
+            "ids has the data's row numbers in another order, and was taken by position. Pass "
+            "ids.loc[data.index] to go by its labels, or list(ids) to confirm its order.",
+        )
+        return ids
+    return ids.reindex(index)
 
 
 @dataclass(eq=False)
@@ -65,12 +85,33 @@ class RowMatch:
     def __post_init__(self) -> None:
         check_choice("normalize", self.normalize, NORMALIZATIONS)
 
+    @property
+    def units(self) -> pd.Index:
+        """The first W's id for each row."""
+        assert self.first is not None
+        return self.first[0][self.first[1]]
+
+    def _through_first(self, weights: Weights) -> Array | None:
+        """Positions in a W that has the ids of the first, in whatever order."""
+        if self.first is None:
+            return None
+        ids, positions = self.first
+        if ids.equals(weights.ids):
+            return positions
+        # A bare matrix has only positions, and align='position' may be meant for it.
+        if is_default(ids) or is_default(weights.ids):
+            return None
+        found = locate(self.units, weights.ids)
+        return found if (found >= 0).all() else None
+
     def _positions(self, weights: Weights, data: pd.DataFrame | None) -> Array:
-        if self.first is not None and self.first[0].equals(weights.ids):
-            return self.first[1]
-        positions, rule = match(self.rows, weights, data)
+        if (known := self._through_first(weights)) is not None:
+            return known
+        positions, rule, guess = match(self.rows, weights, data)
         if self.first is None:
             self.first, self.rule = (weights.ids, positions), rule
+        if guess and not any(_GUESSED in note.text for note in self.notes):
+            self.notes.append(Note(DataWarning, guess))
         return positions
 
     def add(
@@ -109,32 +150,34 @@ class RowMatch:
     def kernel(self, w: Any) -> Sparse:
         """HAC kernel weights, scaled so that each unit's own weight is 1."""
         weights = to_weights(w, "w_hac", diagonal=True)
-        matrix = take(weights.matrix, self._later_positions(weights), restandardise=False).copy()
-        own = matrix.diagonal()
-        if (
-            np.ptp(own) > 1e-9
-            or own[0] < 0
-            or describe_scaling(weights.matrix) == "row-standardised"
-        ):
-            raise InputError(
-                "w_hac must hold kernel weights, not standardised ones, with one value along "
-                "the diagonal. Build them with libpysal.weights.Kernel."
-            )
-        if own[0]:
-            return matrix / own[0]
-        return matrix + type(matrix)((np.ones(len(own)), np.diag_indices(len(own))))
+        return unit_kernel(weights.matrix, self._later_positions(weights))
 
     def _later_positions(self, weights: Weights) -> Array:
         """A later W may cover all the rows, or just those in the fit."""
+        if (known := self._through_first(weights)) is not None:
+            return known[self.keep]
+        rows, chosen = self.rows, self.keep
         if not self.keep.all() and len(weights.ids) == self.keep.sum():
-            kept = Rows(self.rows.labels[self.keep], self.rows.align, self.rows.source)
-            return match(kept, weights)[0]
+            found = locate(self.units[self.keep], weights.ids)
+            if (found >= 0).all() and not is_default(weights.ids):
+                return found
+            rows, chosen = replace(rows, labels=rows.labels[self.keep]), self.keep[self.keep]
         try:
-            return self._positions(weights, None)[self.keep]
-        except AlignmentError as error:
+            positions, _, guess = match(rows, weights)
+        except AlignmentError:
             raise AlignmentError(
-                f"{error} These options belong in the call that made the model."
+                f"{weights.name} has {len(weights.ids)} units, with the ids "
+                f"{listing(weights.ids, 3)}, and cannot be matched to the model's rows. Build it "
+                f"for the same {len(self.keep)} units as the model's W, with their ids: "
+                f"{listing(self.units, 3)}."
             ) from None
+        if guess:
+            warn(
+                DataWarning,
+                f"{weights.name} has other ids than the model's W, so it was matched by position, "
+                f"which is a guess. Give it the same ids: {listing(self.units, 3)}.",
+            )
+        return positions[chosen]
 
     def describe(self, operator: Operator) -> str:
         """One line on a W, for the summary."""

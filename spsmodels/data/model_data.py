@@ -175,7 +175,7 @@ class ModelData:
         else:
             by_label = rows.labels.to_flat_index().isin(labels.to_flat_index()).all()
             rows = replace(rows, align="index") if by_label else rows
-            order = match(rows, Weights(matrices[0], labels.to_flat_index(), "the fit"))[0]
+            order = match(rows, Weights(matrices[0], labels.to_flat_index(), "the fit")).positions
         return [operator_for(take(matrix, order)) for matrix in matrices]
 
     def _exog(self, data: pd.DataFrame) -> Array:

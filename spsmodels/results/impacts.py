@@ -39,7 +39,7 @@ class Impacts:
         check_choice("by", by, ("column", "variable"))
         check_choice("method", method, ("delta", "simulation"))
         check_count("nsim", nsim, 2)
-        self._index = data.index
+        self._index, self._matching = data.index, data.matching
         self._notes: list[str] = []
         changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")

@@ -1,0 +1,51 @@
+"""Kernel weights for HAC standard errors."""
+
+import numpy as np
+from scipy import sparse
+
+from .._messages import warn
+from .._typing import Array, Sparse
+from ..exceptions import InferenceWarning, InputError
+from .transform import describe_scaling, take
+
+# K(0) of libpysal's kernels. The triangular, exponential and boxcar ones have 1.
+_PEAKS = {
+    "gaussian": (2 * np.pi) ** -0.5,
+    "parabolic": 0.75,
+    "cosine": np.pi / 4,
+    "bisquare": 15 / 16,
+}
+
+
+def unit_kernel(whole: Sparse, rows: Array) -> Sparse:
+    """The kernel for these rows, scaled so that each unit's own weight is 1."""
+    own = whole.diagonal()
+    if (
+        np.ptp(own) > 1e-9
+        or own[0] < 0
+        or (describe_scaling(whole) == "row-standardised" and whole.nnz > len(own))
+    ):
+        raise InputError(
+            "w_hac must hold kernel weights, not standardised ones, with one value along "
+            "the diagonal. Build them with libpysal.weights.Kernel."
+        )
+    matrix = take(whole, rows, restandardise=False)
+    if own[0]:
+        return matrix / own[0]
+    return matrix / _missing_peak(whole.data.max()) + sparse.eye_array(len(rows), format="csr")
+
+
+def _missing_peak(largest: float) -> float:
+    """K(0) for a kernel without its diagonal, as a Graph is, judged by its largest weight."""
+    if max(_PEAKS.values()) < largest <= 1:
+        return 1.0
+    gaussian = 0.9 * _PEAKS["gaussian"] <= largest <= _PEAKS["gaussian"] + 1e-9
+    peak = _PEAKS["gaussian"] if gaussian else 1.0
+    others = ", ".join(f"{value:.4g} for {name}" for name, value in _PEAKS.items())
+    warn(
+        InferenceWarning,
+        f"w_hac has a zero diagonal, so K(0) cannot be known, and the standard errors depend on "
+        f"it. It was taken as {peak:.4g}. Set it with Graph.assign_self_weight or setdiag: 1 for "
+        f"triangular, {others}.",
+    )
+    return peak
