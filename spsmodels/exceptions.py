@@ -50,7 +50,7 @@ class DataWarning(SpatialWarning):
 
 
 class IslandWarning(DataWarning):
-    """Dropping rows left some units without neighbours."""
+    """Some units have no neighbours, in a way that can change the estimates."""
 
 
 class CollinearityWarning(DataWarning):

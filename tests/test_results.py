@@ -60,7 +60,8 @@ def test_summary_states_the_fit_and_the_weights():
         "4003.107",
     ):
         assert fact in text
-    assert "[1]" not in text
+    assert "[1] W is row-standardised and has 4 islands" in text
+    assert "[2]" not in text
 
 
 def test_names_stay_text_and_stay_aligned(columbus):

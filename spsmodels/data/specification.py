@@ -135,10 +135,11 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
             cause = f"is collinear with {_partners(triangle, kept, j, names)}"
         raise InputError(f"The column {names[j]!r} {cause}. Drop it from the model.")
     notes, full = [], problem
-    if lost:
-        dropped = listing((names[j] for j in lost), 20)
+    # The lag of a dummy for islands is all zero, which is not worth a warning.
+    if dropped := listing((names[j] for j in lost if problem.exog[:, j].any()), 20):
         text = f"Dropped these lags, as collinear with other columns: {dropped}."
         notes.append(Note(CollinearityWarning, text))
+    if lost:
         problem = _keeping(problem, [j for j in range(problem.k) if j in kept])
     if problem.n <= problem.k_params:
         _too_many(problem)

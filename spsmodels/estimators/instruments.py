@@ -55,8 +55,8 @@ def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False)
     stacked = np.array([values for _, values in columns.values()]).reshape(-1, problem.n).T
     basis, kept = orthonormal(stacked, 1e-10)
     notes = []
-    if len(kept) < len(names):
-        dropped = [name for j, name in enumerate(names) if j not in kept]
+    # The lag of a dummy for islands is all zero, which is not worth a warning.
+    if dropped := [name for j, name in enumerate(names) if j not in kept and stacked[:, j].any()]:
         text = f"Left out of the instruments, as collinear with the others: {listing(dropped, 12)}."
         notes.append(Note(CollinearityWarning, text))
     return Instruments(basis, sum(j < included for j in kept), tuple(notes))

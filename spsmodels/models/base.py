@@ -11,6 +11,7 @@ from .._typing import Array
 from ..data import DataModel, ModelData, sources, specification, variables
 from ..data.design import build_design
 from ..data.frame import subset_mask
+from ..data.islands import island_notes
 from ..data.matching import RowMatch, rows_of
 from ..data.model_data import add_weights
 from ..estimators import METHODS, Problem, estimate
@@ -109,6 +110,7 @@ class SpatialModel(DataModel):
             raise InputError("The model has no parameters. Add a regressor.")
         problem, notes = specification.checked(problem, design.outcome_name)
         index = data.index if keep.all() else data.index[keep]
+        notes += island_notes(problem, index)
         sample = ModelData(problem, index, design, matching, variables.term_table(design))
         self._attach(sample.describe(labelled, (*matching.notes, *notes)), sample)
         for note in self._labels.notes:

@@ -12,10 +12,16 @@ from .._messages import check_choice, warn
 from .._typing import Array
 from ..data import DataModel
 from ..diagnostics import Fit, SpecTestResult
+from ..diagnostics.result import About
 from ..estimators import Estimate, Problem, estimate
 from ..estimators.information import score_diagonals
 from ..estimators.projection import orthonormal, residualise, scaled_inverse
 from ..exceptions import InferenceWarning, InputError, NotApplicableError
+
+_COMMON_FACTOR = "gamma = -rho beta, so that the SDM is a spatial error model."
+_BREUSCH_PAGAN = About(
+    "breusch_pagan", "Breusch-Pagan test, studentised", "The innovations have one variance."
+)
 
 
 def _spans(exog: Array, columns: Array) -> bool:
@@ -93,8 +99,12 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
     )
     if by_ratio and found.method != "ml":
         raise NotApplicableError("method='lr' needs an ML fit. Use method='wald'.")
+    tested, advice = (
+        fit.label,
+        "SEM is too restrictive: keep the SDM, and report its indirect effects.",
+    )
     lagged_one = problem.w[0] @ problem.exog[:, constants]
-    if not _spans(problem.exog, lagged_one):
+    if refitted := not _spans(problem.exog, lagged_one):
         # SEM implies a lagged constant, which is a regressor of its own when row sums differ.
         if found.cov_type == "hac":
             raise NotApplicableError("With this W the test needs a refit. Use cov_type='robust'.")
@@ -105,6 +115,13 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
             lagged=problem.lagged | {problem.k: (constants[0], 0)},
         )
         found = estimate(problem, found.method, found.cov_type, found.w_lags, found.logdet)
+        tested += ", refitted with the lagged constant W1 as one more regressor"
+        # Only the refit nests SEM. The user's own SDM can fit worse than SEM does.
+        advice = (
+            "SEM is too restrictive beside the refit, which is not your model. Add W's row sums "
+            "as a regressor that is not lagged (with a row-standardised W, a dummy for the "
+            "islands), and compare again."
+        )
     df = len(problem.lagged)
     if by_ratio:
         sem = Problem(
@@ -120,17 +137,16 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
         statistic = max(2 * (found.llf - restricted.llf), 0.0)
     else:
         statistic = _common_factor_wald(problem, found)
-    return SpecTestResult(
-        "common_factor",
-        statistic,
-        float(stats.chi2.sf(statistic, df)),
-        df,
-        "gamma = -rho beta, so that the SDM is a spatial error model.",
-        "asymptotic",
-        {"method": "lr" if by_ratio else "wald"},
-        f"Common-factor test ({'likelihood ratio' if by_ratio else 'Wald'})",
-        fit.label,
-        "SEM is too restrictive: keep the SDM, and report its indirect effects.",
+    title = f"Common-factor test ({'likelihood ratio' if by_ratio else 'Wald'})"
+    details: dict[str, Any] = {"method": "lr" if by_ratio else "wald", "refitted": refitted}
+    details["rho"] = float(found.params[problem.k])
+    return About("common_factor", title, _COMMON_FACTOR).result(
+        statistic=statistic,
+        pvalue=stats.chi2.sf(statistic, df),
+        df=df,
+        details=details,
+        tested=tested,
+        advice=advice,
     )
 
 
@@ -175,15 +191,11 @@ def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> S
         absorbed = shift.T @ nonrobust.cov[problem.k :, problem.k :] @ shift
         variance = variance - absorbed * squares.var() / (2 * found.scale**2)
     statistic, df = float(score @ np.linalg.solve(variance, score)), basis.shape[1]
-    return SpecTestResult(
-        "breusch_pagan",
-        statistic,
-        float(stats.chi2.sf(statistic, df)),
-        df,
-        "The innovations have one variance.",
-        "asymptotic",
-        {},
-        "Breusch-Pagan test, studentised",
-        fit.label,
-        "ML is then in general inconsistent. Use fit(method='gmm') or fit(method='2sls').",
+    return _BREUSCH_PAGAN.result(
+        statistic=statistic,
+        pvalue=stats.chi2.sf(statistic, df),
+        df=df,
+        details={},
+        tested=fit.label,
+        advice="ML is then in general inconsistent. Use fit(method='gmm') or fit(method='2sls').",
     )
