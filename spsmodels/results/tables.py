@@ -1,9 +1,13 @@
-"""One table of estimates as text, HTML and LaTeX. Every name is escaped."""
+"""One table of estimates as text, HTML, LaTeX and CSV. Every name is escaped."""
 
+import csv
 import html
+import io
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 from statsmodels.iolib.summary import Summary
@@ -22,6 +26,9 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
+
+# Starts as a formula does, and is neither a negative number nor a lone dash.
+_FORMULA = re.compile(r"[=+@]|-(?!(inf|[\d.]+(e[-+]\d+)?)?$)")
 
 
 def _latex(text: str) -> str:
@@ -43,6 +50,21 @@ def estimate_row(name: str, values: Sequence[float]) -> list[str]:
     return [name, number(estimate), number(error), *test, number(low), number(high)]
 
 
+def _csv(rows: Iterable[Sequence[str]]) -> str:
+    """Quoted where needed. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        cells = (cell.strip() for cell in row)
+        writer.writerow(f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells)
+    return text.getvalue()
+
+
+class _Table(SimpleTable):
+    def as_csv(self, **options: Any) -> str:
+        return _csv([str(cell.data) for cell in row] for row in self)
+
+
 class TableSummary(Summary):
     """A statsmodels Summary: facts in two columns, long facts, estimates, then notes.
 
@@ -58,12 +80,22 @@ class TableSummary(Summary):
         notes: Sequence[str],
     ) -> None:
         super().__init__()
-        self._title, self._lines, self._notes = title, lines, notes
+        self._title, self._lines, self._notes = title, lines, list(notes)
         self._facts = [[*a, *b] for a, b in zip_longest(*columns, fillvalue=("", ""))]
         self._rows = [[*row, *[""] * (len(rows[0]) - len(row))] for row in rows]
         facts = self._facts + [[*line, "", ""] for line in lines]
-        self.tables = [SimpleTable(facts, title=title), SimpleTable(self._rows[1:], self._rows[0])]
+        self.tables = [_Table(facts, title=title), _Table(self._rows[1:], self._rows[0])]
         self.extra_txt = "\n".join(notes) or None
+
+    def add_extra_txt(self, etext: Iterable[str]) -> None:
+        """Add lines of your own below the table. The fit's warnings stay."""
+        self._notes += [etext] if isinstance(etext, str) else map(str, etext)
+        self.extra_txt = "\n".join(self._notes)
+
+    def as_csv(self) -> str:
+        """The summary as CSV."""
+        notes = ([note] for note in self._notes)
+        return _csv([[self._title], *self._facts, *self._lines, *self._rows, *notes])
 
     def as_text(self) -> str:
         """The summary as plain text."""
