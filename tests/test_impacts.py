@@ -1,6 +1,9 @@
 """Impacts against a dense inverse, and against finite differences of predictions."""
 
+import tracemalloc
+
 import dense
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,3 +177,24 @@ def test_by_unit_keeps_the_index(columbus):
     data = data.sort_values("INC")
     res = sps.SAR.from_formula(CRIME, data, w, align="index").fit()
     assert res.impacts().by_unit().index.equals(data.index)
+
+
+@pytest.mark.parametrize("terms", ["x + C(zone)", "x + C(zone, Sum)", "x * C(zone)"])
+def test_effects_by_variable_take_memory_in_proportion_to_x(terms):
+    rng = np.random.default_rng(0)
+    data = {"x": rng.normal(size=900), "y": rng.normal(size=900), "zone": np.arange(900) % 60}
+    res = sps.SAR.from_formula(f"y ~ {terms}", data, sps.simulate.groups([9, 11] * 45)).fit()
+    tracemalloc.start()
+    total = res.impacts(by="variable").total
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 12 * res.model.exog.nbytes
+    at = [res.predict(data | {"zone": np.full(900, level)}).mean() for level in (0, 7)]
+    assert_allclose(total["zone[T.7]"], at[1] - at[0])
+
+
+def test_dates_and_shapes_change_column_by_column(columbus):
+    data, w = columbus
+    shapes = geopandas.GeoDataFrame(data, geometry=geopandas.points_from_xy(data.X, data.Y))
+    res = sps.SAR.from_formula("CRIME ~ INC + geometry.x + geometry.y", shapes, w).fit()
+    assert_allclose(res.impacts(by="variable").total, res.impacts().total)

@@ -9,6 +9,7 @@ from cases import CRIME, SHAPES, design, synthetic, weakly_identified, weights
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
+from spsmodels.exceptions import DataWarning
 
 
 def with_lags(data, w):
@@ -116,3 +117,45 @@ def test_simulated_outcomes_have_the_models_moments(errors):
     )
     assert np.abs(np.corrcoef(shocks) - np.eye(121)).max() < 0.1
     pd.testing.assert_frame_equal(draws, res.simulate(4000, rng=0, errors=errors))
+
+
+@pytest.mark.parametrize("cls", [sps.SAR, sps.SDM, sps.SEM])
+def test_the_counterfactual_works_on_the_frame_that_was_fitted(columbus, cls):
+    data, w = columbus
+    data["g"] = ["lonely" if i == 3 else "ab"[i % 2] for i in range(49)]
+    data.loc[[3, 20], "INC"] = data.loc[30, "CRIME"] = np.nan
+    res = cls.from_formula(f"{CRIME} + g", data, w, missing="drop").fit()
+    change = res.predict(data.assign(HOVAL=data["HOVAL"] + 1)[::-1]) - res.predict()
+    assert change.notna().sum() == len(change) == 46
+    assert_allclose(change.mean(), res.impacts().total["HOVAL"])
+    # The unit that lacks only its outcome stays on the map, to be predicted.
+    rest = data.drop([3, 20])
+    kept = w.full()[0][rest.index][:, rest.index]
+    expected = res.predict(
+        rest, kept / kept.sum(axis=1)[:, None], conditional=True, align="position"
+    )
+    pd.testing.assert_series_equal(res.predict(data, conditional=True), expected)
+    with pytest.raises(ValueError, match="'HOVAL' in the rows 5"):
+        res.predict(data.assign(HOVAL=data["HOVAL"].mask(data.index == 5)))
+
+
+@pytest.mark.parametrize("count", [1, 49])
+def test_new_points_when_the_mean_needs_no_w(columbus, count):
+    res = sps.SEM.from_formula(CRIME, *columbus).fit()
+    new = pd.DataFrame({"INC": np.linspace(5, 20, count), "HOVAL": 30.0}).rename("new{}".format)
+    x, found = design(new, "INC", "HOVAL"), res.get_prediction(new)
+    assert_allclose(res.predict(new)[new.index], x @ res.params.iloc[:3])
+    assert_allclose(found.se_mean**2, np.diag(x @ res.cov_params().to_numpy()[:3, :3] @ x.T))
+    shape = dense.moments(res.params, design(columbus[0], "INC", "HOVAL"), columbus[1].full()[0])[1]
+    assert_allclose(found.se_obs**2 - found.se_mean**2, res.scale * np.trace(shape) / 49)
+
+
+@pytest.mark.parametrize("normalize", [None, "spectral"])
+def test_a_new_w_on_another_scale_warns(columbus, normalize):
+    data, w = columbus
+    uneven = (w.sparse > 0).multiply(np.linspace(1, 2, 49))
+    for old, new in ((w, w.sparse > 0), (w.sparse > 0, w), (uneven, uneven / 1000)):
+        res = sps.SLX.from_formula(CRIME, data, old, normalize=normalize).fit()
+        assert_allclose(res.predict(data, w=old), res.predict())
+        with pytest.warns(DataWarning, match="do not carry over"):
+            res.predict(data, w=new)

@@ -76,7 +76,7 @@ def test_imports_point_one_way():
         layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for name in imported_by(path):
             top, *rest = name.split(".")
-            assert top != "patsy" or layer in ("data", "models"), path
+            assert top != "patsy" or layer == "data", path
             if top == "spsmodels":
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), (path, name)
                 checked += 1

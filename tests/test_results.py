@@ -1,6 +1,9 @@
 """Summaries, tests on the parameters, model comparison and plots."""
 
+import csv
+import io
 import json
+import pickle
 
 import dense
 import geopandas
@@ -170,3 +173,29 @@ def test_pairwise_contrasts(columbus):
     res = sps.SAR.from_formula("CRIME ~ g", data.assign(g=list("abcabca") * 7), w).fit()
     found = res.t_test_pairwise("g").result_frame
     assert_allclose(found.loc["c-b", "coef"], res.params["g[T.c]"] - res.params["g[T.b]"])
+
+
+def test_csv_is_quoted_and_holds_no_formula(columbus):
+    data, w = columbus
+    names = ['a,"b"', "=1+1", "-x"]
+    x = data[["INC", "HOVAL", "OPEN"]].set_axis(names, axis=1).assign(c=1.0)
+    res = sps.SAR(data["CRIME"].rename("@y"), x, w).fit()
+    for table in (res.summary(), res.summary().tables[1], res.impacts().summary()):
+        rows = {row[0]: row for row in csv.reader(io.StringIO(table.as_csv()))}
+        assert {len(rows[name]) for name in (names[0], "'=1+1", "'-x")} == {7}
+        assert float(rows[names[0]][1]) < 0
+    assert "'@y" in res.summary().as_csv()
+
+
+def test_extra_text_shows_in_every_form(sdm):
+    table = sdm.summary()
+    table.add_extra_txt(["R&D note"])
+    assert "R&D note" in table.as_text() and "R&D note" in table.as_csv()
+    assert "R&amp;D note" in table.as_html() and r"R\&D note" in table.as_latex()
+
+
+def test_results_cannot_be_altered_through_the_model(sdm):
+    for res in (sdm, pickle.loads(pickle.dumps(sdm))):
+        for values in (res.model.exog, res.model.endog, sps.SpatialGMM(res.model).exog):
+            with pytest.raises(ValueError, match="read-only"):
+                values[:] = 0

@@ -1,104 +1,249 @@
 """From a table and the model's formulas to y, X and the instruments."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
 from .._caching import cached_property
-from .._messages import listing
+from .._messages import listing, warn
 from .._typing import Array
-from ..exceptions import InputError
+from ..exceptions import DataWarning, InputError, TooLargeError
 from . import formula
-from .frame import plain_column, select
+from .expressions import Expression, Value, gaps
+from .frame import select
+from .levels import UNSEEN, Levels, check_text
+
+MAX_ENTRIES = 200_000_000
+OUTCOME, REGRESSORS, INSTRUMENTS = range(3)
+# Missing values are dealt with before patsy, where rows can be named.
+_KEEP_ROWS = patsy.NAAction(NA_types=[])
+_DEALS_WITH_NAN = re.compile(r"fill|nan|isna|notna|null|where|interpolate|combine_first")
+
+Values = dict[str, Value]
+
+
+def termlists_of(
+    model: str | tuple[str, list[str]], instruments: str | list[str] | None
+) -> list[list[patsy.Term]]:
+    """The terms of y, X and the instruments, from formulas or from lists of plain columns."""
+    if isinstance(model, str):
+        description = formula.parse(model)
+        outcome, regressors = description.lhs_termlist, description.rhs_termlist
+        if len(outcome) != 1:
+            raise InputError(f"The formula needs one outcome, as in 'y ~ x', not {model!r}.")
+    else:
+        outcome, regressors = formula.lookup_terms([model[0]]), formula.lookup_terms(model[1])
+    if isinstance(instruments, str):
+        # With an intercept, a factor is coded without its base level.
+        extra = [patsy.INTERCEPT, *formula.side(instruments, "instruments")]
+    else:
+        extra = formula.lookup_terms(instruments or [])
+    for terms in (regressors, extra):
+        if [term.name() for term in terms].count("Intercept") > 1:
+            raise InputError(
+                "The column 'Intercept' has the name of the formula's own constant. Rename it, "
+                "write Q('Intercept'), or start the formula with '0 +'."
+            )
+    return [outcome, regressors, extra]
+
+
+class _Known(patsy.EvalFactor):
+    """An expression whose value is handed to patsy, which then only codes and multiplies."""
+
+    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
+        return 0
+
+    def eval(self, memorize_state: Any, data: Any) -> Any:
+        return data[self.code]
+
+
+def _known(term: patsy.Term) -> patsy.Term:
+    return patsy.Term([_Known(f.code, f.origin) if hasattr(f, "code") else f for f in term.factors])
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """The terms of y, X and the instruments: formula strings, or lists of plain columns.
+class Design:
+    """The model's formulas, with a private copy of the columns that they read.
 
-    ``namespace`` holds what the formulas read from the caller: modules, functions, constants.
+    As in statsmodels, expressions run on all of ``frame``, and then only the ``kept`` rows are
+    fitted. ``namespace`` holds what the formulas read from the caller, and ``arrays`` the names of
+    the caller's arrays that joined the frame. patsy's objects cannot be stored, so they are
+    rebuilt when first needed.
     """
 
     model: str | tuple[str, list[str]]
     instruments: str | list[str] | None
     namespace: Mapping[str, Any]
+    frame: pd.DataFrame
+    kept: Array
+    arrays: tuple[str, ...] = ()
 
     @cached_property
     def termlists(self) -> list[list[patsy.Term]]:
-        if isinstance(self.model, str):
-            description = formula.parse(self.model)
-            outcome, regressors = description.lhs_termlist, description.rhs_termlist
-            if len(outcome) != 1:
-                raise InputError(
-                    f"The formula needs one outcome, as in 'y ~ x', not {self.model!r}."
-                )
-        else:
-            outcome, regressors = (
-                formula.lookup_terms(n) for n in ([self.model[0]], self.model[1])
-            )
-        if isinstance(self.instruments, str):
-            # With an intercept, a factor is coded without its base level.
-            extra = [patsy.INTERCEPT, *formula.side(self.instruments, "instruments")]
-        else:
-            extra = formula.lookup_terms(self.instruments or [])
-        return [outcome, regressors, extra]
-
-    @property
-    def terms(self) -> list[patsy.Term]:
-        return [term for termlist in self.termlists for term in termlist]
-
-
-class Matrices(NamedTuple):
-    y: Array
-    exog: Array
-    instruments: dict[str, Array]
-
-
-class Design:
-    """A recipe with the rows that it learnt its levels and transforms on.
-
-    ``frame`` is a private copy of the columns in use. patsy's objects cannot be stored, so they
-    are rebuilt from it when first needed.
-    """
-
-    def __init__(self, recipe: Recipe, frame: pd.DataFrame) -> None:
-        self.recipe, self.frame = recipe, frame
+        return termlists_of(self.model, self.instruments)
 
     @cached_property
-    def _infos(self) -> list[patsy.DesignInfo]:
-        return formula.learn(self.recipe.termlists, self.frame, self.recipe.namespace)
+    def index(self) -> pd.Index:
+        """The labels of the fitted rows."""
+        return self.frame.index if self.kept.all() else self.frame.index[self.kept]
 
     @property
-    def info(self) -> patsy.DesignInfo:
-        return self._infos[1]
+    def fitted_frame(self) -> pd.DataFrame:
+        return self.frame if self.kept.all() else self.frame[self.kept]
 
     @property
     def outcome_name(self) -> str:
-        return self.recipe.termlists[0][0].name()
+        return self.termlists[OUTCOME][0].name()
 
-    def outcome(self, frame: pd.DataFrame) -> Array:
-        values, names = formula.evaluate(self._infos[0], frame), self._infos[0].column_names
-        if [name.rpartition("[")[2] for name in names] == ["False]", "True]"]:
-            return values[:, 1].copy()
-        if values.shape[1] != 1:
-            raise InputError(
-                f"The outcome {self.outcome_name!r} must be one numeric column, but it gives "
-                f"{listing(names, 3)}. Convert it with pd.to_numeric."
+    @property
+    def info(self) -> patsy.DesignInfo:
+        return self._learnt[1][REGRESSORS]
+
+    def _run_all(self) -> tuple[dict[str, Expression], Values]:
+        namespace = dict(self.namespace)
+        factors = formula.factors(term for terms in self.termlists for term in terms)
+        found = {f.name(): Expression(f, self.frame, namespace, self.arrays) for f in factors}
+        return found, {name: expression.learn(self.frame) for name, expression in found.items()}
+
+    def _code(self, values: Values) -> list[patsy.DesignInfo]:
+        """patsy's coding of the terms. One row is enough, since it carries all the levels."""
+        first = {
+            name: patsy.builtins.C(v.categorical()[:1], v.contrast)
+            if isinstance(v, Levels)
+            else v[:1]
+            for name, v in values.items()
+        }
+        termlists = [list(map(_known, terms)) for terms in self.termlists]
+        return patsy.design_matrix_builders(
+            termlists, lambda: iter([first]), patsy.EvalEnvironment([]), _KEEP_ROWS
+        )
+
+    @cached_property
+    def _learnt(self) -> tuple[dict[str, Expression], list[patsy.DesignInfo]]:
+        expressions, values = self._run_all()
+        return expressions, self._code(_on_rows(values, self.kept))
+
+    def first_reading(self, drop: bool) -> tuple["Design", list[Array]]:
+        """Check the values. Returns the design of the rows that are left, and its matrices."""
+        expressions, values = self._run_all()
+        missing = {name: gaps(value) for name, value in values.items()}
+        if not drop:
+            _require_present(
+                missing,
+                self.frame.index,
+                "Fill them in, or pass missing='drop' to drop these units from W too.",
             )
-        return values[:, 0]
+        design = replace(self, kept=~np.any(list(missing.values()), axis=0))
+        if not design.kept.any():
+            empty = [name for name, mask in missing.items() if mask.all()]
+            cause = f"{listing(empty)} is all NaN" if empty else "each has a missing value"
+            raise InputError(f"No rows are left: {cause}.")
+        values = _on_rows(values, design.kept)
+        for name, value in values.items():
+            design._review(expressions[name], value)
+        vars(design)["_learnt"] = expressions, design._code(values)
+        return design, [design._build(part, values, len(design.index)) for part in range(3)]
 
-    def exog(self, frame: pd.DataFrame) -> Array:
-        return formula.evaluate(self.info, frame)
+    def _review(self, expression: Expression, value: Value) -> None:
+        name, names, columns = expression.name, expression.names, expression.columns
+        if isinstance(value, Levels):
+            check_text(columns[0] if len(columns) == 1 else name, value, not names.bare)
+        else:
+            require_finite({name: value}, self.index)
+        if names.compares and not _DEALS_WITH_NAN.search(name):
+            hidden = self.fitted_frame[columns].isna().any(axis=1)
+            if hidden.any():
+                warn(
+                    DataWarning,
+                    f"{name} compares a missing value in the rows {listing(self.index[hidden])}. "
+                    "As in statsmodels, they stay in the fit. Leave them out with subset=, or say "
+                    "what they are with .fillna().",
+                )
 
-    def matrices(self) -> Matrices:
-        info = self._infos[2]
-        columns = zip(info.column_names, formula.evaluate(info, self.frame).T, strict=True)
-        instruments = {name: values for name, values in columns if name != "Intercept"}
-        return Matrices(self.outcome(self.frame), self.exog(self.frame), instruments)
+    def _build(self, part: int, values: Values, count: int) -> Array:
+        info = self._learnt[1][part]
+        if count * len(info.column_names) > MAX_ENTRIES:
+            raise TooLargeError(
+                f"The formula gives {len(info.column_names):,} columns for {count:,} rows; the "
+                f"limit is {MAX_ENTRIES:,} entries. Use factors with fewer levels."
+            )
+        if not info.factor_infos:
+            return np.ones((count, len(info.column_names)))
+        data = {n: v.categorical() if isinstance(v, Levels) else v for n, v in values.items()}
+        with np.errstate(all="ignore"):
+            matrix = np.asarray(patsy.build_design_matrices([info], data, _KEEP_ROWS)[0])
+        if part != OUTCOME or matrix.shape[1] == 1:
+            return matrix
+        if [name.rpartition("[")[2] for name in info.column_names] == ["False]", "True]"]:
+            return matrix[:, 1:].copy()
+        raise InputError(
+            f"The outcome {self.outcome_name!r} must be one numeric column, but it gives "
+            f"{listing(info.column_names, 3)}. Convert it with pd.to_numeric."
+        )
+
+    def column_names(self, part: int) -> list[str]:
+        return list(self._learnt[1][part].column_names)
+
+    def values(self, part: int, frame: pd.DataFrame) -> Values:
+        """The expressions of y or of X on other rows, with the levels of the fit."""
+        expressions, infos = self._learnt
+        found: Values = {}
+        for factor, known in infos[part].factor_infos.items():
+            value = expressions[name := factor.name()](frame)
+            if known.type == "categorical":
+                levels = value if isinstance(value, Levels) else Levels.of(value[:, 0], name)
+                value = levels.among(list(known.categories))
+            elif isinstance(value, Levels):
+                if not set(value.labels) <= {False, True}:
+                    raise InputError(
+                        f"{name!r} was numeric in the fit, but now holds "
+                        f"{listing(value.labels, 3)}. Convert it with pd.to_numeric."
+                    )
+                value = np.where(value.codes < 0, np.nan, value.codes)[:, None]
+            found[name] = value
+        return found
+
+    def matrix(self, part: int, frame: pd.DataFrame) -> Array:
+        """y or X on other rows. A row with a missing value or an unseen level is all NaN."""
+        values = self.values(part, frame)
+        matrix = self._build(part, values, len(frame))
+        for value in values.values():
+            matrix[gaps(value)] = np.nan
+        return matrix
+
+    def require_values(self, part: int, frame: pd.DataFrame, rows: Array) -> None:
+        """Say why some of these rows of ``matrix`` are not finite."""
+        values = self.values(part, frame)
+        for name, value in values.items():
+            if isinstance(value, Levels) and (unseen := rows & (value.codes == UNSEEN)).any():
+                found = self._learnt[0][name](frame)
+                found = found if isinstance(found, Levels) else Levels.of(found[:, 0], name)
+                raise InputError(
+                    f"{name!r} has levels that the fit has no coefficient for: "
+                    f"{listing(found.labels[i] for i in np.unique(found.codes[unseen]))}. Use "
+                    f"only {listing(value.labels, 10)}."
+                )
+        missing = {name: rows & gaps(value) for name, value in values.items()}
+        _require_present(missing, frame.index, "Every unit needs its regressors.")
+        require_finite(
+            {n: v[rows] for n, v in values.items() if not isinstance(v, Levels)}, frame.index[rows]
+        )
+
+    def conform(self, part: int, data: pd.DataFrame) -> pd.DataFrame:
+        """The columns of new data that y or X reads, with categories in the order of the fit's."""
+        new = select(data, formula.columns_of(self.termlists[part], self.frame.columns))
+        for name in new:
+            if isinstance(learnt := self.frame[name].dtype, pd.CategoricalDtype):
+                column = new[name].astype(object)
+                extra = column[column.notna() & ~column.isin(learnt.categories)].unique()
+                levels = [*learnt.categories, *extra] if len(extra) else learnt.categories
+                new[name] = pd.Categorical(column, levels, learnt.ordered)
+        return new
 
     def coding(self, name: str) -> tuple[list[Any], Array]:
         """The levels of a term that is one factor, and the columns' values at each."""
@@ -111,35 +256,25 @@ class Design:
             f"{name!r} is not a factor. The terms are {listing(self.info.term_names, 30)}."
         )
 
-    def conform(self, data: pd.DataFrame, terms: list[patsy.Term]) -> pd.DataFrame:
-        """New rows of the columns that ``terms`` read, in the forms that were learnt."""
-        new = select(data, formula.columns_of(terms, self.frame.columns))
-        labels = formula.label_columns(self.recipe.terms)
-        for name in new:
-            learnt = self.frame[name].dtype
-            if not isinstance(learnt, pd.CategoricalDtype):
-                new[name] = plain_column(new[name], name in labels)
-                continue
-            column = new[name].astype(object)
-            if len(unseen := column[~column.isin(learnt.categories)].unique()):
-                raise InputError(
-                    f"The column {name!r} has levels that the fit has no coefficient for: "
-                    f"{listing(unseen)}. Use only {listing(learnt.categories, 10)}."
-                )
-            new[name] = column.astype(learnt)
-        return new
-
     def require_rowwise(self) -> None:
         """Refuse transforms such as I(x - x.mean()), which would be redone on changed data."""
-        rows = np.arange(0, len(self.frame), 2)
-        whole, part = self.exog(self.frame)[rows], self.exog(self.frame.iloc[rows])
-        moved = ~np.isclose(part, whole, rtol=1e-9, atol=0).all(axis=0)
-        if moved.any():
-            raise InputError(
-                f"The value of {listing(np.array(self.info.column_names)[moved])} in one row "
-                "depends on the other rows, so it cannot be carried to changed data. Use patsy's "
-                "center() or standardize(), or make it a column."
-            )
+        whole = self.values(REGRESSORS, self.frame)
+        for rows in (slice(0, None, 2), slice(1, None, 2)):
+            for name, part in self.values(REGRESSORS, self.frame.iloc[rows]).items():
+                before, after = (
+                    v.codes if isinstance(v, Levels) else v for v in (whole[name], part)
+                )
+                if not np.allclose(after, before[rows], rtol=1e-9, atol=0, equal_nan=True):
+                    raise InputError(
+                        f"The value of {name!r} in one row depends on the other rows, so it "
+                        "cannot be carried to changed data. Use patsy's center() or "
+                        "standardize(), or make it a column."
+                    )
+
+
+def _on_rows(values: Values, rows: Array) -> Values:
+    chosen = slice(None) if rows.all() else rows
+    return {n: v.on_rows(rows) if isinstance(v, Levels) else v[chosen] for n, v in values.items()}
 
 
 def _rows_with(bad: dict[str, Array], labels: pd.Index) -> str:
@@ -148,44 +283,18 @@ def _rows_with(bad: dict[str, Array], labels: pd.Index) -> str:
     )
 
 
-def require_finite(columns: dict[str, Array], labels: pd.Index) -> None:
-    if found := _rows_with({name: ~np.isfinite(v) for name, v in columns.items()}, labels):
+def require_finite(columns: Mapping[str, Array], labels: pd.Index) -> None:
+    bad: dict[str, Any] = {
+        name: ~np.isfinite(v).reshape(len(labels), -1).all(axis=1) for name, v in columns.items()
+    }
+    if found := _rows_with(bad, labels):
         raise InputError(
-            f"NaN or infinity in {found}. The log of zero or of a negative number does this. "
+            f"NaN or infinity in {found}. The log of zero or a division by zero does this. "
             "Correct the values, or leave the rows out with subset=."
         )
 
 
-def require_present(used: pd.DataFrame, labels: pd.Index, advice: str) -> None:
-    if found := _rows_with({name: used[name].isna().to_numpy() for name in used}, labels):
-        raise InputError(f"Missing values (NaN): {found}. {advice}")
-
-
-def build_design(
-    recipe: Recipe, data: pd.DataFrame, keep: Array, drop: bool
-) -> tuple[Design, Matrices, Array]:
-    """The design, its matrices, and the mask of the rows that are left."""
-    used = select(data, formula.columns_of(recipe.terms, data.columns))
-    if drop:
-        keep = keep & used.notna().all(axis=1).to_numpy()
-    if not keep.any():
-        raise InputError("No rows are left. Check subset= and the missing values.")
-    rows, index = (used, data.index) if keep.all() else (used[keep], data.index[keep])
-    require_present(
-        rows, index, "Fill them in, or pass missing='drop' to drop these units from W too."
-    )
-    labels = formula.label_columns(recipe.terms)
-    plain = {name: plain_column(rows[name], name in labels) for name in rows}
-    design = Design(recipe, pd.DataFrame(plain, pd.RangeIndex(len(rows)), copy=False))
-    try:
-        matrices = design.matrices()
-    except patsy.PatsyError as error:
-        raise formula.explain(error, data.columns) from error
-    columns = {design.outcome_name: matrices.y, **matrices.instruments}
-    columns |= dict(zip(design.info.column_names, matrices.exog.T, strict=True))
-    if drop and (undefined := np.isnan(list(columns.values())).any(axis=0)).any():
-        keep = keep.copy()
-        keep[keep] = ~undefined
-        return build_design(recipe, data, keep, drop)
-    require_finite(columns, index)
-    return design, matrices, keep
+def _require_present(missing: dict[str, Array], labels: pd.Index, advice: str) -> None:
+    if found := _rows_with(missing, labels):
+        made = " The log of a negative number is NaN too." if "log(" in found else ""
+        raise InputError(f"Missing values (NaN): {found}.{made} {advice}")

@@ -1,22 +1,40 @@
-"""Formulas: what they refer to, and the matrices that they give. Always through patsy."""
+"""The text of a formula: its terms, the names that they read, and what to say when they fail."""
 
 import ast
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
 import patsy
 
 from .._messages import listing
 from .._typing import Array
-from ..exceptions import InputError, TooLargeError
+from ..exceptions import InputError
 from .frame import describe_columns
 
-MAX_ENTRIES = 200_000_000
-# Missing values are dealt with before and after patsy, where rows can be named.
-_KEEP_ROWS = patsy.NAAction(NA_types=[])
+_NUMPY = ("log", "log2", "log10", "log1p", "exp", "sqrt", "sin", "cos", "floor", "mean", "median")
+_SPELLINGS = {name: f"np.{name}(x), after import numpy as np" for name in _NUMPY} | {
+    "ln": "np.log(x), after import numpy as np",
+    "ifelse": "np.where(condition, a, b), after import numpy as np",
+    "factor": "C(x)",
+    "i": "C(x)",
+    "ordered": "C(x, Poly)",
+    "relevel": "C(x, Treatment('base'))",
+    "poly": "x + I(x**2)",
+    "ns": "cr(x, df=3, constraints='center')",
+    "cut": "pd.cut(x, bins), after import pandas as pd",
+    "TRUE": "True",
+    "FALSE": "False",
+}
+_POWERS = "In Python a power is **, not ^: write I(x**2), or (a + b)**2 for interactions."
+_SYNTAX = {
+    r"\bas\.factor\(": "Write C(x) for as.factor(x).",
+    r"\bas\.(numeric|integer)\(": "Write x.astype(float) for as.numeric(x).",
+    r"\^": _POWERS,
+    r"%in%": "Write x.isin([...]) for %in%.",
+    r"[~+]\s*\.\s*($|[-+])": "There is no '.' for all the columns: list them.",
+}
 
 
 def parse(text: str, what: str = "formula") -> patsy.ModelDesc:
@@ -27,9 +45,13 @@ def parse(text: str, what: str = "formula") -> patsy.ModelDesc:
         for factor in factors([*description.lhs_termlist, *description.rhs_termlist]):
             names_in(factor.code)
     except (patsy.PatsyError, SyntaxError) as error:
+        hints = [hint for pattern, hint in _SYNTAX.items() if re.search(pattern, text)]
+        advice = " ".join(hints) or (
+            "A column whose name has spaces or is a Python keyword must be quoted: "
+            "Q('my column'), Q('lambda')."
+        )
         raise InputError(
-            f"Cannot read the {what} {text!r}: {str(error).splitlines()[0]}. A column whose name "
-            "has spaces or is a Python keyword must be quoted: Q('my column'), Q('lambda')."
+            f"Cannot read the {what} {text!r}: {str(error).splitlines()[0]}. {advice}"
         ) from None
     return description
 
@@ -51,74 +73,83 @@ def factors(terms: Iterable[patsy.Term]) -> list[Any]:
     return list(dict.fromkeys(factor for term in terms for factor in term.factors))
 
 
+class Names(NamedTuple):
+    """What an expression reads as values, quoted names included, and what it calls.
+
+    ``bare`` says that it is just one of them, and ``compares`` that it holds a comparison.
+    """
+
+    read: tuple[str, ...]
+    called: tuple[str, ...] = ()
+    bare: bool = True
+    compares: bool = False
+
+
+def _quoted(node: ast.AST) -> str | None:
+    if not (isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q"):
+        return None
+    if len(node.args) != 1 or not isinstance(node.args[0], ast.Constant):
+        raise InputError(
+            f"{ast.unparse(node)} must hold the column's name itself, as in Q('my column'). Build "
+            "the formula with an f-string."
+        )
+    return str(node.args[0].value)
+
+
 @lru_cache(maxsize=1024)
-def names_in(code: str) -> tuple[str, ...]:
-    """The names that an expression reads, quoted ones included."""
-    found = []
-    for node in ast.walk(ast.parse(code.strip(), mode="eval")):
-        if isinstance(node, ast.Name):
-            found.append(node.id)
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
-            found += [str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)]
-    return tuple(dict.fromkeys(found))
+def names_in(code: str) -> Names:
+    top = ast.parse(code.strip(), mode="eval").body
+    nodes = list(ast.walk(top))
+    for node in nodes:
+        # On whole numbers ^ would run, as an exclusive or.
+        caret = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
+        if caret and re.search(r"\^\s*[-(]?\s*\.?\d", code):
+            raise InputError(f"The formula has {code!r}. {_POWERS}")
+    callees = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    own = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    own |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    read = [node.id for node in names if node not in callees and node.id not in own]
+    read += [name for node in nodes if (name := _quoted(node)) is not None]
+    return Names(
+        read=tuple(dict.fromkeys(read)),
+        called=tuple(dict.fromkeys(node.id for node in names if node in callees)),
+        bare=isinstance(top, ast.Name) or _quoted(top) is not None,
+        compares=any(isinstance(node, ast.Compare) for node in nodes),
+    )
 
 
-def reads(factor: Any) -> tuple[str, ...]:
-    return names_in(factor.code) if hasattr(factor, "code") else (factor.name(),)
+def names_of(factor: Any) -> Names:
+    return names_in(factor.code) if hasattr(factor, "code") else Names((factor.name(),))
 
 
 def columns_of(terms: Iterable[patsy.Term], available: Any) -> list[str]:
     """The columns among ``available`` that these terms read."""
-    read = (name for factor in factors(terms) for name in reads(factor))
+    read = (name for factor in factors(terms) for name in names_of(factor).read)
     return [name for name in dict.fromkeys(read) if name in available]
 
 
-def label_columns(terms: Iterable[patsy.Term]) -> set[str]:
-    """Names whose values the formula may use as labels or positions, not as quantities."""
-    codes = [getattr(factor, "code", "") for factor in factors(terms)]
-    marks = ("[", ".map(", ".astype(", ".str.", "to_numeric(")
-    return {
-        name
-        for code in codes
-        if code.startswith("C(") or any(mark in code for mark in marks)
-        for name in names_in(code)
-    }
-
-
-def learn(
-    termlists: Sequence[list[patsy.Term]], frame: pd.DataFrame, namespace: Mapping[str, Any]
-) -> list[patsy.DesignInfo]:
-    """Fix the levels and the stateful transforms of each list of terms on these rows."""
-    environment = patsy.EvalEnvironment([dict(namespace)])
-    with np.errstate(all="ignore"):
-        return patsy.design_matrix_builders(
-            termlists, lambda: iter([frame]), environment, _KEEP_ROWS
-        )
-
-
-def evaluate(design: patsy.DesignInfo, frame: pd.DataFrame) -> Array:
-    """The matrix, with NaN and infinity left in for the caller to report."""
-    if len(frame) * len(design.column_names) > MAX_ENTRIES:
-        raise TooLargeError(
-            f"The formula gives {len(design.column_names):,} columns for {len(frame):,} rows; the "
-            f"limit is {MAX_ENTRIES:,} entries. Use factors with fewer levels."
-        )
-    if not factors(design.terms):
-        return np.ones((len(frame), len(design.column_names)))
-    with np.errstate(all="ignore"):
-        values = np.asarray(patsy.build_design_matrices([design], frame, _KEEP_ROWS)[0])
-    if len(values) != len(frame):
-        raise InputError(
-            f"The formula gives {len(values)} rows, but the data have {len(frame)}. It reads a "
-            "variable from outside the data: add that as a column."
-        )
-    return values
-
-
-def explain(error: patsy.PatsyError, columns: Iterable[Any]) -> InputError:
+def explain(error: patsy.PatsyError, columns: Sequence[Any]) -> InputError:
     """patsy's error, with the likely fix."""
+    unknown = re.search(r"name '(\w+)' is not defined", error.message)
+    name = unknown[1] if unknown else None
+    code = error.origin.relevant_code() if error.origin else ""
+    clashing = [n for n in re.findall(r"(\w+)\s*\(", code) if n in columns]
+    clashing += [
+        n for n in ("np", "pd", "Sum", "Poly", "Diff", "Helmert") if n in columns and n in code
+    ]
     advice = ""
-    if "NameError" in error.message or "AttributeError" in error.message:
+    if name in _SPELLINGS and re.search(rf"\b{name}\s*[(.]|TRUE|FALSE", code):
+        advice = f"In Python, write {_SPELLINGS[name]}."
+    elif name in ("np", "pd"):
+        advice = f"Run 'import {'numpy' if name == 'np' else 'pandas'} as {name}' first."
+    elif "^" in code and "TypeError" in error.message:
+        advice = _POWERS
+    elif "|" in code and "TypeError" in error.message:
+        advice = "For fixed effects, write C(zone)."
+    elif clashing:
+        advice = f"The column {clashing[0]!r} hides the function or module of that name. Rename it."
+    elif "NameError" in error.message or "AttributeError" in error.message:
         advice = (
             f"{describe_columns(columns)} Quote a name with dots, dashes or "
             "spaces as Q('my.name'), and import any module that the formula uses."

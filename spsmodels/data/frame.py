@@ -1,21 +1,16 @@
-"""Bring users' tables and columns into the few plain forms that patsy reads correctly."""
+"""Bring users' tables and columns into a few plain forms."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
+from .._messages import listing
 from .._typing import Array
-from ..exceptions import DataWarning, InputError
-
-_NUMBER_AS_TEXT = re.compile(
-    r"""[\s"'=<>~(]*[-+\u2212]?[$€£¥]?\s*[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?"""
-    r"""\s*([%$€£¥‰]|[A-Z]{3})?[-)"\s]*"""
-)
+from ..exceptions import InputError
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -39,79 +34,35 @@ def _from_polars(column: Any) -> Any:
 
 
 def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """These columns, by position: the caller keeps the labels."""
+    """A private copy of these columns, each in a plain form."""
     if absent := [name for name in names if name not in frame.columns]:
         raise InputError(f"The data lack the column {listing(absent)}, which the model uses.")
     if repeated := [name for name in names if frame[name].ndim > 1]:
         raise InputError(f"The data have several columns called {listing(repeated)}. Rename them.")
-    return pd.DataFrame({name: frame[name].array for name in names}, pd.RangeIndex(len(frame)))
+    columns = {
+        name: pd.Series(values := _plain(frame[name]), dtype=values.dtype, copy=False)
+        for name in names
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(len(frame)), copy=False).set_axis(frame.index)
 
 
-def plain_column(column: pd.Series, as_labels: bool) -> Any:
-    """A copy as float64, bool or Categorical, of a column without missing values.
-
-    ``as_labels`` says that the formula treats the values as labels, as C() does.
-    """
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.array.remove_unused_categories()
+def _plain(column: pd.Series) -> Any:
+    """Numbers as float64 or int64, and flags as bool. Text, dates and shapes stay as they are."""
     kind = column.dtype.kind
-    if kind in "mM":
-        return column.array.copy()
-    if kind not in "biuf":
+    if kind == "O" and isinstance(column.dtype, np.dtype | pd.ArrowDtype) or kind in "SUV":
         column = column.astype(object)
         content = pd.api.types.infer_dtype(column)
-        numbers = ("floating", "mixed-integer-float", "decimal")
+        numbers = ("floating", "mixed-integer-float", "decimal", "integer-na", "empty")
+        if content.startswith("mixed") and all(isinstance(v, Real | np.bool_) for v in column):
+            content = "floating"  # Numbers among flags, as stacked object arrays have.
         kind = {"boolean": "b", "integer": "i"}.get(content, "f" if content in numbers else "O")
-    if kind == "O":
-        return _levels(column, as_labels)
-    # Integers become floats so that their powers cannot overflow.
-    dtype = bool if kind == "b" else np.int64 if as_labels and kind in "iu" else np.float64
-    return column.to_numpy(dtype=dtype, copy=True)
-
-
-def _levels(column: pd.Series, as_labels: bool) -> pd.Categorical:
-    name = column.name
-    try:
-        values = pd.Categorical(column)
-    except TypeError:
-        raise InputError(
-            f"The column {name!r} holds {type(column.iloc[0]).__name__} objects. A formula needs "
-            "numbers or labels."
-        ) from None
-    texts = [str(level) for level in values.categories]
-    numeric = [bool(_NUMBER_AS_TEXT.fullmatch(text)) for text in texts]
-    if not as_labels and 2 * sum(numeric) >= len(texts):
-        odd = [t for t in texts if np.isnan(pd.to_numeric(t, errors="coerce"))] or texts
-        raise InputError(
-            f"The column {name!r} holds numbers as text, such as {listing(odd, 3)}, and would "
-            f"become {len(texts) - 1} dummies. Convert it with pd.to_numeric, or read the file "
-            f"with decimal=, thousands= or na_values=. If these are labels, write C({name})."
-        )
-    seen = pd.Index([_as_seen(text) for text in texts])
-    if (twins := seen.duplicated(keep=False)).any():
-        raise InputError(
-            f"The column {name!r} has levels that differ only by spaces or invisible characters: "
-            f"{ascii(np.array(texts)[twins][:6].tolist())}. Clean it with "
-            ".str.normalize('NFKC') and .str.strip(), or with .replace()."
-        )
-    if (twins := seen.str.casefold().duplicated(keep=False)).any():
-        warn(
-            DataWarning,
-            f"The column {name!r} has levels that differ only by case: {listing(seen[twins], 6)}. "
-            "They are kept apart. Use .str.lower() to merge them, or .astype('category') if meant.",
-        )
-    elif not as_labels and len(lone := values.categories[np.bincount(values.codes) == 1]):
-        warn(
-            DataWarning,
-            f"The column {name!r} has levels with a single row, which a dummy then fits exactly: "
-            f"{listing(lone)}. Correct any typing errors, or write C({name}) if they are meant.",
-        )
-    return values
-
-
-def _as_seen(text: str) -> str:
-    visible = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
-    return " ".join("".join(visible).split())
+    if kind == "f":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    if kind not in "biu":
+        return column.array.copy() if column.dtype != object else column.to_numpy(copy=True)
+    if column.isna().any():
+        return pd.array(column, dtype="boolean" if kind == "b" else "Int64", copy=True)
+    return column.to_numpy(dtype=bool if kind == "b" else np.int64, copy=True)
 
 
 def describe_columns(columns: Iterable[Any]) -> str:

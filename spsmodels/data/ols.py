@@ -8,13 +8,15 @@ from statsmodels.regression.linear_model import OLS
 
 from .._messages import warn
 from .._typing import Array
-from ..diagnostics import Fit
+from ..diagnostics import Fit, Variable
+from ..diagnostics.fit import least_squares
 from ..estimators import Problem
+from ..estimators.projection import independent, triangle_of
 from ..exceptions import InputError
 from ..linalg import Operator
 from . import formula, specification, variables
 from .design import require_finite
-from .frame import as_frame
+from .frame import as_frame, select
 from .matching import RowMatch, rows_of
 from .model_data import add_weights
 
@@ -42,7 +44,7 @@ def _terms(model: OLS, frame: pd.DataFrame) -> variables.TermTable:
         return [([j], {name: []}) for j, name in enumerate(model.exog_names)]
 
     def reads(code: str) -> list[str]:
-        return [code] if code in frame else [n for n in formula.names_in(code) if n in frame]
+        return [code] if code in frame else [n for n in formula.names_in(code).read if n in frame]
 
     terms = []
     for term, where in spec.term_slices.items():
@@ -71,14 +73,17 @@ def from_ols(
     candidates = add_weights(matching, w, None, frame)
     y, exog = np.array(model.endog, dtype=float), np.array(model.exog, dtype=float)
     require_finite({model.endog_names: y}, frame.index[keep])
-    problem = Problem(y, exog, tuple(model.exog_names), (candidates[0],), candidates[0])
+    # A level that lost all its rows leaves statsmodels a column that adds nothing.
+    kept = independent(triangle_of(exog))[0]
+    names = tuple(model.exog_names[j] for j in kept)
+    problem = Problem(y, exog[:, kept], names, (candidates[0],), candidates[0])
     problem = specification.checked(problem, model.endog_names)[0]
     for note in matching.notes:
         warn(*note)
-    fit = Fit(
-        problem,
-        np.asarray(results.params),
-        "ols",
-        lambda: variables.smoothing_variables(_terms(model, frame), frame[keep], problem),
-    )
-    return fit.refit(), candidates
+
+    def smoothing_variables() -> list[Variable]:
+        terms = [([kept.index(j) for j in at if j in kept], fs) for at, fs in _terms(model, frame)]
+        used = {name for _, factors in terms for read in factors.values() for name in read}
+        return variables.smoothing_variables(terms, select(frame, list(used))[keep], problem)
+
+    return Fit(problem, least_squares(problem), "ols", smoothing_variables), candidates

@@ -1,16 +1,20 @@
-"""The two ways in, formulas and arrays, reduced to one: a table and a recipe."""
+"""The two ways in, formulas and arrays, reduced to one: a table and its design."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from scipy import sparse
 
+from .._messages import check_count
+from .._typing import Array
 from ..exceptions import AlignmentError, InputError
 from . import formula
-from .design import Recipe
-from .frame import as_frame
+from .design import Design, termlists_of
+from .frame import as_frame, select, subset_mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +26,42 @@ class FormulaCall:
     environment: patsy.EvalEnvironment
 
 
+def environment_of(eval_env: Any) -> patsy.EvalEnvironment:
+    """``eval_env`` in any form that statsmodels takes. 0 is the frame two calls up."""
+    if isinstance(eval_env, Mapping):
+        return patsy.EvalEnvironment([eval_env])
+    if isinstance(eval_env, patsy.EvalEnvironment):
+        return eval_env
+    if isinstance(eval_env, int) and eval_env == -1:
+        return patsy.EvalEnvironment([])
+    if eval_env is not None:
+        check_count("eval_env, unless it is a dict or an EvalEnvironment,", eval_env, -1)
+    try:
+        return patsy.EvalEnvironment.capture(int(eval_env or 0), reference=2)
+    except ValueError:
+        raise InputError(f"eval_env={eval_env} is above the outermost caller. Lower it.") from None
+
+
+def _design(
+    model: Any,
+    instruments: Any,
+    data: pd.DataFrame,
+    chosen: Array,
+    namespace: dict[str, Any],
+    arrays: tuple[str, ...] = (),
+) -> Design:
+    if not chosen.any():
+        raise InputError("No rows are left. Check subset= and the data.")
+    terms = [term for terms in termlists_of(model, instruments) for term in terms]
+    frame = select(data, formula.columns_of(terms, data.columns))
+    frame = frame if chosen.all() else frame[chosen]
+    return Design(model, instruments, namespace, frame, np.ones(len(frame), dtype=bool), arrays)
+
+
 def from_formula(
-    call: FormulaCall, endogenous: Any, instruments: Any
-) -> tuple[Recipe, pd.DataFrame]:
+    call: FormulaCall, endogenous: Any, instruments: Any, subset: Any
+) -> tuple[Design, pd.DataFrame, Array]:
+    """The design, the whole table, and the mask of ``subset``."""
     data, text = as_frame(call.data), call.text
     listed = formula.parse(text).rhs_termlist
     if endogenous is not None:
@@ -33,19 +70,26 @@ def from_formula(
             if not (read and read <= set(formula.columns_of(listed, data.columns))):
                 text += f" + {term.name()}"
     instruments = None if instruments is None else as_terms(instruments)
+    scope = call.environment.namespace
     namespace: dict[str, Any] = {}
     outside: dict[str, Any] = {}
-    for factor in formula.factors(Recipe(text, instruments, {}).terms):
-        for name in formula.reads(factor):
-            if name not in data.columns and name in call.environment.namespace:
-                value = call.environment.namespace[name]
-                vector = isinstance(value, np.ndarray | pd.Series) and value.shape == (len(data),)
-                if isinstance(value, pd.Series) and vector:
-                    _require_index(value, data.index, name)
-                # A vector joins the table, so that it loses the same rows.
-                (outside if vector else namespace)[name] = value
-    data = pd.DataFrame(data).assign(**outside) if outside else data
-    return Recipe(text, instruments, namespace), data
+    for factor in formula.factors(t for terms in termlists_of(text, instruments) for t in terms):
+        names = formula.names_of(factor)
+        # A variable such as I = np.eye(n) must not hide patsy's I().
+        namespace |= {name: scope[name] for name in names.called if callable(scope.get(name))}
+        for name in (n for n in names.read if n not in data.columns and n in scope):
+            # A vector joins the table, so that it loses the same rows.
+            (outside if _is_column(scope[name], data.index) else namespace)[name] = scope[name]
+    arrays = tuple(name for name, value in outside.items() if isinstance(value, np.ndarray))
+    table = pd.DataFrame(data).assign(**outside) if outside else data
+    chosen = subset_mask(data, subset)
+    return _design(text, instruments, table, chosen, namespace, arrays), data, chosen
+
+
+def _is_column(value: Any, index: pd.Index) -> bool:
+    if isinstance(value, pd.Series):
+        return bool(value.index.equals(index))
+    return isinstance(value, np.ndarray) and value.shape == (len(index),)
 
 
 def as_terms(value: Any) -> Any:
@@ -68,6 +112,8 @@ def _table(values: Any, prefix: str, name: str) -> pd.DataFrame:
         return values.to_frame(prefix if values.name is None else str(values.name))
     if isinstance(values, pd.DataFrame):
         return pd.DataFrame(values).rename(columns=str)
+    if sparse.issparse(values):
+        values = values.toarray()
     if isinstance(values, str) or np.ndim(values) not in (1, 2):
         raise InputError(
             f"{name} must be an array, a Series or a DataFrame. For formulas use from_formula()."
@@ -81,7 +127,10 @@ def _table(values: Any, prefix: str, name: str) -> pd.DataFrame:
     return table.set_axis(names, axis=1)
 
 
-def from_arrays(endog: Any, exog: Any, instruments: Any) -> tuple[Recipe, pd.DataFrame]:
+def from_arrays(
+    endog: Any, exog: Any, instruments: Any, subset: Any
+) -> tuple[Design, pd.DataFrame, Array]:
+    """As `from_formula`."""
     given = {"endog": (endog, "y"), "exog": (exog, "x"), "instruments": (instruments, "z")}
     tables = {k: _table(v, prefix, k) for k, (v, prefix) in given.items() if v is not None}
     if "endog" not in tables or tables["endog"].shape[1] != 1:
@@ -96,7 +145,13 @@ def from_arrays(endog: Any, exog: Any, instruments: Any) -> tuple[Recipe, pd.Dat
         if name in labelled:
             _require_index(table, index, name)
     data = pd.concat([table.reset_index(drop=True) for table in tables.values()], axis=1)
-    flags = {name: "float64" for name, dtype in data.dtypes.items() if dtype.kind == "b"}
-    data = (data.astype(flags) if flags else data).set_axis(index)
+    data = _flags_as_numbers(select(data.set_axis(index), list(dict.fromkeys(data.columns))))
     names = {name: list(tables[name].columns) if name in tables else [] for name in given}
-    return Recipe((names["endog"][0], names["exog"]), names["instruments"], {}), data
+    model, chosen = (names["endog"][0], names["exog"]), subset_mask(data, subset)
+    return _design(model, names["instruments"], data, chosen, {}), data, chosen
+
+
+def _flags_as_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """Without a formula a column of True and False is one regressor, not a factor."""
+    flags = {name: "float64" for name, dtype in table.dtypes.items() if dtype.kind == "b"}
+    return table.astype(flags) if flags else table

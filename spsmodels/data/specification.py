@@ -12,7 +12,7 @@ from ..estimators import Problem
 from ..estimators.projection import independent, triangle_of
 from ..exceptions import CollinearityWarning, InputError
 from . import formula
-from .design import Design
+from .design import INSTRUMENTS, OUTCOME, Design
 from .sources import as_terms
 
 
@@ -20,7 +20,7 @@ def _chosen_terms(design: Design, value: Any, what: str, related: bool) -> list[
     """The model's terms that ``value`` names: as written, or through their variables."""
     terms = [term for term in design.info.terms if term.factors]
     available = design.frame.columns
-    if isinstance(design.recipe.model, str):
+    if isinstance(design.model, str):
         wanted = formula.side(as_terms(value), what)
     else:
         names = [n.strip() for n in value.split("+")] if isinstance(value, str) else value
@@ -59,8 +59,8 @@ def with_endogenous(problem: Problem, design: Design, endogenous: Any) -> Proble
         return problem
     terms = _chosen_terms(design, endogenous, "endogenous", related=True)
     tainted = set.intersection(*(set(formula.columns_of([t], design.frame.columns)) for t in terms))
-    outcome = formula.columns_of(design.recipe.termlists[0], design.frame.columns)
-    for term in design.recipe.termlists[2]:
+    outcome = formula.columns_of(design.termlists[OUTCOME], design.frame.columns)
+    for term in design.termlists[INSTRUMENTS]:
         read = set(formula.columns_of([term], design.frame.columns))
         if term in terms or (read and read <= tainted | set(outcome)):
             raise InputError(

@@ -23,6 +23,11 @@ class Variable(NamedTuple):
     kind: str
 
 
+def least_squares(problem: Problem) -> Array:
+    q, r = qr(problem.exog)
+    return np.linalg.solve(r, problem.y @ q)
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A problem and its estimates. ``method`` is ols, ml, 2sls or gmm."""
@@ -76,8 +81,7 @@ class Fit:
         """The same view of another problem, or by another method. GMM stands in where ML cannot."""
         problem, method = problem or self.problem, method or self.method
         if not (problem.spatial_terms or problem.endogenous):
-            q, r = qr(problem.exog)
-            return replace(self, problem=problem, params=np.linalg.solve(r, problem.y @ q))
+            return replace(self, problem=problem, params=least_squares(problem))
         if method in ("ols", "ml"):
             method = "ml" if len(problem.lags) <= 1 else "gmm"
         params = estimate(

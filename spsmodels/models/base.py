@@ -4,16 +4,11 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
-import patsy
 
 from .._messages import check_choice, check_count, check_keywords, warn
 from .._typing import Array
-from ..data import DataModel, ModelData, sources, specification, variables
-from ..data.design import build_design
-from ..data.frame import subset_mask
-from ..data.islands import island_notes
-from ..data.matching import RowMatch, rows_of
-from ..data.model_data import add_weights
+from ..data import DataModel, sources
+from ..data.reading import SpatialTerms, read_model
 from ..estimators import METHODS, Problem, estimate
 from ..estimators.information import expected_information
 from ..estimators.innovations import Innovations
@@ -75,44 +70,21 @@ class SpatialModel(DataModel):
             raise InputError(
                 f"{type(self).__name__} has no error process for w_error. Use SAC or SARMA."
             )
-        if isinstance(endog, sources.FormulaCall):
-            recipe, data = sources.from_formula(endog, endogenous, instruments)
-        else:
-            recipe, data = sources.from_arrays(endog, exog, instruments)
-        labelled = any(
-            isinstance(v, sources.FormulaCall | pd.Series | pd.DataFrame) for v in (endog, exog)
+        labels, data = read_model(
+            endog,
+            exog,
+            w,
+            SpatialTerms(self._lag, self._ar, self._ma, durbin),
+            w_error=w_error,
+            endogenous=endogenous,
+            instruments=instruments,
+            drop=missing == "drop",
+            subset=subset,
+            ids=ids,
+            align=align,
+            normalize=normalize,
         )
-        rows = rows_of(data, ids, align, labelled)
-        design, matrices, keep = build_design(
-            recipe, data, subset_mask(data, subset), missing == "drop"
-        )
-        matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
-        operators = add_weights(
-            matching, w, w_error, data if isinstance(recipe.model, str) else None
-        )
-        lags = operators if w_error is None else operators[:-1]
-        if len(lags) > 1 and not (self._lag or durbin):
-            raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
-        problem = Problem(
-            matrices.y,
-            matrices.exog,
-            tuple(design.info.column_names),
-            tuple(lags),
-            operators[0 if w_error is None else -1],
-            self._lag,
-            self._ar,
-            self._ma,
-            instruments=matrices.instruments,
-        )
-        problem = specification.with_endogenous(problem, design, endogenous)
-        problem = specification.with_durbin(problem, design, durbin)
-        if not problem.k_params:
-            raise InputError("The model has no parameters. Add a regressor.")
-        problem, notes = specification.checked(problem, design.outcome_name)
-        index = data.index if keep.all() else data.index[keep]
-        notes += island_notes(problem, index)
-        sample = ModelData(problem, index, design, matching, variables.term_table(design))
-        self._attach(sample.describe(labelled, (*matching.notes, *notes)), sample)
+        self._attach(labels, data)
         for note in self._labels.notes:
             warn(*note)
 
@@ -132,8 +104,9 @@ class SpatialModel(DataModel):
         data : DataFrame
             A pandas, geopandas or polars frame, or a dict of columns.
         w : W, WSP, Graph, sparse matrix or array, or a list of them
-        eval_env : int or patsy.EvalEnvironment
-            Where the formula looks for names that are not columns. 0 is the caller.
+        eval_env : int, dict or patsy.EvalEnvironment
+            Where the formula looks for names that are not columns. 0 or None is the caller, 1
+            the caller's caller, and -1 nowhere.
         **options
             The options of the class.
 
@@ -141,7 +114,7 @@ class SpatialModel(DataModel):
         -------
         The model.
         """
-        environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
+        environment = sources.environment_of(eval_env)
         return cls(sources.FormulaCall(formula, data, environment), None, w, **options)
 
     def fit(

@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import patsy
 from scipy import sparse
 from statsmodels.sandbox.regression.gmm import GMM
 
 from .._messages import check_choice, check_count
 from .._typing import Array
 from ..data import DataModel
+from ..data.sources import environment_of
 from ..estimators.gmm import TwoStep
 from ..estimators.moments import Moments
 from ..exceptions import InputError
@@ -67,7 +67,7 @@ class SpatialGMM(GMM):
         -------
         SpatialGMM
         """
-        options["eval_env"] = patsy.EvalEnvironment.capture(options.get("eval_env", 0), reference=1)
+        options["eval_env"] = environment_of(options.get("eval_env"))
         return cls(model.from_formula(formula, data, w, **options), w_lags)
 
     def get_error(self, params: Any) -> Array:

@@ -45,7 +45,7 @@ def likelihood_ratio(
 ) -> tuple[float, float, int]:
     model = getattr(restricted, "model", None)
     if isinstance(model, OLS):
-        small = Problem(model.endog, model.exog, (), problem.w, problem.m)
+        small = Problem(model.endog, orthonormal(model.exog)[0], (), problem.w, problem.m)
     elif isinstance(model, DataModel):
         small = model._data.problem
     else:

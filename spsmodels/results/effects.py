@@ -1,24 +1,17 @@
 """Average effects as functions of the parameters, and their sampling distribution."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._messages import warn
 from .._typing import Array
+from ..data.changes import Change
 from ..estimators import Estimate, Problem
 from ..exceptions import InferenceWarning, NotApplicableError
 from ..linalg import LagFilter
 from .multipliers import Multipliers
-
-
-class Change(NamedTuple):
-    """The columns of X that a variable moves, and by how much: one row, or a row for each unit."""
-
-    columns: list[int]
-    amounts: Array
 
 
 class Effects:

@@ -10,11 +10,12 @@ from .._charts import Chart, Layer
 from .._messages import check_choice, check_count, check_level, warn
 from .._typing import Array, Seed
 from ..data import ModelData
+from ..data.changes import Change, changes_by_variable, tangled_variables
 from ..diagnostics.bootstrap import resolve_seed
 from ..estimators import Estimate
 from ..exceptions import ApproximationWarning, InferenceWarning, NotApplicableError
 from ..linalg import LagFilter, power_traces
-from .effects import Change, Effects
+from .effects import Effects
 from .tables import TableSummary, estimate_header, estimate_row
 
 _EFFECTS = ["direct", "indirect", "total"]
@@ -63,14 +64,11 @@ class Impacts:
     def _changes(self, data: ModelData, by: str) -> dict[str, Change]:
         problem = data.problem
         if by == "variable":
-            changes = {
-                name: Change(columns, amounts[:1] if _uniform(amounts) else amounts)
-                for name, (columns, amounts) in data.changes().items()
-            }
+            changes = changes_by_variable(data)
         else:
             own = (j for j in problem.varying if j not in problem.lagged)
             changes = {problem.columns[j]: Change([j], np.ones((1, 1))) for j in own}
-            if tangled := data.tangled_variables():
+            if tangled := tangled_variables(data):
                 self._notes.append(
                     f"{', '.join(tangled)} feeds several columns, which cannot change one at a "
                     "time. Use impacts(by='variable')."
@@ -240,10 +238,6 @@ class Impacts:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
-
-
-def _uniform(amounts: Array) -> bool:
-    return bool((np.ptp(amounts, axis=0) <= 1e-12 * np.abs(amounts[0])).all())
 
 
 def _diagonal(values: Array) -> Any:

@@ -144,3 +144,11 @@ def with_intervals(
     variance = np.maximum(((gradient @ found.cov) * gradient).sum(axis=1), 0)
     total = variance + found.scale * predictor.outcome_variance()
     return Prediction(predictor.predict(params[:k]), np.sqrt(variance), np.sqrt(total), index)
+
+
+def at_points(exog: Array, fitted: Problem, found: Estimate, index: pd.Index) -> Prediction:
+    """X beta at points on no map. An outcome there varies as that of the fit's mean unit does."""
+    k = fitted.k
+    variance = np.maximum(((exog @ found.cov[:k, :k]) * exog).sum(axis=1), 0)
+    noise = found.scale * Predictor(fitted, found.params, False).outcome_variance().mean()
+    return Prediction(exog @ found.params[:k], np.sqrt(variance), np.sqrt(variance + noise), index)

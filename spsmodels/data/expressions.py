@@ -1,0 +1,177 @@
+"""Run one expression of a formula, such as np.log(x) or C(g), on the columns of a table."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._messages import listing
+from .._typing import Array
+from ..exceptions import AlignmentError, InputError
+from . import formula
+from .levels import MISSING, UNSEEN, Levels
+
+# Numbers are a float array with a row for each row of the table, and NaN where one is missing.
+Value: TypeAlias = Array | Levels
+# Signs that whole numbers serve as labels or positions, and not as quantities.
+_LABEL_MARKS = ("C(", "[", ".map(", ".astype(", ".str.")
+
+
+def gaps(value: Value) -> Array:
+    """The rows without a value."""
+    return value.codes < 0 if isinstance(value, Levels) else np.asarray(np.isnan(value).any(axis=1))
+
+
+class Expression:
+    """An expression with what it learnt from ``frame``, such as the mean in center(x).
+
+    It sees what it would see in statsmodels: every row, under the data's own index. There are two
+    exceptions. Whole numbers that serve as quantities become floats, so that their powers cannot
+    overflow. And an expression that a NaN breaks altogether sees only the rows that have none.
+    ``arrays`` names the columns that the user gave as bare arrays.
+    """
+
+    def __init__(
+        self,
+        factor: Any,
+        frame: pd.DataFrame,
+        namespace: Mapping[str, Any],
+        arrays: Collection[str],
+    ) -> None:
+        self._factor, self._arrays, self.name = factor, arrays, factor.name()
+        self.names = formula.names_of(factor)
+        self.columns = [name for name in self.names.read if name in frame.columns]
+        self._state: dict[str, Any] = {}
+        self._as_floats = self._complete_only = False
+        self._environment = patsy.EvalEnvironment([namespace])
+
+    def learn(self, frame: pd.DataFrame) -> Value:
+        """Settle how the expression runs, and return its value on ``frame``."""
+        if not self._incomplete(frame).any():
+            return self._learn(frame)
+        with suppress(patsy.PatsyError):
+            if not gaps(value := self._learn(frame)).all():
+                return value
+        self._complete_only = True
+        return self._learn(frame)
+
+    def _incomplete(self, frame: pd.DataFrame) -> Array:
+        missing = [frame[name].isna().to_numpy() for name in self.columns]
+        return np.any([np.zeros(len(frame), dtype=bool), *missing], axis=0)
+
+    def _learn(self, frame: pd.DataFrame) -> Value:
+        whole = any(frame[name].dtype.kind in "iu" for name in self.columns)
+        if whole and not any(mark in self.name for mark in _LABEL_MARKS):
+            self._as_floats = True
+            with suppress(patsy.PatsyError):
+                value = self._memorise(frame)
+                if not isinstance(value, Levels) or value.origin == "fixed":
+                    return value
+        self._as_floats = False
+        return self._memorise(frame)
+
+    def _memorise(self, frame: pd.DataFrame) -> Value:
+        self._state = {}
+        for step in range(self._factor.memorize_passes_needed(self._state, self._environment)):
+            rows = frame[~self._incomplete(frame)] if self._complete_only else frame
+            with np.errstate(all="ignore"):
+                self._factor.memorize_chunk(self._state, step, self._inputs(rows))
+                try:
+                    self._factor.memorize_finish(self._state, step)
+                except (ValueError, TypeError) as error:
+                    raise patsy.PatsyError(str(error), self._factor) from error
+        return self(frame)
+
+    def _inputs(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """Copies, since a user's function may write to its argument."""
+        inputs = {}
+        for name in self.columns:
+            column = frame[name].copy()
+            if self._as_floats and column.dtype.kind in "iu":
+                column = column.astype(float)
+            elif column.dtype.name == "geometry":
+                import geopandas
+
+                column = geopandas.GeoSeries(column)
+            inputs[name] = np.array(column) if name in self._arrays else column
+        return inputs
+
+    def __call__(self, frame: pd.DataFrame) -> Value:
+        complete = ~self._incomplete(frame) if self._complete_only else None
+        rows = frame if complete is None else frame[complete]
+        with np.errstate(all="ignore"):
+            value = self._value(self._factor.eval(self._state, self._inputs(rows)), rows.index)
+        if complete is None:
+            return value
+        if isinstance(value, Levels):
+            codes = np.full(len(frame), MISSING)
+            codes[complete] = value.codes
+            return value._replace(codes=codes)
+        numbers = np.full((len(frame), value.shape[1]), np.nan)
+        numbers[complete] = value
+        return numbers
+
+    def _value(self, result: Any, index: pd.Index) -> Value:
+        box = result if hasattr(result, "contrast") and hasattr(result, "levels") else None
+        values = result if box is None else box.data
+        if callable(values) or isinstance(values, str) or not hasattr(values, "__len__"):
+            # The wording is that of Python, so that `explain` lists the columns.
+            raise patsy.PatsyError(f"NameError: {self.name} does not give a column", self._factor)
+        if np.ma.isMA(values):
+            values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        values = (
+            values
+            if isinstance(
+                values, pd.DataFrame | pd.Series | pd.Index | pd.api.extensions.ExtensionArray
+            )
+            else np.asarray(values)
+        )
+        self._check_rows(values, index)
+        if box is None and (isinstance(values, pd.DataFrame) or values.dtype.kind in "iufm"):
+            return self._numbers(values)
+        if values.ndim > 1:
+            if box is not None or values.dtype.kind != "b":
+                raise InputError(f"{self.name} gives several columns that are not all numbers.")
+            return self._numbers(values)
+        levels = Levels.of(values, self.name)
+        if box is None:
+            return levels
+        if isinstance(box.contrast, pd.Series):
+            raise patsy.PatsyError("The second argument of C() is not a contrast", self._factor)
+        if box.levels is not None:
+            listed = levels.among(list(box.levels))
+            if (stray := listed.codes == UNSEEN).any():
+                found = listing(levels.labels[i] for i in np.unique(levels.codes[stray]))
+                raise InputError(f"{self.name} meets {found}, which its levels= do not list.")
+            levels = listed._replace(origin="fixed")
+        return levels._replace(contrast=box.contrast)
+
+    def _check_rows(self, values: Any, index: pd.Index) -> None:
+        if len(values) != len(index):
+            raise InputError(
+                f"{self.name} gives {len(values)} rows, but the data have {len(index)}. It reads a "
+                "variable from outside the data: add that as a column."
+            )
+        if isinstance(values, pd.Series | pd.DataFrame) and not values.index.equals(index):
+            raise AlignmentError(
+                f"{self.name} has another index than the data, so its values would meet the wrong "
+                "rows. Make it a column of the data first."
+            )
+
+    def _numbers(self, values: Any) -> Array:
+        try:
+            if (
+                isinstance(values, np.ndarray)
+                or getattr(values, "dtype", np.dtype(float)).kind == "m"
+            ):
+                numbers = np.where(pd.isna(values), np.nan, np.asarray(values).astype(float))
+            else:
+                numbers = values.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.name} gives several columns that are not all numbers."
+            ) from None
+        return numbers.reshape(len(numbers), -1 if len(numbers) else 1)

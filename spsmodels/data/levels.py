@@ -1,0 +1,105 @@
+"""The values of a categorical factor, and the slips in them that a file can hide."""
+
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from patsy.util import SortAnythingKey
+
+from .._messages import listing, warn
+from .._typing import Array
+from ..exceptions import DataWarning, InputError
+
+MISSING, UNSEEN = -1, -2
+_NUMBER_AS_TEXT = re.compile(
+    r"""[\s"'=<>~(]*[-+\u2212]?[$€£¥]?\s*[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?"""
+    r"""\s*([%$€£¥‰]|[A-Z]{3})?[-)"\s]*"""
+)
+
+
+class Levels(NamedTuple):
+    """Each row's place among ``labels``. ``origin`` is where the labels and their order came from:
+
+    the "values" themselves, a "categorical" column, or a list that is "fixed" whatever occurs.
+    """
+
+    codes: Array
+    labels: list[Any]
+    origin: str = "values"
+    contrast: Any = None
+
+    @classmethod
+    def of(cls, values: Any, name: str) -> "Levels":
+        """The levels as patsy orders them."""
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = pd.Categorical(values)
+            return cls(values.codes.astype(int), list(values.categories), "categorical")
+        try:
+            codes, uniques = pd.factorize(values)
+        except TypeError:
+            raise InputError(
+                f"{name!r} holds lists or other collections. A formula needs numbers or labels."
+            ) from None
+        found = cls(codes, list(uniques))
+        if all(isinstance(label, bool | np.bool_) for label in found.labels):
+            return found.among([False, True])._replace(origin="fixed")
+        return found.among(sorted(found.labels, key=SortAnythingKey))
+
+    def among(self, labels: list[Any]) -> "Levels":
+        """The same rows, coded by other labels."""
+        place = {label: i for i, label in enumerate(labels)}
+        moves = np.array([*(place.get(label, UNSEEN) for label in self.labels), UNSEEN, MISSING])
+        return self._replace(codes=moves[self.codes], labels=labels)
+
+    def on_rows(self, rows: Array) -> "Levels":
+        """Without the levels that these rows lack, whose dummies would be all zero."""
+        part = self._replace(codes=self.codes[rows])
+        if self.origin == "fixed":
+            return part
+        return part.among([self.labels[i] for i in np.flatnonzero(np.bincount(part.codes))])
+
+    def categorical(self) -> pd.Categorical:
+        """For patsy. Rows without a level get the first, and are the caller's to deal with."""
+        labels = pd.Index(self.labels, dtype=object, tupleize_cols=False)
+        return pd.Categorical.from_codes(np.maximum(self.codes, 0), labels)
+
+
+def check_text(name: str, levels: Levels, as_labels: bool) -> None:
+    """``as_labels`` says that the formula asks for labels, as C() does."""
+    if levels.origin != "values" or not any(isinstance(label, str) for label in levels.labels):
+        return
+    texts = [str(label) for label in levels.labels]
+    numeric = [bool(_NUMBER_AS_TEXT.fullmatch(text)) for text in texts]
+    if not as_labels and 2 * sum(numeric) >= len(texts):
+        odd = [t for t in texts if np.isnan(pd.to_numeric(t, errors="coerce"))] or texts
+        raise InputError(
+            f"The column {name!r} holds numbers as text, such as {listing(odd, 3)}, and would "
+            f"become {len(texts) - 1} dummies. Convert it with pd.to_numeric, or read the file "
+            f"with decimal=, thousands= or na_values=. If these are labels, write C({name})."
+        )
+    seen = pd.Index([_as_seen(text) for text in texts])
+    if (twins := seen.duplicated(keep=False)).any():
+        raise InputError(
+            f"The column {name!r} has levels that differ only by spaces or invisible characters: "
+            f"{ascii(np.array(texts)[twins][:6].tolist())}. Clean it with "
+            ".str.normalize('NFKC') and .str.strip(), or with .replace()."
+        )
+    if (twins := seen.str.casefold().duplicated(keep=False)).any():
+        warn(
+            DataWarning,
+            f"The column {name!r} has levels that differ only by case: {listing(seen[twins], 6)}. "
+            "They are kept apart. Use .str.lower() to merge them, or .astype('category') if meant.",
+        )
+    elif not as_labels and len(lone := seen[np.bincount(levels.codes) == 1]):
+        warn(
+            DataWarning,
+            f"The column {name!r} has levels with a single row, which a dummy then fits exactly: "
+            f"{listing(lone)}. Correct any typing errors, or write C({name}) if they are meant.",
+        )
+
+
+def _as_seen(text: str) -> str:
+    visible = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    return " ".join("".join(visible).split())

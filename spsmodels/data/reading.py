@@ -1,0 +1,81 @@
+"""Turn the arguments of a model class into its data, checking each on the way."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+import patsy
+
+from ..estimators import Problem
+from ..exceptions import InputError
+from . import formula, sources, specification, variables
+from .design import INSTRUMENTS, REGRESSORS, require_finite
+from .islands import island_notes
+from .labels import Labels
+from .matching import RowMatch, rows_of
+from .model_data import ModelData, add_weights
+
+
+class SpatialTerms(NamedTuple):
+    """The terms that a class switches on. ``durbin`` can also name the regressors to lag."""
+
+    lag: bool
+    ar: bool
+    ma: bool
+    durbin: bool | str
+
+
+def read_model(
+    endog: Any,
+    exog: Any,
+    w: Any,
+    terms: SpatialTerms,
+    *,
+    w_error: Any,
+    endogenous: str | None,
+    instruments: Any,
+    drop: bool,
+    subset: Any,
+    ids: Any,
+    align: str,
+    normalize: str | None,
+) -> tuple[Labels, ModelData]:
+    by_formula = isinstance(endog, sources.FormulaCall)
+    if by_formula:
+        design, table, keep = sources.from_formula(endog, endogenous, instruments, subset)
+    else:
+        design, table, keep = sources.from_arrays(endog, exog, instruments, subset)
+    labelled = by_formula or any(isinstance(v, pd.Series | pd.DataFrame) for v in (endog, exog))
+    rows = rows_of(table, ids, align, labelled)
+    try:
+        design, (y, x, z) = design.first_reading(drop)
+    except patsy.PatsyError as error:
+        raise formula.explain(error, list(table.columns)) from error
+    columns = design.column_names(REGRESSORS)
+    require_finite(dict(zip(columns, x.T, strict=True)), design.index)  # Products can overflow.
+    keep[keep] = design.kept
+
+    matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
+    operators = add_weights(matching, w, w_error, table if by_formula else None)
+    lags = operators if w_error is None else operators[:-1]
+    if len(lags) > 1 and not (terms.lag or terms.durbin):
+        raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
+    outside = dict(zip(design.column_names(INSTRUMENTS), z.T, strict=True))
+    problem = Problem(
+        y=y[:, 0],
+        exog=x,
+        columns=tuple(columns),
+        w=tuple(lags),
+        m=operators[0 if w_error is None else -1],
+        lag=terms.lag,
+        ar=terms.ar,
+        ma=terms.ma,
+        instruments={name: values for name, values in outside.items() if name != "Intercept"},
+    )
+    problem = specification.with_endogenous(problem, design, endogenous)
+    problem = specification.with_durbin(problem, design, terms.durbin)
+    if not problem.k_params:
+        raise InputError("The model has no parameters. Add a regressor.")
+    problem, notes = specification.checked(problem, design.outcome_name)
+    notes = [*matching.notes, *notes, *island_notes(problem, design.index)]
+    data = ModelData(problem, design, matching, variables.term_table(design))
+    return data.describe(labelled, tuple(notes)), data
