@@ -1,6 +1,8 @@
 """Saved results open in a fresh process, and files from every earlier format still open."""
 
+import io
 import json
+import os
 import pickle
 import pickletools
 import subprocess
@@ -8,13 +10,15 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 import saved_fits
 from cases import CRIME, DATA, REFERENCE
+from dateutil import tz
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
-from spsmodels.exceptions import InputError, NotApplicableError
+from spsmodels.exceptions import DataWarning, InputError, NotApplicableError
 from spsmodels.results import stored
 
 SCRIPT = """
@@ -125,8 +129,114 @@ def test_newer_and_foreign_files_are_refused(columbus, tmp_path, monkeypatch):
     for message, data in {
         "Upgrade": content,
         "damaged": content[:200],
+        "not written": b"crime,inc\n1,2\n",
         "holds a dict": pickle.dumps({}),
     }.items():
         (tmp_path / "file").write_bytes(data)
         with pytest.raises(InputError, match=message):
             sps.load(tmp_path / "file")
+
+
+def stored_bytes(res):
+    res.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_a_failed_write_spares_the_old_file(columbus, tmp_path, monkeypatch):
+    res, path = sps.SAR.from_formula(CRIME, *columbus).fit(), tmp_path / "fit.pkl"
+    res.save(path)
+    path.chmod(0o600)
+    (link := tmp_path / "link").symlink_to(path)
+    res.model.fit("2sls").save(link)
+    assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o600
+
+    def full_disk(descriptor):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        res.save(path)
+    assert sps.load(path).method == "2sls"
+    assert set(tmp_path.iterdir()) == {path, link}
+
+
+@pytest.mark.parametrize(
+    "zone", [tz.tzutc(), tz.gettz("Asia/Tokyo"), tz.tzoffset(None, -7200), "Europe/Rome"]
+)
+def test_time_zones(columbus, zone):
+    data, w = columbus
+    data["sold"] = pd.date_range("2020-01-01", periods=49, freq="20D", tz=zone)
+    res = sps.SAR.from_formula(
+        "CRIME ~ INC + sold.dt.month", data.set_index("sold", drop=False), w, align="position"
+    ).fit()
+    loaded = sps.load(io.BytesIO(stored_bytes(res)))
+    assert list(map(str, loaded.resid.index)) == list(map(str, data["sold"]))
+    assert_allclose(loaded.predict(data, align="position"), res.predict())
+
+
+OWN_CLASSES = """
+import enum, sys, spsmodels as sps, mine.tools
+Side = enum.Enum("Side", "east west")
+class Mine(sps.SAR): pass
+data, w = sps.datasets.load_columbus()
+data["side"] = [Side(1 + int(v)) for v in data["EW"]]
+Mine.from_formula("CRIME ~ mine.tools.square(INC) + side", data, w).fit().save("own.pkl")
+res = Mine.from_formula("CRIME ~ mine.tools.square(INC)", data, w).fit()
+res.save("fit.pkl")
+print(res.predict(data).sum())
+"""
+
+
+def test_a_scripts_own_classes_and_submodules(tmp_path):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "tools.py").write_text("def square(x): return x**2")
+    again = (
+        "import spsmodels as s; s.load('own.pkl').summary();"
+        "print(s.load('fit.pkl').predict(s.datasets.load_columbus()[0]).sum())"
+    )
+    first, second = (
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+        for code in (OWN_CLASSES, again)
+    )
+    assert first.stdout == second.stdout != "", first.stderr + second.stderr
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, polars.from_pandas, lambda d: dict(d.items())])
+@pytest.mark.parametrize("term", ["I(INC / d['HOVAL'].mean())", "relative(INC)"])
+def test_a_helper_brings_only_the_columns_that_it_names(columbus, term, convert):
+    data, w = columbus
+    data["owner"] = [f"SECRET{i}" for i in range(49)]
+    d = convert(data)
+
+    def relative(values):
+        return values / d["HOVAL"].mean()
+
+    res = sps.SAR.from_formula(f"CRIME ~ {term}", data, w).fit()
+    content = stored_bytes(res)
+    assert b"SECRET" not in content and b"pandas" not in content
+    assert_allclose(sps.load(io.BytesIO(content)).predict(data), res.predict())
+
+
+def test_a_helper_that_needs_its_whole_table_warns(columbus):
+    data, w = columbus
+    res = sps.SAR.from_formula("CRIME ~ I(INC / data.iloc[0, 1])", data, w).fit()
+    with pytest.warns(DataWarning, match="drags a whole table"):
+        content = stored_bytes(res)
+    assert_allclose(sps.load(io.BytesIO(content)).predict(data), res.predict())
+
+
+@pytest.mark.parametrize("fault", [RuntimeError, RecursionError, ValueError])
+def test_a_helper_that_will_not_pickle_costs_only_new_predictions(columbus, fault):
+    class Helper:
+        def __call__(self, values):
+            return values
+
+        def __reduce__(self):
+            raise fault("never")
+
+    res = sps.SAR.from_formula("CRIME ~ f(INC)", *columbus, eval_env={"f": Helper()}).fit()
+    with pytest.warns(DataWarning, match="cannot be stored"):
+        loaded = sps.load(io.BytesIO(stored_bytes(res)))
+    assert_allclose(loaded.impacts().total, res.impacts().total)
+    with pytest.raises(InputError, match="could not be stored"):
+        loaded.predict(columbus[0])

@@ -53,3 +53,11 @@ class DataModel(LikelihoodModel):
         # Notes on the data can name its rows.
         model._attach(replace(self._labels, notes=()), None)
         return model
+
+    def _portable(self, remove_data: bool) -> "DataModel":
+        """The same model in the package's own class, since a user's subclass may not load."""
+        cls = next(c for c in type(self).__mro__ if c.__module__.startswith("spsmodels."))
+        source = self._without_data() if remove_data else self
+        model: DataModel = object.__new__(cls)
+        model._attach(source._labels, source._stored)
+        return model

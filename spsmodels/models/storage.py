@@ -6,7 +6,8 @@ from dataclasses import asdict
 from typing import IO
 
 from ..data import DataModel, Labels, ModelData
-from ..data.stored import State, data_state, restore_data
+from ..data.stored import data_state, restore_data
+from ..data.stored_columns import State
 from ..exceptions import InputError
 from ..results import SpatialResultsWrapper
 from ..results.stored import FORMAT_VERSION, check_version, decode_notes, encode_notes
@@ -31,8 +32,12 @@ def load(fname: str | os.PathLike[str] | IO[bytes]) -> SpatialResultsWrapper:
                 results = pickle.load(file)
         else:
             results = pickle.load(fname)
-    except (pickle.UnpicklingError, EOFError, IndexError, KeyError) as error:
-        raise InputError(f"{fname} is damaged, or was not written by results.save().") from error
+    except (InputError, OSError):
+        raise
+    except Exception as error:  # Other bytes, read as a pickle, can raise almost anything.
+        raise InputError(
+            f"{fname} is damaged, or was not written by results.save(): {error!r}."
+        ) from error
     if not isinstance(results, SpatialResultsWrapper):
         raise InputError(f"{fname} holds a {type(results).__name__}, not spsmodels results.")
     return results

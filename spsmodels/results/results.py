@@ -16,13 +16,15 @@ from .._charts import draw_panels
 from .._messages import check_choice, check_count, check_flag, check_level, warn
 from .._typing import Array, Seed
 from ..data import DataModel
+from ..data.new_data import NewData
 from ..diagnostics.bootstrap import resolve_seed
 from ..diagnostics.sampling import ERROR_LAWS, Sampler
 from ..estimators import Estimate, Problem
 from ..exceptions import InputError, NotApplicableError, TooLargeError
 from . import stored, summary
+from .files import write_atomically
 from .impacts import Impacts
-from .prediction import Prediction, Predictor, with_intervals
+from .prediction import Prediction, Predictor, at_points, with_intervals
 from .residual_charts import CHARTS
 from .tables import TableSummary
 from .testing import FitResults
@@ -175,14 +177,23 @@ class SpatialResults(FitResults):
 
     def _to_predict(
         self, exog: Any, w: Any, conditional: bool, errors: bool, w_error: Any, ids: Any, align: str
-    ) -> tuple[Problem, pd.Index]:
+    ) -> tuple[Problem | Array, pd.Index]:
+        """The model on the new data, or X alone for points that lie on no map."""
         check_flag("conditional", conditional)
         data = self.model._data
-        problem, index = data.problem, data.index
-        if exog is not None:
-            problem, index = data.on_new_data(exog, w, w_error, ids, align, conditional, errors)
-        elif w is not None:
-            raise InputError("Pass the data of the new map together with w=.")
+        if w is None and w_error is not None:
+            raise InputError("w_error= describes another map, so it needs w= too.")
+        if exog is None:
+            if w is not None:
+                raise InputError("Pass the data of the new map together with w=.")
+            return self._require_stable(data.problem), data.index
+        new = NewData(data, exog, ids, align)
+        if w is not None:
+            problem, index = new.on_map(w, w_error, conditional, errors)
+        elif conditional or data.problem.lag or data.problem.lagged or new.has_units_of_fit:
+            problem, index = new.on_own_map(conditional)
+        else:
+            return new.as_points()
         return self._require_stable(problem), index
 
     def predict(
@@ -200,7 +211,8 @@ class SpatialResults(FitResults):
         Parameters
         ----------
         exog : DataFrame or array, optional
-            New data for every unit. The fitted formula's transforms are reused.
+            New data for every unit, or any rows if the mean needs no W, as in SEM. The fitted
+            formula's transforms are reused.
         w : weights, optional
             Another map. It is normalised as the model's W was.
         conditional : bool
@@ -217,7 +229,11 @@ class SpatialResults(FitResults):
         """
         problem, index = self._to_predict(exog, w, conditional, conditional, w_error, ids, align)
         params = self._estimate.params
-        values = Predictor(problem, params, conditional).predict(params[: problem.k])
+        beta = params[: self._labels.k_exog]
+        if isinstance(problem, Problem):
+            values = Predictor(problem, params, conditional).predict(beta)
+        else:
+            values = problem @ beta
         return pd.Series(values, index) if self._labels.labelled else values
 
     def get_prediction(
@@ -237,7 +253,9 @@ class SpatialResults(FitResults):
         Prediction
         """
         problem, index = self._to_predict(exog, w, conditional, True, w_error, ids, align)
-        return with_intervals(problem, self._estimate, index, conditional)
+        if isinstance(problem, Problem):
+            return with_intervals(problem, self._estimate, index, conditional)
+        return at_points(problem, self._fit.problem, self._estimate, index)
 
     def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:
         """Plot the Moran scatter, residuals against fitted, Q-Q and the profile likelihood.
@@ -272,15 +290,15 @@ class SpatialResults(FitResults):
         Parameters
         ----------
         fname : path or binary file
+            A file at the path is replaced only once the new one is whole.
         remove_data : bool
             Leave the data and weights out of the file. These results keep them.
         """
-        model = self.model._without_data() if remove_data else self.model
-        copy = restore_results(model, self._state())
-        content = pickle.dumps(copy, protocol=4)  # First, so that a failure spares an old file.
+        model = self.model._portable(remove_data)
+        content = pickle.dumps(restore_results(model, self._state()), protocol=4)
+        pickle.loads(content)  # A file that cannot be opened must not replace one that can.
         if isinstance(fname, str | os.PathLike):
-            with open(fname, "wb") as file:
-                file.write(content)
+            write_atomically(fname, content)
         else:
             fname.write(content)
 

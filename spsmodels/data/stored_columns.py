@@ -1,0 +1,117 @@
+"""An index or a column as built-in types and numpy arrays.
+
+pandas' own pickles change between its versions, and those of a user's classes may not load.
+"""
+
+import datetime
+import pickle
+import re
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+State = dict[str, Any]
+_PLAIN = (str, int, float, bool, bytes, type(None), datetime.date, datetime.timedelta)
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(map(_is_plain, value))
+    return type(value) in _PLAIN or isinstance(value, np.generic)
+
+
+def _objects_state(values: list[Any]) -> State:
+    """Objects of any class, with their text to stand in should they not load."""
+    if all(map(_is_plain, values)):
+        return {"plain": values}
+    state: State = {"plain": [v if _is_plain(v) else str(v) for v in values]}
+    with suppress(Exception):
+        state["pickle"] = cloudpickle.dumps(values)
+    return state
+
+
+def _restore_objects(state: State) -> list[Any]:
+    with suppress(Exception):
+        return pickle.loads(state["pickle"])
+    return state["plain"]
+
+
+def column_state(column: pd.Index | pd.Series) -> State:
+    if isinstance(column, pd.MultiIndex):
+        return {"levels": [column_state(column.get_level_values(i)) for i in range(column.nlevels)]}
+    state: State = {"name": column.name if _is_plain(column.name) else str(column.name)}
+    values, dtype = column.array, column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = column_state(values.categories)
+        return state | {
+            "codes": np.array(values.codes),
+            "categories": levels,
+            "ordered": values.ordered,
+        }
+    if isinstance(dtype, pd.IntervalDtype):
+        ends = [column_state(values.left), column_state(values.right)]
+        return state | {"ends": ends, "closed": values.closed}
+    if isinstance(dtype, pd.PeriodDtype):
+        return state | {"values": np.array(column.astype(str), dtype=object), "dtype": str(dtype)}
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        zone = getattr(dtype.tz, "key", None) or getattr(dtype.tz, "zone", None) or dtype.tz
+        return state | {"utc": values.tz_convert(None).to_numpy(), "zone": _objects_state([zone])}
+    if dtype.name == "geometry":
+        return state | {
+            "shapes": [None if shape is None else shape.wkb for shape in values],
+            "crs": values.crs and values.crs.to_wkt(),
+        }
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return state | {"values": column.to_numpy(), "dtype": None}
+    objects = column.to_numpy(dtype=object, na_value=None).tolist()
+    nullable = dtype.name if dtype.name in ("Int64", "boolean", "string") else None
+    return state | {"objects": _objects_state(objects), "dtype": nullable}
+
+
+def _restore_values(state: State) -> Any:
+    if "codes" in state:
+        categories = restore_index(state["categories"])
+        return pd.Categorical.from_codes(state["codes"], categories, state["ordered"])
+    if "ends" in state:
+        return pd.IntervalIndex.from_arrays(*map(restore_index, state["ends"]), state["closed"])
+    if "utc" in state:
+        instants = pd.DatetimeIndex(state["utc"], tz="UTC")
+        with suppress(KeyError, ValueError):  # This machine may not know the zone.
+            return instants.tz_convert(_restore_objects(state["zone"])[0])
+        return instants
+    if "shapes" in state:
+        import geopandas
+
+        return geopandas.GeoSeries.from_wkb(state["shapes"], crs=state["crs"]).array
+    if "objects" in state:
+        objects = _restore_objects(state["objects"])
+        return pd.array(objects, state["dtype"]) if state["dtype"] else np.fromiter(objects, object)
+    dtype = state["dtype"] or ""
+    if zoned := re.fullmatch(r"datetime64\[\w+, (.*)\]", dtype):
+        # Format 1 wrote a time zone as its repr, which pandas cannot always read back.
+        instants = pd.to_datetime(state["values"], utc=True, format="ISO8601")
+        for zone in (zoned[1], *re.findall(r"zoneinfo/(.*)'", zoned[1])):
+            with suppress(KeyError, ValueError):
+                return instants.tz_convert(zone)
+        return instants
+    return pd.array(state["values"], dtype) if dtype else state["values"]
+
+
+def restore_index(state: State) -> pd.Index:
+    if "levels" in state:
+        return pd.MultiIndex.from_arrays([restore_index(level) for level in state["levels"]])
+    return pd.Index(_restore_values(state), name=state["name"], tupleize_cols=False)
+
+
+def frame_state(frame: pd.DataFrame) -> State:
+    columns = {name: column_state(column) for name, column in frame.items()}
+    return {"frame": columns, "index": column_state(frame.index)}
+
+
+def restore_frame(state: State) -> pd.DataFrame:
+    index = restore_index(state["index"])
+    columns = {name: _restore_values(column) for name, column in state["frame"].items()}
+    return pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index)
