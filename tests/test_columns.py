@@ -222,7 +222,7 @@ def test_bad_options_list_the_valid_ones(columbus):
     calls = {
         "normalize": lambda: sps.SAR.from_formula(CRIME, *columbus, normalise="row"),
         "error, lag": lambda: sps.SARMA.from_formula(CRIME, *columbus, errors="ma"),
-        "w_lags": lambda: model.fit(disp=0),
+        "w_lags": lambda: model.fit(lags=1),
         "'ml', '2sls', 'gmm'": lambda: model.fit("ols"),
         "'nonrobust', 'robust'": lambda: model.fit(cov_type="HC3"),
         "w_hac": lambda: model.fit("2sls", "hac"),

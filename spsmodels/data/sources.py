@@ -43,8 +43,8 @@ def environment_of(eval_env: Any) -> patsy.EvalEnvironment:
 
 
 def _design(
-    model: Any,
-    instruments: Any,
+    model: str | tuple[str, list[str]],
+    instruments: str | list[str] | None,
     data: pd.DataFrame,
     chosen: Array,
     namespace: dict[str, Any],

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._caching import cached_property
 from .._typing import Array
-from ..estimators import Problem, estimate
+from ..estimators import Options, Problem, estimate
 from ..estimators.instruments import WEAK_F, Instruments, build_instruments
 from ..estimators.projection import qr
 from ..estimators.two_stage import instrument_strength
@@ -84,9 +84,8 @@ class Fit:
             return replace(self, problem=problem, params=least_squares(problem))
         if method in ("ols", "ml"):
             method = "ml" if len(problem.lags) <= 1 else "gmm"
-        params = estimate(
-            problem, method, "nonrobust" if method == "ml" else "robust", self.w_lags
-        ).params
+        cov_type = "nonrobust" if method == "ml" else "robust"
+        params = estimate(problem, Options(method, cov_type, self.w_lags)).params
         return replace(self, problem=problem, params=params, method=method)
 
     def without(self, *, lag: bool = False, error: bool = False, durbin: bool = False) -> "Fit":

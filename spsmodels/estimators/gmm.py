@@ -10,6 +10,7 @@ from ..linalg.threads import threads_for
 from .instruments import WEAK_F, build_instruments, first_stages, weak_notes
 from .moments import Moments, error_starts
 from .newton import Optimum
+from .options import MAX_ITERATIONS, Options
 from .problem import Estimate, Problem
 from .projection import Coordinates, covariance_from, scaled_inverse
 from .quadratic import power_moments
@@ -56,20 +57,22 @@ class TwoStep:
         squares = self.moments.innovations(params).values ** 2
         return self.moments.covariance(squares if robust else np.full_like(squares, squares.mean()))
 
-    def first_step(self, starts: list[Array]) -> Optimum:
+    def first_step(self, starts: list[Array], maxiter: int = MAX_ITERATIONS) -> Optimum:
         """Weighted as if the errors had one variance, which ignores the units of the data."""
         weight = scaled_inverse(self.variance(starts[0], False))[0]
-        return self.moments.minimise(weight, starts, tol=1e-6)
+        return self.moments.minimise(weight, starts, 1e-6, maxiter)
 
-    def fit(self, cov_type: str = "robust", starts: list[Array] | None = None) -> Estimate:
+    def fit(self, options: Options) -> Estimate:
         with threads_for(self.problem.m.matrix, self.problem.k):
-            return self._fit(cov_type, starts)
+            return self._fit(options)
 
-    def _fit(self, cov_type: str, starts: list[Array] | None) -> Estimate:
-        problem, robust = self.problem, cov_type == "robust"
-        first = self.first_step(starts or self.starts())
-        weight, rank = scaled_inverse(self._weighting_variance(first.params, robust), 1e-11)
-        best = self.moments.minimise(weight, [first.params])
+    def _fit(self, options: Options) -> Estimate:
+        problem, robust = self.problem, options.robust
+        starts = self.starts() if options.start is None else [self.data.enter(options.start)]
+        first = self.first_step(starts, options.maxiter)
+        weighting = self._weighting_variance(first.params, options.robust_weights)
+        weight, rank = scaled_inverse(weighting, 1e-11)
+        best = self.moments.minimise(weight, [first.params], maxiter=options.maxiter)
         e = self.moments.innovations(best.params)
         jacobian = self.moments.evaluate(e)[1]
         weighted = jacobian.T @ weight
@@ -83,14 +86,13 @@ class TwoStep:
             *review(problem, params, cov, best.converged, self.moments.limits),
         )
         return Estimate(
-            "gmm",
-            cov_type,
-            params,
-            cov,
-            float(e.values @ e.values / problem.n),
-            notes,
-            best.converged,
-            w_lags=self.w_lags,
+            method="gmm",
+            cov_type=options.cov_type,
+            params=params,
+            cov=cov,
+            scale=float(e.values @ e.values / problem.n),
+            notes=notes,
+            converged=best.converged,
             first_stage=tuple(self.stages),
             hansen=(max(-2 * float(best.value), 0.0), rank - problem.k_params),
         )

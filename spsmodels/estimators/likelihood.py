@@ -22,9 +22,9 @@ def gaussian(squares: Array | float, n: int) -> Array:
 
 
 def log_likelihood(problem: Problem, backends: Backends, params: Array) -> float:
-    terms = list(zip(problem.spatial_terms, params[problem.k :], strict=True))
-    if not all(operator.contains(sign * p) for (operator, sign), p in terms):
+    if not problem.admits(params):
         return -np.inf
+    terms = zip(problem.spatial_terms, params[problem.k :], strict=True)
     white = problem.error_filter(params).whiten(problem.residuals(params))
     jacobian = sum(sign * backends[operator].value(sign * p) for (operator, sign), p in terms)
     return float(gaussian(white @ white, problem.n) + jacobian)

@@ -11,6 +11,7 @@ from .information import expected_information, robust_score_variance
 from .innovations import Innovations
 from .likelihood import Backends, backends_for, likelihood_point
 from .newton import Limit, Optimum, Point, maximise, ranked
+from .options import MAX_ITERATIONS, Options
 from .problem import Estimate, Problem
 from .projection import Coordinates, covariance_from, scaled_inverse
 from .review import interval, review
@@ -23,7 +24,8 @@ _PROBE_ERROR = 0.01
 class Profile:
     """The log-likelihood as a function of the spatial parameters alone."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, maxiter: int = MAX_ITERATIONS) -> None:
+        self._maxiter = maxiter
         self.problem, self.data = problem, Coordinates.of(problem)
         # With MA errors the likelihood is unbounded at both ends, so stop well short of them.
         self.limits = [
@@ -45,12 +47,16 @@ class Profile:
     def climb(self, backends: Backends, start: Array) -> Optimum:
         rough = any(isinstance(backend, FactorFree) for backend in backends.values())
         tol, slack = (1e-5, 0.05) if rough else (1e-10, 1e-7)
-        return maximise(lambda p: self.point(backends, p), start, self.limits, tol, slack)
+        return maximise(
+            lambda p: self.point(backends, p), start, self.limits, tol, slack, self._maxiter
+        )
 
-    def modes(self, backends: Backends) -> list[Optimum]:
-        """The local maxima, best first."""
+    def modes(self, backends: Backends, start: Array | None = None) -> list[Optimum]:
+        """The local maxima, best first; or the one that the user's ``start`` leads to."""
         if not backends:
-            return [self.climb(backends, np.empty(0))]
+            return [self.climb(backends, np.empty(0))._replace(converged=True)]
+        if start is not None:
+            return [self.climb(backends, start[self.problem.k :])]
         guides = {operator: backend.guide for operator, backend in backends.items()}
         starts = starting_values(self.problem, backends, self.data)
         if guides != backends:
@@ -94,21 +100,21 @@ def _probe_excess(profile: Profile, backends: Backends, best: Optimum) -> float:
     return variance / _PROBE_ERROR**2
 
 
-def fit_ml(problem: Problem, cov_type: str = "nonrobust", logdet: str = "auto") -> Estimate:
-    profile = Profile(problem)
+def fit_ml(problem: Problem, options: Options) -> Estimate:
+    profile, logdet = Profile(problem, options.maxiter), options.logdet
     try:
-        return _fit(profile, backends_for(problem, logdet), cov_type, logdet)
+        return _fit(profile, backends_for(problem, logdet), options)
     except SeriesError as error:
         if logdet == "approx":
             raise SeriesError(
                 f"{error} A spatial parameter is near the end of its interval: use logdet='exact'."
             ) from None
-        return _fit(profile, backends_for(problem, "exact"), cov_type, logdet)
+        return _fit(profile, backends_for(problem, "exact"), options)
 
 
-def _fit(profile: Profile, backends: Backends, cov_type: str, logdet: str) -> Estimate:
-    problem, data = profile.problem, profile.data
-    best, *others = profile.modes(backends)
+def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
+    problem, data, logdet = profile.problem, profile.data, options.logdet
+    best, *others = profile.modes(backends, options.start)
     notes = [
         Note(
             IdentificationWarning,
@@ -138,7 +144,7 @@ def _fit(profile: Profile, backends: Backends, cov_type: str, logdet: str) -> Es
     e = profile.innovations(best.params)
     params = data.restore(e.params)
     point = likelihood_point(problem, backends, e)
-    if cov_type == "robust":
+    if options.robust:
         bread = covariance_from(-point.hessian)
         cov = bread @ robust_score_variance(problem, params, e) @ bread
     else:
@@ -150,15 +156,14 @@ def _fit(profile: Profile, backends: Backends, cov_type: str, logdet: str) -> Es
         traces = -float(slope), -float(bend)
     names = {backend.name for backend in backends.values()}
     return Estimate(
-        "ml",
-        cov_type,
-        params,
-        cov,
-        float(e.values @ e.values / problem.n),
-        (*review(problem, params, cov, best.converged, profile.limits), *notes),
-        best.converged,
+        method="ml",
+        cov_type=options.cov_type,
+        params=params,
+        cov=cov,
+        scale=float(e.values @ e.values / problem.n),
+        notes=(*review(problem, params, cov, best.converged, profile.limits), *notes),
+        converged=best.converged,
         llf=point.value,
-        logdet=logdet,
         backend=FactorFree.name if FactorFree.name in names else max(names, default=None),
         lag_traces=traces,
     )

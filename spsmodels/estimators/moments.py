@@ -10,6 +10,7 @@ from scipy import linalg
 from .._typing import Array
 from .innovations import Innovations
 from .newton import Limit, Optimum, Point, maximise, ranked
+from .options import MAX_ITERATIONS
 from .problem import Problem
 from .quadratic import Quadratics
 
@@ -64,10 +65,19 @@ class Moments:
         bend += 2 * np.tensordot(quadratic, self._bends(e), 1)
         return Point(-values @ pull / 2, -jacobian.T @ pull, -jacobian.T @ weight @ jacobian - bend)
 
-    def minimise(self, weight: Array, starts: Sequence[Array], tol: float = 1e-10) -> Optimum:
+    def minimise(
+        self,
+        weight: Array,
+        starts: Sequence[Array],
+        tol: float = 1e-10,
+        maxiter: int = MAX_ITERATIONS,
+    ) -> Optimum:
         """``weight`` is on the scale of the inverse of Var g."""
         limits = self.limits
-        found = [maximise(lambda p: self._point(p, weight), x, limits, tol) for x in starts]
+        found = [
+            maximise(lambda p: self._point(p, weight), x, limits, tol, maxiter=maxiter)
+            for x in starts
+        ]
         # Unlike the likelihood this objective is bounded, so the boundary can be the true best.
         best = ranked(found)[0]
         outright = max(found, key=lambda optimum: optimum.value)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg import Operator
+from .options import MAX_ITERATIONS
 
 
 class Point(NamedTuple):
@@ -62,6 +63,7 @@ def maximise(
     limits: Sequence[Limit | None],
     tol: float = 1e-10,
     slack: float = 1e-7,
+    maxiter: int = MAX_ITERATIONS,
 ) -> Optimum:
     """Climb from ``start`` until the promised gain is below ``tol``.
 
@@ -70,7 +72,7 @@ def maximise(
     params, converged = np.array(start, dtype=float), False
     point = objective(params)
     bounded = [(j, limit) for j, limit in enumerate(limits) if limit is not None]
-    for _ in range(200):
+    for _ in range(maxiter):
         free = np.ones(len(params), dtype=bool)
         step = point.gradient
         for j, limit in bounded:

@@ -9,6 +9,7 @@ from .._caching import cached_property
 from .._messages import Note
 from .._typing import Array
 from ..linalg import ErrorFilter, LagFilter, Operator
+from .options import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,11 @@ class Problem:
         """Z = [X, Wy]."""
         return np.vstack([self.exog.T, *(w @ self.y for w in self.lags)]).T
 
+    def admits(self, params: Array) -> bool:
+        """Whether each spatial parameter is inside its own stable interval."""
+        terms = zip(self.spatial_terms, params[self.k :], strict=True)
+        return all(operator.contains(sign * p) for (operator, sign), p in terms)
+
     def residuals(self, params: Array) -> Array:
         return self.y - self.regressors @ params[: self.k_mean]
 
@@ -138,3 +144,12 @@ class Estimate:
     w_lags: int = 2
     first_stage: tuple[FirstStage, ...] = ()
     hansen: tuple[float, int] | None = None
+    weighting: str | None = None
+    use_t: bool = False
+
+    @property
+    def options(self) -> Options:
+        """Those that a refit of a related model should share."""
+        return Options(
+            self.method, self.cov_type, self.w_lags, self.logdet, weighting=self.weighting
+        )

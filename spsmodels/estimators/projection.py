@@ -97,6 +97,9 @@ class Coordinates:
         q[:, k:] = q[:, k:] @ r[k:, k:]
         return cls(q[:, -1], q[:, :-1], jacobian, offset)
 
+    def enter(self, params: Array) -> Array:
+        return np.linalg.solve(self.jacobian, params - self.offset)
+
     def restore(self, params: Array) -> Array:
         return self.offset + self.jacobian @ params
 

@@ -35,7 +35,7 @@ def review(
     if not converged:
         text = (
             "The optimiser did not converge, so the estimates are not reliable. The objective "
-            "may be flat: try a model with fewer spatial terms, or another method."
+            "may be flat: raise maxiter, or try fewer spatial terms or another method."
         )
         notes.append(Note(ConvergenceWarning, text))
     for j, limit in enumerate(limits, len(params) - len(limits)):

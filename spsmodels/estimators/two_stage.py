@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._typing import Array, Sparse
+from .._typing import Array
 from ..exceptions import InputError, NotApplicableError
 from .innovations import Innovations
 from .instruments import Instruments, build_instruments, first_stages, weak_notes
 from .moments import Moments, error_starts
 from .newton import Optimum
+from .options import Options
 from .problem import Estimate, FirstStage, Problem
 from .projection import covariance_from, qr, scaled_inverse
 from .quadratic import error_moments
@@ -52,10 +53,8 @@ def require_instruments(problem: Problem, instruments: Instruments) -> list[Firs
     return stages
 
 
-def fit_2sls(
-    problem: Problem, cov_type: str = "robust", w_lags: int = 2, kernel: Sparse | None = None
-) -> Estimate:
-    instruments = build_instruments(problem, w_lags)
+def fit_2sls(problem: Problem, options: Options) -> Estimate:
+    instruments = build_instruments(problem, options.w_lags)
     stages = require_instruments(problem, instruments)
     basis = instruments.basis
     solution = solution_map(basis, problem.regressors)
@@ -63,15 +62,13 @@ def fit_2sls(
     white = problem.residuals(params)
     converged, limits = True, []
     if problem.has_error:
-        step = _Generalised(problem, basis, cov_type == "robust")
+        step = _Generalised(problem, basis, options)
         params, cov, white, converged = step.run(white)
         limits = step.moments(white).limits
-    elif cov_type == "nonrobust":
+    elif not options.robust:
         cov = solution @ solution.T * (white @ white) / (problem.n - len(params))
     else:
-        scores = basis * white[:, None]
-        filling = scores.T @ (scores if kernel is None else kernel @ scores)
-        cov = solution @ (filling + filling.T) @ solution.T / 2
+        cov = solution @ _filling(problem, basis, white, options) @ solution.T
     notes = (
         *instruments.notes,
         *weak_notes(stages, _WEAK_ADVICE),
@@ -79,23 +76,34 @@ def fit_2sls(
     )
     scale = float(white @ white) / (problem.n - len(params))
     return Estimate(
-        "2sls",
-        cov_type,
-        params,
-        cov,
-        scale,
-        notes,
-        converged,
-        w_lags=w_lags,
+        method="2sls",
+        cov_type=options.cov_type,
+        params=params,
+        cov=cov,
+        scale=scale,
+        notes=notes,
+        converged=converged,
         first_stage=(*stages,),
     )
+
+
+def _filling(problem: Problem, basis: Array, resid: Array, options: Options) -> Array:
+    """The variance of H'u, for the sandwich."""
+    if options.cov_type in ("HC2", "HC3"):
+        # Leverage in the second stage, as in R's ivreg. A row with its own dummy has no residual.
+        fitted = basis @ qr(basis.T @ problem.regressors)[0]
+        free = np.maximum(1 - (fitted**2).sum(axis=1), 1e-8)
+        resid = resid / (free if options.cov_type == "HC3" else np.sqrt(free))
+    scores = basis * resid[:, None]
+    filling = scores.T @ (scores if options.kernel is None else options.kernel @ scores)
+    return (filling + filling.T) / 2
 
 
 class _Generalised:
     """The steps of Kelejian and Prucha (2010), with F^-1 in place of I - lambda M."""
 
-    def __init__(self, problem: Problem, basis: Array, robust: bool) -> None:
-        self.problem, self.basis, self.robust = problem, basis, robust
+    def __init__(self, problem: Problem, basis: Array, options: Options) -> None:
+        self.problem, self.basis, self.options = problem, basis, options
         self.quadratics = error_moments(problem.m, problem.ar + problem.ma)
         if len(self.quadratics) < problem.ar + problem.ma:
             raise NotApplicableError(
@@ -109,21 +117,26 @@ class _Generalised:
 
     def run(self, resid: Array) -> tuple[Array, Array, Array, bool]:
         """From 2SLS residuals to (parameters, covariance, innovations, converged)."""
-        problem = self.problem
+        problem, options = self.problem, self.options
         variance = self.quadratics.covariance(np.full(problem.n, resid @ resid / problem.n))
         plain = np.eye(len(variance)) / variance[0, 0]
-        first = self.moments(resid).minimise(plain, error_starts(problem))
+        starts = (
+            error_starts(problem) if options.start is None else [options.start[problem.k_mean :]]
+        )
+        first = self.moments(resid).minimise(plain, starts, maxiter=options.maxiter)
 
         blank = np.zeros(problem.k_mean)
         e = Innovations(problem, problem.y, problem.regressors, np.append(blank, first.params))
         delta = e.values @ self._influence(e)
         moments = self.moments(problem.residuals(delta))
-        weight = scaled_inverse(self._variance(delta, first)[2][len(delta) :, len(delta) :])[0]
-        final = moments.minimise(weight, [first.params])
-
-        e, jacobian, variance = self._variance(delta, final)
         k = len(delta)
-        weighted = jacobian.T @ scaled_inverse(variance[k:, k:])[0]
+        weight = scaled_inverse(self._variance(delta, first, options.robust_weights)[2][k:, k:])[0]
+        final = moments.minimise(weight, [first.params], maxiter=options.maxiter)
+
+        e, jacobian, variance = self._variance(delta, final, options.robust)
+        if options.robust == options.robust_weights:
+            weight = scaled_inverse(variance[k:, k:])[0]
+        weighted = jacobian.T @ weight
         transform = np.zeros((problem.k_params, len(variance)))
         transform[:k, :k] = np.eye(k)
         transform[k:, k:] = -covariance_from(weighted @ jacobian) @ weighted
@@ -134,16 +147,19 @@ class _Generalised:
         basis = self.basis if self.problem.instrumented else qr(e.filtered)[0]
         return basis @ solution_map(basis, e.filtered).T
 
-    def _variance(self, delta: Array, error: Optimum) -> tuple[Innovations, Array, Array]:
+    def _variance(
+        self, delta: Array, error: Optimum, robust: bool
+    ) -> tuple[Innovations, Array, Array]:
         """The moments' Jacobian, and the joint variance of delta and the moments."""
         problem, k = self.problem, len(delta)
         e = Innovations(problem, problem.y, problem.regressors, np.append(delta, error.params))
         images, influence = self.quadratics.apply(e.values), self._influence(e)
         jacobian = -2 * images @ e.slopes
-        # Estimating delta moves the moments only through endogenous regressors.
-        carried = influence @ jacobian[:, :k].T * bool(problem.instrumented)
+        carried = influence @ jacobian[:, :k].T
+        if not problem.instrumented:
+            carried[:] = 0  # Estimating delta moves the moments only through endogenous regressors.
         linear = np.column_stack([influence, carried])
-        squares = e.values**2 if self.robust else np.full(problem.n, np.mean(e.values**2))
+        squares = e.values**2 if robust else np.full(problem.n, np.mean(e.values**2))
         variance = (linear.T * squares) @ linear
         variance[k:, k:] += self.quadratics.covariance(squares)
         return e, jacobian[:, k:], variance

@@ -1,21 +1,21 @@
 """The one model behind all the classes."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 
-from .._messages import check_choice, check_count, check_keywords, warn
+from .._messages import check_choice, check_keywords, warn
 from .._typing import Array
 from ..data import DataModel, sources
+from ..data.fit_options import read_options, require_likelihood
 from ..data.reading import SpatialTerms, read_model
-from ..estimators import METHODS, Problem, estimate
+from ..estimators import Problem, estimate
 from ..estimators.information import expected_information
 from ..estimators.innovations import Innovations
 from ..estimators.likelihood import Backends, backends_for, likelihood_point, log_likelihood
 from ..estimators.review import interval
-from ..exceptions import InputError, NotApplicableError
-from ..linalg import LOGDET_MODES
+from ..exceptions import InputError
 from ..results import SpatialResultsWrapper, announce
 from .storage import model_state, restore_model
 
@@ -30,11 +30,19 @@ OPTIONS = (
     "align",
     "normalize",
 )
-_COV_TYPES = {
-    "ml": ("nonrobust", "robust"),
-    "2sls": ("robust", "nonrobust", "hac"),
-    "gmm": ("robust", "nonrobust"),
-}
+
+_FIT_OPTIONS = (
+    "method",
+    "cov_type",
+    "w_lags",
+    "logdet",
+    "w_hac",
+    "cov_kwds",
+    "use_t",
+    "start_params",
+    "maxiter",
+    "disp",
+)
 
 
 class SpatialModel(DataModel):
@@ -125,6 +133,11 @@ class SpatialModel(DataModel):
         logdet: Literal["auto", "exact", "approx"] = "auto",
         *,
         w_hac: Any = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        start_params: Any = None,
+        maxiter: int | None = None,
+        disp: bool | int = False,
         **unknown: Any,
     ) -> SpatialResultsWrapper:
         """Estimate the model.
@@ -133,57 +146,48 @@ class SpatialModel(DataModel):
         ----------
         method : {"ml", "2sls", "gmm"}
             With an error process, "2sls" is generalised spatial 2SLS.
-        cov_type : {"nonrobust", "robust", "hac"}, optional
+        cov_type : {"nonrobust", "robust", "HC1", "HC2", "HC3", "hac"}, optional
             By default "nonrobust" for ML, the expected information, and "robust" otherwise.
-            "HC0" is an alias of "robust". "hac" is for 2SLS, and needs ``w_hac``.
+            "HC0" is an alias of "robust". "HC2" and "HC3" are for 2SLS and SLX. "hac" is for
+            2SLS, and needs ``w_hac``.
         w_lags : int
             The highest power of W among the instruments.
         logdet : {"auto", "exact", "approx"}
             How log-determinants and traces are found. "auto" is exact on small problems.
         w_hac : kernel weights, optional
             Such as ``libpysal.weights.Kernel``, for ``cov_type="hac"``.
+        cov_kwds : dict, optional
+            ``scaling_factor`` multiplies the covariance.
+        use_t : bool, optional
+            Take p-values and intervals from Student's t, with ``df_resid`` degrees of freedom.
+        start_params : array_like, optional
+            The only start of the search, which otherwise tries several.
+        maxiter : int, optional
+            The most Newton steps in each search, 200 by default.
+        disp : bool
+            Print whether the search converged.
 
         Returns
         -------
         SpatialResults
         """
-        check_keywords("fit", unknown, ("method", "cov_type", "w_lags", "logdet", "w_hac"))
-        name = method.lower() if isinstance(method, str) else method
-        check_choice("method", name, METHODS)
-        check_choice("logdet", logdet, LOGDET_MODES)
-        check_count("w_lags", w_lags)
-        cov_type, problem = covariance_type(name, cov_type), self._data.problem
-        if (cov_type == "hac") != (w_hac is not None):
-            raise InputError(
-                "cov_type='hac' and w_hac= go together, as in fit(method='2sls', cov_type='hac', "
-                "w_hac=libpysal.weights.Kernel(coordinates))."
-            )
-        if cov_type == "hac" and problem.has_error:
-            raise NotApplicableError(
-                "cov_type='hac' takes the place of an error process. Use it with SAR, SDM or SLX."
-            )
-        if name == "ml":
-            self._require_likelihood()
-        kernel = None if w_hac is None else self._data.matching.kernel(w_hac)
-        found = estimate(problem, name, cov_type, w_lags, logdet, kernel)
-        return announce(self, replace(found, w_lags=w_lags, logdet=logdet))
-
-    def _require_likelihood(self) -> Problem:
-        problem = self._data.problem
-        if problem.endogenous or problem.instruments or len(problem.lags) > 1:
-            what = (
-                "several spatial lags" if len(problem.lags) > 1 else "endogenous= or instruments="
-            )
-            raise NotApplicableError(
-                f"Maximum likelihood does not cover {what}. Use fit(method='2sls') or "
-                "fit(method='gmm')."
-            )
-        return problem
+        check_keywords("fit", unknown, _FIT_OPTIONS)
+        options = read_options(
+            self,
+            method,
+            cov_type,
+            w_lags=w_lags,
+            logdet=logdet,
+            w_hac=w_hac,
+            cov_kwds=cov_kwds,
+            start_params=start_params,
+            maxiter=maxiter,
+        )
+        return announce(self, estimate(self._data.problem, options), use_t, disp)
 
     def _at(self, params: Any) -> tuple[Problem, Backends, Innovations]:
-        problem, values = self._require_likelihood(), self._labels.vector(params)
-        terms = zip(problem.spatial_terms, values[problem.k :], strict=True)
-        if not all(operator.contains(sign * p) for (operator, sign), p in terms):
+        problem, values = require_likelihood(self._data.problem), self._labels.vector(params)
+        if not problem.admits(values):
             raise InputError("A spatial parameter is outside its interval: see stable_intervals().")
         e = Innovations(problem, problem.y, problem.regressors, values)
         return problem, backends_for(problem, "auto"), e
@@ -200,7 +204,7 @@ class SpatialModel(DataModel):
         float
             Minus infinity outside the stable intervals.
         """
-        problem = self._require_likelihood()
+        problem = require_likelihood(self._data.problem)
         return log_likelihood(problem, backends_for(problem, "auto"), self._labels.vector(params))
 
     def score(self, params: Any) -> Array:
@@ -233,13 +237,3 @@ class SpatialModel(DataModel):
         problem = self._data.problem
         ends = [interval(*term) for term in problem.spatial_terms]
         return pd.DataFrame(ends, problem.names[problem.k :], ["lower", "upper"])
-
-
-def covariance_type(method: str, cov_type: str | None) -> str:
-    """The canonical name. The first that a method offers is its default."""
-    valid = _COV_TYPES[method]
-    name = valid[0] if cov_type is None else {"HC0": "robust", "HAC": "hac"}.get(cov_type, cov_type)
-    if name == "hac" and method != "2sls":
-        raise InputError("cov_type='hac' needs method='2sls'.")
-    check_choice("cov_type", name, (*valid, "HC0"))
-    return name

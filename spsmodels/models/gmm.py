@@ -1,6 +1,6 @@
 """The spatial moments as a statsmodels GMM model."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +10,12 @@ from statsmodels.sandbox.regression.gmm import GMM
 from .._messages import check_choice, check_count
 from .._typing import Array
 from ..data import DataModel
+from ..data.fit_options import read_options
 from ..data.sources import environment_of
+from ..estimators.dispatch import finished
 from ..estimators.gmm import TwoStep
 from ..estimators.moments import Moments
 from ..exceptions import InputError
-from ..linalg import LOGDET_MODES
 from ..results import SpatialResultsWrapper, announce
 
 
@@ -128,7 +129,15 @@ class SpatialGMM(GMM):
         return self._steps.data.restore(self._steps.first_step(self._steps.starts()).params)
 
     def fit(
-        self, start_params: Any = None, cov_type: str = "robust", logdet: str = "auto"
+        self,
+        start_params: Any = None,
+        cov_type: str = "robust",
+        logdet: str = "auto",
+        *,
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        maxiter: int | None = None,
+        disp: bool | int = False,
     ) -> SpatialResultsWrapper:
         """Estimate in two steps, the second with the optimal weights.
 
@@ -140,16 +149,23 @@ class SpatialGMM(GMM):
             Whether the weights and the covariance allow for heteroskedasticity.
         logdet : {"auto", "exact", "approx"}
             How the impacts find their traces.
+        cov_kwds, use_t, maxiter, disp
+            As in the model's ``fit``. ``maxiter`` counts Newton's steps, not reweightings.
 
         Returns
         -------
         SpatialResults
         """
-        check_choice("cov_type", cov_type, ("robust", "nonrobust", "HC0"))
-        check_choice("logdet", logdet, LOGDET_MODES)
-        data, starts = self._steps.data, None
-        if start_params is not None:
-            start = self.spatial_model._labels.vector(start_params)
-            starts = [np.linalg.solve(data.jacobian, start - data.offset)]
-        found = self._steps.fit("nonrobust" if cov_type == "nonrobust" else "robust", starts)
-        return announce(self.spatial_model, replace(found, logdet=logdet))
+        model = self.spatial_model
+        options = read_options(
+            model,
+            "gmm",
+            cov_type,
+            w_lags=self._steps.w_lags,
+            logdet=logdet,
+            cov_kwds=cov_kwds,
+            start_params=start_params,
+            maxiter=maxiter,
+        )
+        found = finished(self._steps.problem, self._steps.fit(options), options)
+        return announce(model, found, use_t, disp)

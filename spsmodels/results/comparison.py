@@ -13,7 +13,7 @@ from .._typing import Array
 from ..data import DataModel
 from ..diagnostics import Fit, SpecTestResult
 from ..diagnostics.result import About
-from ..estimators import Estimate, Problem, estimate
+from ..estimators import Estimate, Options, Problem, estimate
 from ..estimators.information import score_diagonals
 from ..estimators.projection import orthonormal, residualise, scaled_inverse
 from ..exceptions import InferenceWarning, InputError, NotApplicableError
@@ -65,7 +65,7 @@ def likelihood_ratio(
             "Against ARMA errors the ratio is not chi-squared, because their common root is "
             "unidentified under the null. Use spec_test('davies')."
         )
-    if "robust" in (found.cov_type, getattr(restricted, "cov_type", "")):
+    if {found.cov_type, getattr(restricted, "cov_type", "nonrobust")} != {"nonrobust"}:
         warn(
             InferenceWarning,
             "The likelihood ratio is not robust to heteroskedasticity. wald_test is.",
@@ -114,7 +114,7 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
             columns=(*problem.columns, "W_Intercept"),
             lagged=problem.lagged | {problem.k: (constants[0], 0)},
         )
-        found = estimate(problem, found.method, found.cov_type, found.w_lags, found.logdet)
+        found = estimate(problem, found.options)
         tested += ", refitted with the lagged constant W1 as one more regressor"
         # Only the refit nests SEM. The user's own SDM can fit worse than SEM does.
         advice = (
@@ -132,7 +132,7 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
             problem.m,
             ar=True,
         )
-        restricted = estimate(sem, "ml", logdet=found.logdet)
+        restricted = estimate(sem, Options(logdet=found.logdet))
         assert found.llf is not None and restricted.llf is not None
         statistic = max(2 * (found.llf - restricted.llf), 0.0)
     else:
@@ -185,7 +185,9 @@ def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> S
     if adjusted and found.method == "ml" and problem.spatial_terms:
         # The spatial estimates absorb the part of the squares that follows diag(W S^-1).
         nonrobust = (
-            found if found.cov_type == "nonrobust" else estimate(problem, "ml", logdet=found.logdet)
+            found
+            if found.cov_type == "nonrobust"
+            else estimate(problem, Options(logdet=found.logdet))
         )
         shift = 2 * found.scale * score_diagonals(problem, found.params) @ basis
         absorbed = shift.T @ nonrobust.cov[problem.k :, problem.k :] @ shift

@@ -35,13 +35,21 @@ class Impacts:
     """
 
     def __init__(
-        self, data: ModelData, found: Estimate, by: str, method: str, nsim: int, rng: Seed
+        self,
+        data: ModelData,
+        found: Estimate,
+        df: float,
+        by: str,
+        method: str,
+        nsim: int,
+        rng: Seed,
     ) -> None:
         check_choice("by", by, ("column", "variable"))
         check_choice("method", method, ("delta", "simulation"))
         check_count("nsim", nsim, 2)
         self._index, self._matching = data.index, data.matching
         self._notes: list[str] = []
+        self._df = df
         changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")
         self._effects = Effects(data.problem, found, list(changes.values()))
@@ -98,7 +106,7 @@ class Impacts:
         check_level(alpha)
         values, errors = self._values, self._errors
         z = values / np.where(errors == 0, np.inf, errors)
-        width = stats.norm.isf(alpha / 2) * errors
+        width = stats.t.isf(alpha / 2, self._df) * errors
         low, high = values - width, values + width
         if self._draws is not None:
             low, high = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=0)
@@ -106,7 +114,7 @@ class Impacts:
             "estimate": values,
             "std_err": errors,
             "z": z,
-            "pvalue": 2 * stats.norm.sf(abs(z)),
+            "pvalue": 2 * stats.t.sf(abs(z), self._df),
         }
         columns |= {"ci_lower": low, "ci_upper": high}
         index = pd.MultiIndex.from_product([_EFFECTS, self._names], names=["effect", "variable"])
@@ -123,9 +131,10 @@ class Impacts:
         -------
         statsmodels Summary
         """
-        rows = [estimate_header("effect", alpha)]
+        rows = [estimate_header("effect", alpha, self._df < np.inf)]
         for (effect, name), values in self.summary_frame(alpha).iterrows():
-            rows += [[effect.capitalize()]] * (name == self._names[0])
+            if name == self._names[0]:
+                rows.append([effect.capitalize()])
             rows.append(estimate_row(f"  {name}", values))
         lines = [("Standard errors:", self._method)]
         return TableSummary("Average Impacts", ([], []), lines, rows, self._notes)

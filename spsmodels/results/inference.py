@@ -24,6 +24,12 @@ class EstimateResults(LikelihoodModelResults):
         self.cov_params_default = found.cov.copy()
         self.method, self.cov_type, self.converged = found.method, found.cov_type, found.converged
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
+        self.use_t = found.use_t
+
+    @property
+    def _df_t(self) -> float:
+        """The degrees of freedom of the intervals. Infinity gives the normal law."""
+        return getattr(self, "df_resid_inference", self.df_resid) if self.use_t else np.inf
 
     @property
     def _labels(self) -> Labels:
@@ -159,10 +165,13 @@ class EstimateResults(LikelihoodModelResults):
                 raise InputError(f"No term contains {part!r}. The terms are {listing(terms, 40)}.")
             tests.append((part, identity[at]))
         tests += list(extra_constraints or [])
-        found = [self.wald_test(constraint, use_f=False, scalar=scalar) for _, constraint in tests]
+        found = [self.wald_test(constraint, scalar=scalar) for _, constraint in tests]
+        counts = [int(test.df_num if self.use_t else test.df_denom) for test in found]
         table = pd.DataFrame(
-            [(test.statistic, float(test.pvalue), int(test.df_denom)) for test in found],
+            [(t.statistic, float(t.pvalue), df) for t, df in zip(found, counts, strict=True)],
             [name for name, _ in tests],
             ["statistic", "pvalue", "df_constraint"],
         )
-        return WaldTestResults(None, "chi2", None, table=table)
+        if self.use_t:
+            table["df_denom"] = self._df_t
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)

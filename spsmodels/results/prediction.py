@@ -25,15 +25,18 @@ class Prediction:
     se_obs : ndarray
         That, together with the variance of the outcome itself.
     row_labels : Index
+    df : float
+        The degrees of freedom of the intervals: infinite unless the fit has ``use_t``.
     """
 
     predicted_mean: Array
     se_mean: Array
     se_obs: Array
     row_labels: pd.Index
+    df: float = np.inf
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
-        """Normal intervals.
+        """The intervals.
 
         Parameters
         ----------
@@ -47,7 +50,7 @@ class Prediction:
             The lower and upper ends, in two columns.
         """
         check_level(alpha)
-        width = stats.norm.isf(alpha / 2) * (self.se_obs if obs else self.se_mean)
+        width = stats.t.isf(alpha / 2, self.df) * (self.se_obs if obs else self.se_mean)
         return np.column_stack([self.predicted_mean - width, self.predicted_mean + width])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import os
 import pickle
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO, Any, Literal
 
 import numpy as np
@@ -16,10 +17,11 @@ from .._charts import draw_panels
 from .._messages import check_choice, check_count, check_flag, check_level, warn
 from .._typing import Array, Seed
 from ..data import DataModel
+from ..data.fit_options import read_options
 from ..data.new_data import NewData
 from ..diagnostics.bootstrap import resolve_seed
 from ..diagnostics.sampling import ERROR_LAWS, Sampler
-from ..estimators import Estimate, Problem
+from ..estimators import Estimate, Problem, estimate
 from ..exceptions import InputError, NotApplicableError, TooLargeError
 from . import stored, summary
 from .files import write_atomically
@@ -109,6 +111,55 @@ class SpatialResults(FitResults):
             table.add_text(text)
         return table
 
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> "SpatialResultsWrapper":
+        """The same estimates with another covariance, as new results.
+
+        Parameters
+        ----------
+        cov_type : str
+            Any that ``fit`` takes for this method.
+        use_t : bool, optional
+            By default, as in these results.
+        **cov_kwds
+            As in ``fit``, and ``w_hac``.
+
+        Returns
+        -------
+        SpatialResults
+        """
+        old, problem = self._estimate, self.model._data.problem
+        options = read_options(
+            self.model,
+            old.method,
+            cov_type,
+            w_lags=old.w_lags,
+            logdet=old.logdet,
+            cov_kwds=cov_kwds,
+        )
+        # ML may have been started at another mode than its own search finds.
+        start = old.params if old.method == "ml" else None
+        new = estimate(
+            problem, replace(options, start=start, weighting=old.weighting or old.cov_type)
+        )
+        if (np.abs(new.params - old.params) > 0.05 * np.sqrt(np.abs(np.diag(old.cov)))).any():
+            raise NotApplicableError(
+                "A refit does not return to these estimates, so they have no other covariance "
+                "here. Pass cov_type= to fit()."
+            )
+        # The old fit's warnings have been raised already, and stay in the summary.
+        added = tuple(note for note in new.notes if note not in old.notes)
+        for note in added:
+            warn(*note)
+        found = replace(
+            new,
+            params=old.params,
+            notes=(*old.notes, *added),
+            use_t=bool(self.use_t if use_t is None else use_t),
+        )
+        return SpatialResultsWrapper(SpatialResults(self.model, found))
+
     def _require_stable(self, problem: Problem) -> Problem:
         if not problem.lag_filter(self._estimate.params).stable:
             raise NotApplicableError(
@@ -173,7 +224,7 @@ class SpatialResults(FitResults):
         Impacts
         """
         self._require_stable(self._fit.problem)
-        return Impacts(self.model._data, self._estimate, by, method, nsim, rng)
+        return Impacts(self.model._data, self._estimate, self._df_t, by, method, nsim, rng)
 
     def _to_predict(
         self, exog: Any, w: Any, conditional: bool, errors: bool, w_error: Any, ids: Any, align: str
@@ -254,8 +305,10 @@ class SpatialResults(FitResults):
         """
         problem, index = self._to_predict(exog, w, conditional, True, w_error, ids, align)
         if isinstance(problem, Problem):
-            return with_intervals(problem, self._estimate, index, conditional)
-        return at_points(problem, self._fit.problem, self._estimate, index)
+            found = with_intervals(problem, self._estimate, index, conditional)
+        else:
+            found = at_points(problem, self._fit.problem, self._estimate, index)
+        return replace(found, df=self._df_t)
 
     def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:
         """Plot the Moran scatter, residuals against fitted, Q-Q and the profile likelihood.
@@ -307,7 +360,7 @@ class SpatialResults(FitResults):
         return _unwrapped, (SpatialResultsWrapper(self),)
 
     def _state(self) -> dict[str, Any]:
-        found = stored.encode_estimate(self._estimate)
+        found = stored.encode_estimate(replace(self._estimate, use_t=bool(self.use_t)))
         return {"format": stored.FORMAT_VERSION, "estimate": found, "prsquared": self.prsquared}
 
 
@@ -335,8 +388,17 @@ def _unwrapped(results: SpatialResultsWrapper) -> SpatialResults:
     return results._results
 
 
-def announce(model: DataModel, found: Estimate) -> SpatialResultsWrapper:
+def announce(
+    model: DataModel, found: Estimate, use_t: bool | None = None, disp: bool | int = False
+) -> SpatialResultsWrapper:
     """The results of a new fit, with its warnings raised."""
+    if use_t is not None:
+        check_flag("use_t", use_t)
+        found = replace(found, use_t=bool(use_t))
+    if disp:
+        state = "converged" if found.converged else "did not converge"
+        value = "" if found.llf is None else f" Log-likelihood: {found.llf:.6f}"
+        print(f"The {found.method.upper()} fit {state}.{value}")
     for note in found.notes:
         warn(*note)
     return SpatialResultsWrapper(SpatialResults(model, found))

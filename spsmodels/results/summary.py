@@ -25,7 +25,7 @@ def estimator_name(results: EstimateResults) -> str:
 def notes_of(results: EstimateResults) -> list[str]:
     found, labels = results._estimate, results._labels
     notes = [note.text for note in (*labels.notes, *found.notes)]
-    if found.method == "ml" and found.cov_type == "robust" and len(labels.names) > labels.k_exog:
+    if found.method == "ml" and found.cov_type != "nonrobust" and len(labels.names) > labels.k_exog:
         notes.append(_SANDWICH)
     if found.hansen is not None and found.hansen[1] and results.jtest()[1] < 0.05:
         notes.append(_HANSEN)
@@ -83,6 +83,6 @@ def summarise(
         title or f"{model} Regression Results",
         (left, right),
         long_facts(results),
-        [estimate_header("coef", alpha), *rows],
+        [estimate_header("coef", alpha, results.use_t), *rows],
         notes_of(results),
     )

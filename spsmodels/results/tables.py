@@ -40,8 +40,9 @@ def number(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
 
 
-def estimate_header(label: str, alpha: float) -> list[str]:
-    return ["", label, "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+def estimate_header(label: str, alpha: float, use_t: bool) -> list[str]:
+    law = "t" if use_t else "z"
+    return ["", label, "std err", law, f"P>|{law}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
 def estimate_row(name: str, values: Sequence[float]) -> list[str]:

@@ -1,0 +1,34 @@
+"""How to fit: the options of ``fit``, checked and in plain form."""
+
+from dataclasses import dataclass
+
+from .._typing import Array, Sparse
+
+MAX_ITERATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """``kernel`` holds the HAC weights, and ``start`` a value for every parameter.
+
+    ``weighting`` is the cov_type that weights the moments, where that is not ``cov_type`` itself.
+    ``scaling`` multiplies the covariance.
+    """
+
+    method: str = "ml"
+    cov_type: str = "nonrobust"
+    w_lags: int = 2
+    logdet: str = "auto"
+    kernel: Sparse | None = None
+    start: Array | None = None
+    maxiter: int = MAX_ITERATIONS
+    weighting: str | None = None
+    scaling: float = 1.0
+
+    @property
+    def robust(self) -> bool:
+        return self.cov_type != "nonrobust"
+
+    @property
+    def robust_weights(self) -> bool:
+        return (self.weighting or self.cov_type) != "nonrobust"
