@@ -10,7 +10,9 @@ import spsmodels as sps
 
 data, queen = sps.datasets.load_elect80("queen")
 nearest = sps.datasets.load_elect80("k4")[1]
-formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
+# Four counties have no neighbours. Without this dummy, rho would depend on the zero of y.
+data["island"] = data.index.isin(queen.islands)
+formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income + island"
 
 print("1. One test covers both candidates. W1 is contiguity, W2 the four nearest counties.")
 ols = smf.ols(formula, data).fit()

@@ -8,7 +8,7 @@ from .diagnostics import SizeResult, SpecTestResult, SpecTestTable
 from .models import SAC, SAR, SARMA, SDM, SEM, SLX, SpatialGMM, load, spec_test, spec_tests
 from .results import Impacts, Prediction, SpatialResults
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "SAC",
