@@ -5,6 +5,7 @@ from statsmodels.tools import sm_exceptions
 __all__ = [
     "AlignmentError",
     "ApproximationWarning",
+    "BiasWarning",
     "BoundaryWarning",
     "CollinearityWarning",
     "ConvergenceWarning",
@@ -75,6 +76,10 @@ class WeakInstrumentWarning(IdentificationWarning):
 
 class InferenceWarning(SpatialWarning):
     """A standard error, p-value or effect should not be taken at face value."""
+
+
+class BiasWarning(InferenceWarning):
+    """This estimator is biased on these data, and another is not."""
 
 
 class ApproximationWarning(SpatialWarning):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from .frame import select
 from .levels import UNSEEN, Levels, check_text
 
 MAX_ENTRIES = 200_000_000
-OUTCOME, REGRESSORS, INSTRUMENTS = range(3)
+OUTCOME, REGRESSORS, INSTRUMENTS, ABSORBED, WEIGHTS = range(5)
 # Missing values are dealt with before patsy, where rows can be named.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 _DEALS_WITH_NAN = re.compile(r"fill|nan|isna|notna|null|where|interpolate|combine_first")
@@ -27,10 +27,18 @@ _DEALS_WITH_NAN = re.compile(r"fill|nan|isna|notna|null|where|interpolate|combin
 Values = dict[str, Value]
 
 
-def termlists_of(
-    model: str | tuple[str, list[str]], instruments: str | list[str] | None
-) -> list[list[patsy.Term]]:
-    """The terms of y, X and the instruments, from formulas or from lists of plain columns."""
+class Formulas(NamedTuple):
+    """The parts of the model: formula strings, or the names of plain columns."""
+
+    model: str | tuple[str, list[str]]
+    instruments: str | list[str] | None = None
+    absorb: str | list[str] | None = None
+    weights: str | None = None
+
+
+def termlists_of(formulas: Formulas) -> list[list[patsy.Term]]:
+    """The terms of y, X, the instruments, the absorbed factors and the weights."""
+    model, instruments, absorb, weights = formulas
     if isinstance(model, str):
         description = formula.parse(model)
         outcome, regressors = description.lhs_termlist, description.rhs_termlist
@@ -49,7 +57,12 @@ def termlists_of(
                 "The column 'Intercept' has the name of the formula's own constant. Rename it, "
                 "write Q('Intercept'), or start the formula with '0 +'."
             )
-    return [outcome, regressors, extra]
+    factors = (
+        formula.side(absorb, "absorb")
+        if isinstance(absorb, str)
+        else formula.lookup_terms(absorb or [])
+    )
+    return [outcome, regressors, extra, factors, formula.lookup_terms([weights] if weights else [])]
 
 
 class _Known(patsy.EvalFactor):
@@ -76,8 +89,7 @@ class Design:
     rebuilt when first needed.
     """
 
-    model: str | tuple[str, list[str]]
-    instruments: str | list[str] | None
+    formulas: Formulas
     namespace: Mapping[str, Any]
     frame: pd.DataFrame
     kept: Array
@@ -85,7 +97,7 @@ class Design:
 
     @cached_property
     def termlists(self) -> list[list[patsy.Term]]:
-        return termlists_of(self.model, self.instruments)
+        return termlists_of(self.formulas)
 
     @cached_property
     def index(self) -> pd.Index:
@@ -118,10 +130,15 @@ class Design:
             else v[:1]
             for name, v in values.items()
         }
-        termlists = [list(map(_known, terms)) for terms in self.termlists]
-        return patsy.design_matrix_builders(
+        termlists = [list(map(_known, terms)) for terms in self.termlists[:ABSORBED]]
+        infos = patsy.design_matrix_builders(
             termlists, lambda: iter([first]), patsy.EvalEnvironment([]), _KEEP_ROWS
         )
+        if self.termlists[ABSORBED]:
+            # The effects take the constant's place, and factors keep their coding without a base.
+            own = [term.name() for term in infos[REGRESSORS].terms if term.factors]
+            infos[REGRESSORS] = infos[REGRESSORS].subset(own)
+        return infos
 
     @cached_property
     def _learnt(self) -> tuple[dict[str, Expression], list[patsy.DesignInfo]]:
@@ -144,15 +161,21 @@ class Design:
             cause = f"{listing(empty)} is all NaN" if empty else "each has a missing value"
             raise InputError(f"No rows are left: {cause}.")
         values = _on_rows(values, design.kept)
+        absorbed = [factor.name() for factor in formula.factors(self.termlists[ABSORBED])]
         for name, value in values.items():
-            design._review(expressions[name], value)
+            design._review(expressions[name], value, as_labels=name in absorbed)
         vars(design)["_learnt"] = expressions, design._code(values)
-        return design, [design._build(part, values, len(design.index)) for part in range(3)]
+        return design, [
+            design._build(part, values, len(design.index))
+            for part in (OUTCOME, REGRESSORS, INSTRUMENTS)
+        ]
 
-    def _review(self, expression: Expression, value: Value) -> None:
+    def _review(self, expression: Expression, value: Value, as_labels: bool) -> None:
         name, names, columns = expression.name, expression.names, expression.columns
         if isinstance(value, Levels):
-            check_text(columns[0] if len(columns) == 1 else name, value, not names.bare)
+            check_text(
+                columns[0] if len(columns) == 1 else name, value, as_labels or not names.bare
+            )
         else:
             require_finite({name: value}, self.index)
         if names.compares and not _DEALS_WITH_NAN.search(name):
@@ -170,7 +193,8 @@ class Design:
         if count * len(info.column_names) > MAX_ENTRIES:
             raise TooLargeError(
                 f"The formula gives {len(info.column_names):,} columns for {count:,} rows; the "
-                f"limit is {MAX_ENTRIES:,} entries. Use factors with fewer levels."
+                f"limit is {MAX_ENTRIES:,} entries. Give factors with many levels to absorb=, "
+                "which forms no dummies."
             )
         if not info.factor_infos:
             return np.ones((count, len(info.column_names)))
@@ -185,6 +209,10 @@ class Design:
             f"The outcome {self.outcome_name!r} must be one numeric column, but it gives "
             f"{listing(info.column_names, 3)}. Convert it with pd.to_numeric."
         )
+
+    def value(self, name: str, frame: pd.DataFrame) -> Value:
+        """One expression on any rows, with the levels that occur in them."""
+        return self._learnt[0][name](frame)
 
     def column_names(self, part: int) -> list[str]:
         return list(self._learnt[1][part].column_names)
@@ -221,7 +249,7 @@ class Design:
         values = self.values(part, frame)
         for name, value in values.items():
             if isinstance(value, Levels) and (unseen := rows & (value.codes == UNSEEN)).any():
-                found = self._learnt[0][name](frame)
+                found = self.value(name, frame)
                 found = found if isinstance(found, Levels) else Levels.of(found[:, 0], name)
                 raise InputError(
                     f"{name!r} has levels that the fit has no coefficient for: "

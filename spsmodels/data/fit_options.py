@@ -12,17 +12,35 @@ from ..estimators import METHODS, Options, Problem
 from ..estimators.options import MAX_ITERATIONS
 from ..exceptions import InputError, NotApplicableError
 from ..linalg import LOGDET_MODES
+from .clusters import read_clusters
 from .model import DataModel
 
 _SPELLINGS = {"hc0": "robust", "hc1": "HC1", "hc2": "HC2", "hc3": "HC3"}
 
 
-def require_likelihood(problem: Problem) -> Problem:
-    if problem.endogenous or problem.instruments or len(problem.lags) > 1:
-        what = "several spatial lags" if len(problem.lags) > 1 else "endogenous= or instruments="
+def _require_exogenous(problem: Problem, estimator: str) -> None:
+    if problem.endogenous or problem.instruments:
         raise NotApplicableError(
-            f"Maximum likelihood does not cover {what}. Use fit(method='2sls') or "
+            f"{estimator} does not cover endogenous= or instruments=. Use fit(method='2sls') or "
             "fit(method='gmm')."
+        )
+
+
+def require_likelihood(problem: Problem) -> Problem:
+    _require_exogenous(problem, "Maximum likelihood")
+    if len(problem.lags) > 1:
+        raise NotApplicableError(
+            "Maximum likelihood does not cover several spatial lags. Use fit(method='adjusted'), "
+            "or '2sls' or 'gmm'."
+        )
+    return problem
+
+
+def require_all_moments(problem: Problem) -> Problem:
+    if problem.effects:
+        raise NotApplicableError(
+            "Absorbed effects would bias the full set of moments, which are not recentred. Use "
+            "fit(method='gmm') with its default moments."
         )
     return problem
 
@@ -33,12 +51,19 @@ def _covariance_type(problem: Problem, method: str, cov_type: Any) -> str:
     name = cov_type.lower() if isinstance(cov_type, str) else cov_type
     name = _SPELLINGS.get(name, name)
     general = ("nonrobust", "robust", "HC0", "HC1")
-    check_choice("cov_type", name, (*general, "HC2", "HC3", "hac"))
-    least_squares = not (problem.spatial_terms or problem.endogenous or problem.instruments)
-    if name in ("HC2", "HC3") and not least_squares and (method != "2sls" or problem.has_error):
+    check_choice("cov_type", name, (*general, "HC2", "HC3", "hac", "cluster"))
+    linear = problem.is_least_squares or (method == "2sls" and not problem.has_error)
+    if name in ("HC2", "HC3") and not linear:
         raise InputError(
             f"cov_type={name!r} needs each row's leverage, which is defined only for SLX, and for "
             f"method='2sls' without an error process. Use one of {general}."
+        )
+    if name == "cluster" and not linear:
+        what = "An error process" if method == "2sls" else f"method={method!r}"
+        raise NotApplicableError(
+            f"{what} rests on independent innovations. Errors that are correlated within clusters "
+            "would bias its estimates, and no covariance mends that. Cluster with "
+            "fit(method='2sls') on SAR or SDM, or with SLX."
         )
     if name == "hac" and method != "2sls":
         raise InputError("cov_type='hac' needs method='2sls'.")
@@ -72,6 +97,7 @@ def read_options(
     cov_kwds: Mapping[str, Any] | None = None,
     start_params: Any = None,
     maxiter: int | None = None,
+    moments: str = "few",
 ) -> Options:
     data = model._data
     method = method.lower() if isinstance(method, str) else method
@@ -83,6 +109,11 @@ def read_options(
     cov_type = _covariance_type(data.problem, method, cov_type)
     if method == "ml":
         require_likelihood(data.problem)
+    elif method == "adjusted":
+        _require_exogenous(data.problem, "The adjusted-score estimator")
+    check_choice("moments", moments, ("few", "all"))
+    if method == "gmm" and moments == "all":
+        require_all_moments(data.problem)
 
     if not isinstance(cov_kwds, Mapping | None):
         raise InputError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
@@ -94,7 +125,10 @@ def read_options(
             "w_hac=libpysal.weights.Kernel(coordinates)). The kernel is over space, so it takes "
             "no maxlags."
         )
-    check_keywords(f"cov_kwds of {cov_type!r}", keywords, ["scaling_factor"])
+    own = ["groups", "use_correction", "df_correction"] if cov_type == "cluster" else []
+    check_keywords(f"cov_kwds of {cov_type!r}", keywords, [*own, "scaling_factor"])
+    clusters = read_clusters(data, keywords.get("groups")) if own else ()
+    by_clusters = clusters and keywords.get("df_correction") is not False
     scaling = keywords.get("scaling_factor")
     if scaling is not None and not (isinstance(scaling, int | float) and 0 < scaling < np.inf):
         raise InputError(f"scaling_factor must be a positive number, not {scaling!r}.")
@@ -107,4 +141,8 @@ def read_options(
         start=None if start_params is None else _start(model, start_params),
         maxiter=MAX_ITERATIONS if maxiter is None else maxiter,
         scaling=scaling or 1.0,
+        moments=moments,
+        clusters=clusters,
+        corrected=bool(keywords.get("use_correction", True)),
+        df_inference=int(min(codes.max() for codes in clusters)) if by_clusters else None,
     )

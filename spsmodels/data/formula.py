@@ -146,7 +146,7 @@ def explain(error: patsy.PatsyError, columns: Sequence[Any]) -> InputError:
     elif "^" in code and "TypeError" in error.message:
         advice = _POWERS
     elif "|" in code and "TypeError" in error.message:
-        advice = "For fixed effects, write C(zone)."
+        advice = "For fixed effects, pass absorb='zone'."
     elif clashing:
         advice = f"The column {clashing[0]!r} hides the function or module of that name. Rename it."
     elif "NameError" in error.message or "AttributeError" in error.message:

@@ -6,7 +6,7 @@ import pandas as pd
 from .._messages import Note, listing
 from .._typing import Array
 from ..estimators import Problem
-from ..estimators.projection import triangle_of
+from ..estimators.least_squares import triangle_of
 from ..exceptions import IslandWarning
 from ..weights import describe_scaling
 
@@ -20,10 +20,10 @@ def island_notes(problem: Problem, index: pd.Index) -> list[Note]:
     notes = []
     for r, (w, name) in enumerate(zip(problem.lags, problem.w_names, strict=False)):
         islands = np.diff(w.matrix.indptr) == 0
-        if not islands.any() or describe_scaling(w.matrix) != "row-standardised":
+        if not islands.any() or describe_scaling(w.plain.matrix) != "row-standardised":
             continue
         lag = problem.regressors[:, problem.k + r]
-        if _dummy_matters(problem, np.column_stack([islands, lag, problem.y])):
+        if _dummy_matters(problem, np.column_stack([islands * problem.ones, lag, problem.y])):
             text = (
                 f"{name} is row-standardised and has {islands.sum()} islands, in the rows "
                 f"{listing(index[islands], 10)}. Their lag is 0, not an average, so rho changes if "
@@ -36,10 +36,12 @@ def island_notes(problem: Problem, index: pd.Index) -> list[Note]:
 
 def _dummy_matters(problem: Problem, columns: Array) -> bool:
     """Judged by least squares. ``columns`` are the dummy, Wy and y."""
-    if problem.n < problem.k + 4:
+    if problem.df_resid < 3:
         return False
-    dummy, lag, y = triangle_of(np.hstack([problem.exog, columns]))[-3:, -3:].T
-    if abs(dummy[0]) < 1e-8:  # The regressors span it already.
+    dummy, lag, y = triangle_of(problem.within_or_zero(np.hstack([problem.exog, columns])))[
+        -3:, -3:
+    ].T
+    if abs(dummy[0]) < 1e-8 * columns[:, 0].max():  # The regressors span it already.
         return False
     without, with_dummy = lag @ y / (lag @ lag), y[1] / (lag[1] or np.inf)
     error = np.linalg.norm(y - without * lag) / np.sqrt(problem.n * (lag @ lag))

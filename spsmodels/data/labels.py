@@ -1,6 +1,6 @@
 """What results say about their model. It holds no data, so it outlives ``remove_data``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,10 @@ from ..exceptions import InputError
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """``terms`` maps each term to its parameters. ``labelled`` asks for pandas output."""
+    """``terms`` maps each term to its parameters. ``labelled`` asks for pandas output.
+
+    ``absorbed`` counts each absorbed factor's levels, and ``k_absorbed`` the free effects in all.
+    """
 
     outcome: str
     names: tuple[str, ...]
@@ -26,6 +29,9 @@ class Labels:
     matching: str
     endogenous: tuple[str, ...]
     notes: tuple[Note, ...]
+    absorbed: dict[str, int] = field(default_factory=dict)
+    k_absorbed: int = 0
+    weighted_by: str | None = None
 
     def vector(self, params: Any, what: str = "params") -> Array:
         """The user's values for all the parameters, checked."""

@@ -22,8 +22,8 @@ class DataModel(LikelihoodModel):
         """Give statsmodels' base class its view of the data. W never goes up to it."""
         self._labels, self._stored = labels, data
         names = list(labels.names[: labels.k_exog])
-        endog: Any = np.empty(0) if data is None else data.problem.y
-        exog: Any = np.empty((0, len(names))) if data is None else data.problem.exog
+        endog: Any = np.empty(0) if data is None else data.unweighted.y
+        exog: Any = np.empty((0, len(names))) if data is None else data.unweighted.exog
         if labels.labelled:
             index = None if data is None else data.index
             endog = pd.Series(endog, index, name=labels.outcome, copy=False)
@@ -34,7 +34,7 @@ class DataModel(LikelihoodModel):
         self.data.param_names = list(labels.names)
         self.nobs = labels.nobs
         self.df_model = len(labels.names) - labels.k_constant
-        self.df_resid = labels.nobs - len(labels.names)
+        self.df_resid = labels.nobs - len(labels.names) - labels.k_absorbed
         if labels.formula is not None:
             self.formula = labels.formula
         if data is None:

@@ -1,6 +1,6 @@
 """All that a model knows about its data. Results reach formulas and weights only through it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import pandas as pd
 from .._messages import Note
 from ..diagnostics import Variable
 from ..estimators import Problem
-from ..estimators.projection import independent, triangle_of
-from ..linalg import Operator
+from ..estimators.least_squares import independent, triangle_of
+from ..linalg import Operator, Rescaled
 from ..weights import as_list
 from . import variables
 from .design import Design
@@ -49,24 +49,29 @@ def _has_constant(problem: Problem) -> bool:
 class ModelData:
     """The arrays of the fit, with the design and the match that made them.
 
-    ``terms`` is kept so that tests need not run the formula again.
+    Estimators and tests see ``problem``, and impacts and predictions ``unweighted``. ``terms`` is
+    kept so that tests need not run the formula again. ``factors`` has the absorbed levels.
+    ``table`` is the user's, where ``fit`` looks for clusters; it is never stored.
     """
 
     problem: Problem
     design: Design
     matching: RowMatch
     terms: TermTable
+    unweighted: Problem
+    factors: dict[str, list[Any]] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         # model.endog and model.exog are these very arrays.
-        self.problem.y.flags.writeable = self.problem.exog.flags.writeable = False
+        self.unweighted.y.flags.writeable = self.unweighted.exog.flags.writeable = False
 
     @property
     def index(self) -> pd.Index:
         return self.design.index
 
     def describe(self, labelled: bool, notes: tuple[Note, ...]) -> Labels:
-        problem, matching, model = self.problem, self.matching, self.design.model
+        problem, matching, model = self.unweighted, self.matching, self.design.formulas.model
         terms = {
             name: list(range(problem.k)[at])
             for name, at in self.design.info.term_name_slices.items()
@@ -82,7 +87,7 @@ class ModelData:
             outcome=self.design.outcome_name,
             names=tuple(problem.names),
             k_exog=problem.k,
-            k_constant=int(_has_constant(problem)),
+            k_constant=int(not self.factors and _has_constant(problem)),
             nobs=problem.n,
             formula=model if isinstance(model, str) else None,
             labelled=labelled,
@@ -91,10 +96,15 @@ class ModelData:
             matching=matching.rule + (f"; {dropped} rows dropped" if dropped else ""),
             endogenous=tuple(problem.columns[j] for j in problem.endogenous),
             notes=notes,
+            absorbed={name: len(levels) for name, levels in self.factors.items()},
+            k_absorbed=self.problem.absorbed,
+            weighted_by=self.design.formulas.weights,
         )
 
     def variables(self) -> list[Variable]:
-        return variables.smoothing_variables(self.terms, self.design.fitted_frame, self.problem)
+        return variables.smoothing_variables(self.terms, self.design.fitted_frame, self.unweighted)
 
     def candidates(self, w: Any) -> list[Operator]:
-        return [self.matching.extra(item, f"w[{r}]") for r, item in enumerate(as_list(w))]
+        found = [self.matching.extra(item, f"w[{r}]") for r, item in enumerate(as_list(w))]
+        root = self.problem.root
+        return found if root is None else [Rescaled(operator, root) for operator in found]

@@ -1,13 +1,13 @@
 """Data to predict on: their regressors, and the map that they lie on."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from .._messages import warn
+from .._messages import listing, warn
 from .._typing import Array, Sparse
 from ..estimators import Problem
 from ..exceptions import AlignmentError, DataWarning, InputError
@@ -15,7 +15,8 @@ from ..linalg import Operator, operator_for
 from ..weights import Weights, as_list, describe_scaling, match, take
 from ..weights.ids import locate
 from . import formula
-from .design import OUTCOME, REGRESSORS
+from .absorbing import Factors, read_factors, read_weights
+from .design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
 from .frame import as_frame
 from .matching import RowMatch, rows_of
 from .model_data import ModelData, add_weights
@@ -24,10 +25,36 @@ from .model_data import ModelData, add_weights
 _OTHER_SCALE = 1.5
 
 
-class NewData:
-    """The user's new table, read with the formula of the fit."""
+class Target(NamedTuple):
+    """The rows to predict. ``on_map`` is the model on them, unless they lie on no map.
 
-    def __init__(self, data: ModelData, given: Any, ids: Any, align: str) -> None:
+    ``dummies`` are their absorbed effects', and ``root`` the square roots of their weights.
+    """
+
+    exog: Array
+    index: pd.Index
+    on_map: Problem | None
+    dummies: Sparse | None
+    root: Array | None
+
+    @classmethod
+    def of_fit(cls, data: ModelData) -> "Target":
+        effects, plain = data.problem.effects, data.unweighted
+        dummies = effects.for_rows(effects.codes) if effects else None
+        return cls(plain.exog, data.index, plain, dummies, data.problem.root)
+
+
+class NewData:
+    """The user's new table, read with the formula of the fit.
+
+    ``outcome`` asks for y too, which is NaN where unknown. ``errors`` says that the error process
+    and the variances will be needed.
+    """
+
+    def __init__(
+        self, data: ModelData, given: Any, ids: Any, align: str, *, outcome: bool, errors: bool
+    ) -> None:
+        self._outcome, self._errors = outcome, errors
         self._data, self._table = data, _as_table(data, given)
         known = [*self._table.columns, *self._table.index.names]
         if ids is None and align == "auto" and data.matching.ids is not None:
@@ -35,6 +62,7 @@ class NewData:
         self._rows = rows_of(self._table, ids, align)
         self._unlabelled = not hasattr(given, "columns")
         self._exog = self._read(REGRESSORS)
+        self._factors = self._read_factors()
 
     def _read(self, part: int) -> Array:
         design = self._data.design
@@ -45,10 +73,50 @@ class NewData:
         except patsy.PatsyError as error:
             raise formula.explain(error, list(self._table.columns)) from error
         if matrix.shape[1] != (
-            1 if part == OUTCOME else self._data.problem.k - len(self._data.problem.lagged)
+            1 if part == OUTCOME else self._data.unweighted.k - len(self._data.unweighted.lagged)
         ):
             raise InputError("The formula no longer gives the columns of the fit. Fit it again.")
         return matrix
+
+    def _read_factors(self) -> Factors:
+        design = self._data.design
+        try:
+            return read_factors(design, design.conform(ABSORBED, self._table))
+        except InputError as error:
+            raise InputError(f"{error} Each row needs its absorbed factors.") from None
+
+    def _codes(self) -> list[Array]:
+        return [
+            self._factors[name].among(known).codes for name, known in self._data.factors.items()
+        ]
+
+    def _target(
+        self, used: Array, on_map: Problem | None, fitted_order: Array | None = None
+    ) -> Target:
+        """``fitted_order`` gives each used row's place in the fit, if all are in it."""
+        data, index = self._data, self._table.index[used]
+        dummies, root = None, None
+        if data.problem.effects:
+            for name, codes in zip(data.factors, self._codes(), strict=True):
+                if (bad := used & (codes < 0)).any():
+                    raise InputError(
+                        f"The fit has no effect for {name!r} in the rows "
+                        f"{listing(self._table.index[bad])}: the level is new, or missing."
+                    )
+            dummies = data.problem.effects.for_rows([codes[used] for codes in self._codes()])
+        if data.problem.root is not None and self._errors:
+            if data.design.formulas.weights in self._table.columns:
+                root = read_weights(data.design, data.design.conform(WEIGHTS, self._table), used)
+            elif fitted_order is not None:
+                root = data.problem.root[fitted_order]
+            else:
+                raise InputError(
+                    "The variances of new units depend on their observation weights. Give them "
+                    f"in a column called {data.design.formulas.weights!r}."
+                )
+        return Target(
+            self._exog[used] if on_map is None else on_map.exog, index, on_map, dummies, root
+        )
 
     def _require(self, part: int, matrix: Array, rows: Array) -> None:
         if not np.isfinite(matrix[rows]).all():
@@ -68,17 +136,18 @@ class NewData:
                 return True
         return False
 
-    def as_points(self) -> tuple[Array, pd.Index]:
+    def as_points(self) -> Target:
         """X alone, for a mean that needs no W."""
-        self._require(REGRESSORS, self._exog, np.ones(len(self._table), dtype=bool))
-        return self._exog, self._table.index
+        used = np.ones(len(self._table), dtype=bool)
+        self._require(REGRESSORS, self._exog, used)
+        return self._target(used, None)
 
-    def on_own_map(self, outcome: bool) -> tuple[Problem, pd.Index]:
+    def on_own_map(self) -> Target:
         """On the model's W: for the units of the fit, or for all the rows that it was given.
 
         If rows that the fit left out lack regressors, they are left out again.
         """
-        matching, problem, n = self._data.matching, self._data.problem, len(self._table)
+        matching, problem, n = self._data.matching, self._data.unweighted, len(self._table)
         used = np.ones(n, dtype=bool)
         matrices = [w.matrix for w in (*problem.w, problem.m)]
         if n == problem.n:
@@ -86,7 +155,9 @@ class NewData:
         elif n == len(matching.keep):
             order = self._order(matching.rows.labels, matching.whole[0])
             complete, fitted = np.isfinite(self._exog).all(axis=1), matching.keep[order]
-            if outcome or complete.all():
+            for codes in self._codes():
+                complete &= codes >= 0
+            if self._outcome or complete.all():
                 used = complete | fitted
                 whole = (take(matrix, np.sort(order[used])) for matrix in matching.whole)
                 matrices = list(map(matching.scaled, whole, matching.divisors))
@@ -98,7 +169,8 @@ class NewData:
                 f"The new data have {n} rows, but the fit has {problem.n} units. Each outcome "
                 "depends on all the others, so give every unit, or pass w= for another map."
             )
-        return self._problem([operator_for(take(m, order)) for m in matrices], used, outcome)
+        on_map = self._problem([operator_for(take(m, order)) for m in matrices], used)
+        return self._target(used, on_map, order if len(order) == problem.n else None)
 
     def _order(self, labels: pd.Index, matrix: Sparse) -> Array:
         """The place of each new row among the fit's ``labels``."""
@@ -116,12 +188,11 @@ class NewData:
             warn(DataWarning, guess)
         return positions
 
-    def on_map(self, w: Any, w_error: Any, outcome: bool, errors: bool) -> tuple[Problem, pd.Index]:
-        """On another W. ``errors`` says that the error process will be needed."""
-        old, count = self._data.matching, len(self._data.problem.w)
+    def on_map(self, w: Any, w_error: Any) -> Target:
+        old, count = self._data.matching, len(self._data.unweighted.w)
         if len(as_list(w)) != count:
             raise InputError(f"The model has {count} W in w=, so the new map needs {count} too.")
-        if errors and w_error is None and len(old.whole) > count:
+        if self._errors and w_error is None and len(old.whole) > count:
             raise InputError("The model has its own w_error, so pass one for the new map too.")
         new = RowMatch(self._rows, np.ones(len(self._table), dtype=bool), old.normalize)
         operators = add_weights(new, w, w_error, self._table, [*old.divisors, old.divisors[0]])
@@ -130,32 +201,29 @@ class NewData:
         if old.normalize != "row":
             for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
                 _check_scale(before, after)
-        return self._problem(operators, new.keep, outcome)
+        return self._target(new.keep, self._problem(operators, new.keep))
 
-    def _problem(
-        self, operators: list[Operator], used: Array, outcome: bool
-    ) -> tuple[Problem, pd.Index]:
-        """With ``outcome``, y is read too, and is NaN where it is unknown."""
-        problem, count = self._data.problem, len(self._data.problem.w)
+    def _problem(self, operators: list[Operator], used: Array) -> Problem:
+        problem, count = self._data.unweighted, len(self._data.unweighted.w)
         self._require(REGRESSORS, self._exog, used)
         exog, y = self._exog[used], np.zeros(len(used))
-        if outcome:
+        if self._outcome:
             y = self._read(OUTCOME)[:, 0]
             self._require(OUTCOME, y, used & ~np.isnan(y))
         lags = [operators[r] @ exog[:, j] for j, r in problem.lagged.values()]
-        new = replace(
+        return replace(
             problem,
             y=y[used],
             exog=np.column_stack([exog, *lags]),
             w=tuple(operators[:count]),
             m=operators[count if len(operators) > count else 0],
             instruments={},
+            effects=None,
         )
-        return new, self._table.index[used]
 
 
 def _as_table(data: ModelData, given: Any) -> pd.DataFrame:
-    model = data.design.model
+    model = data.design.formulas.model
     if isinstance(model, str):
         return as_frame(given)
     if hasattr(given, "columns") or isinstance(given, dict):

@@ -11,7 +11,7 @@ from .._typing import Array
 from ..diagnostics import Fit, Variable
 from ..diagnostics.fit import least_squares
 from ..estimators import Problem
-from ..estimators.projection import independent, triangle_of
+from ..estimators.least_squares import independent, triangle_of
 from ..exceptions import InputError
 from ..linalg import Operator
 from . import formula, specification, variables

@@ -8,6 +8,7 @@ import patsy
 from ..estimators import Problem
 from ..exceptions import InputError
 from . import formula, sources, specification, variables
+from .absorbing import fitted_factors, identification_notes, read_weights, working_problem
 from .design import INSTRUMENTS, REGRESSORS, require_finite
 from .islands import island_notes
 from .labels import Labels
@@ -33,6 +34,8 @@ def read_model(
     w_error: Any,
     endogenous: str | None,
     instruments: Any,
+    absorb: Any,
+    weights: Any,
     drop: bool,
     subset: Any,
     ids: Any,
@@ -41,9 +44,11 @@ def read_model(
 ) -> tuple[Labels, ModelData]:
     by_formula = isinstance(endog, sources.FormulaCall)
     if by_formula:
-        design, table, keep = sources.from_formula(endog, endogenous, instruments, subset)
+        design, table, keep = sources.from_formula(
+            endog, endogenous, instruments, absorb, weights, subset
+        )
     else:
-        design, table, keep = sources.from_arrays(endog, exog, instruments, subset)
+        design, table, keep = sources.from_arrays(endog, exog, instruments, absorb, weights, subset)
     labelled = by_formula or any(isinstance(v, pd.Series | pd.DataFrame) for v in (endog, exog))
     rows = rows_of(table, ids, align, labelled)
     try:
@@ -75,7 +80,29 @@ def read_model(
     problem = specification.with_durbin(problem, design, terms.durbin)
     if not problem.k_params:
         raise InputError("The model has no parameters. Add a regressor.")
+    factors, absorbing = fitted_factors(design)
+    root = None if weights is None else read_weights(design, design.frame, design.kept)
+    plain, problem = problem, working_problem(problem, [f.codes for f in factors.values()], root)
+    identifying = identification_notes(problem)
     problem, notes = specification.checked(problem, design.outcome_name)
-    notes = [*matching.notes, *notes, *island_notes(problem, design.index)]
-    data = ModelData(problem, design, matching, variables.term_table(design))
+    if root is None:
+        plain = problem
+    elif problem.k < plain.k:
+        plain = specification.keeping(plain, list(map(plain.columns.index, problem.columns)))
+    notes = [
+        *matching.notes,
+        *absorbing,
+        *notes,
+        *identifying,
+        *island_notes(problem, design.index),
+    ]
+    data = ModelData(
+        problem=problem,
+        design=design,
+        matching=matching,
+        terms=variables.term_table(design),
+        unweighted=plain,
+        factors={name: levels.labels for name, levels in factors.items()},
+        table=table.copy(deep=False),
+    )
     return data.describe(labelled, tuple(notes)), data

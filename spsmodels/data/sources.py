@@ -13,8 +13,8 @@ from .._messages import check_count
 from .._typing import Array
 from ..exceptions import AlignmentError, InputError
 from . import formula
-from .design import Design, termlists_of
-from .frame import as_frame, select, subset_mask
+from .design import Design, Formulas, termlists_of
+from .frame import as_frame, describe_columns, select, subset_mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,7 @@ def environment_of(eval_env: Any) -> patsy.EvalEnvironment:
 
 
 def _design(
-    model: str | tuple[str, list[str]],
-    instruments: str | list[str] | None,
+    formulas: Formulas,
     data: pd.DataFrame,
     chosen: Array,
     namespace: dict[str, Any],
@@ -52,14 +51,14 @@ def _design(
 ) -> Design:
     if not chosen.any():
         raise InputError("No rows are left. Check subset= and the data.")
-    terms = [term for terms in termlists_of(model, instruments) for term in terms]
+    terms = [term for terms in termlists_of(formulas) for term in terms]
     frame = select(data, formula.columns_of(terms, data.columns))
     frame = frame if chosen.all() else frame[chosen]
-    return Design(model, instruments, namespace, frame, np.ones(len(frame), dtype=bool), arrays)
+    return Design(formulas, namespace, frame, np.ones(len(frame), dtype=bool), arrays)
 
 
 def from_formula(
-    call: FormulaCall, endogenous: Any, instruments: Any, subset: Any
+    call: FormulaCall, endogenous: Any, instruments: Any, absorb: Any, weights: Any, subset: Any
 ) -> tuple[Design, pd.DataFrame, Array]:
     """The design, the whole table, and the mask of ``subset``."""
     data, text = as_frame(call.data), call.text
@@ -70,10 +69,23 @@ def from_formula(
             if not (read and read <= set(formula.columns_of(listed, data.columns))):
                 text += f" + {term.name()}"
     instruments = None if instruments is None else as_terms(instruments)
+    outside: dict[str, Any] = {}
+    if absorb is not None:
+        by_name = isinstance(absorb, str) or (
+            isinstance(as_terms(absorb), str) and len(absorb) != len(data)
+        )
+        if not by_name:
+            outside |= _given_columns(absorb, "absorb", data.index)
+        absorb = as_terms(absorb) if by_name else list(outside)
+    if weights is not None and not isinstance(weights, str):
+        outside |= _given_columns(weights, "weights", data.index)
+        weights = "(weights)"
+    elif weights is not None and weights not in data.columns:
+        raise InputError(f"weights={weights!r} is not a column. {describe_columns(data.columns)}")
+    formulas = Formulas(text, instruments, absorb, weights)
     scope = call.environment.namespace
     namespace: dict[str, Any] = {}
-    outside: dict[str, Any] = {}
-    for factor in formula.factors(t for terms in termlists_of(text, instruments) for t in terms):
+    for factor in formula.factors(t for terms in termlists_of(formulas) for t in terms):
         names = formula.names_of(factor)
         # A variable such as I = np.eye(n) must not hide patsy's I().
         namespace |= {name: scope[name] for name in names.called if callable(scope.get(name))}
@@ -83,7 +95,22 @@ def from_formula(
     arrays = tuple(name for name, value in outside.items() if isinstance(value, np.ndarray))
     table = pd.DataFrame(data).assign(**outside) if outside else data
     chosen = subset_mask(data, subset)
-    return _design(text, instruments, table, chosen, namespace, arrays), data, chosen
+    return _design(formulas, table, chosen, namespace, arrays), data, chosen
+
+
+def _given_columns(values: Any, what: str, index: pd.Index) -> dict[str, pd.Series]:
+    """Factors or weights that came as values. Their names cannot clash with a column's."""
+    if isinstance(values, str):
+        raise InputError(f"Without a formula, {what} takes the values themselves, not a name.")
+    if sparse.issparse(values) or hasattr(values, "neighbors"):
+        raise InputError(f"{what} takes one value for each row. For spatial weights, use w.")
+    if isinstance(values, pd.Series | pd.DataFrame):
+        _require_index(values, index, what)
+    table = _table(values, what, what)
+    if len(table) != len(index) or (what == "weights" and table.shape[1] != 1):
+        raise InputError(f"{what} has shape {table.shape}, but the data have {len(index)} rows.")
+    names = ["weights"] if what == "weights" else table.columns
+    return {f"({name})": table.iloc[:, j].set_axis(index) for j, name in enumerate(names)}
 
 
 def _is_column(value: Any, index: pd.Index) -> bool:
@@ -128,7 +155,7 @@ def _table(values: Any, prefix: str, name: str) -> pd.DataFrame:
 
 
 def from_arrays(
-    endog: Any, exog: Any, instruments: Any, subset: Any
+    endog: Any, exog: Any, instruments: Any, absorb: Any, weights: Any, subset: Any
 ) -> tuple[Design, pd.DataFrame, Array]:
     """As `from_formula`."""
     given = {"endog": (endog, "y"), "exog": (exog, "x"), "instruments": (instruments, "z")}
@@ -147,8 +174,16 @@ def from_arrays(
     data = pd.concat([table.reset_index(drop=True) for table in tables.values()], axis=1)
     data = _flags_as_numbers(select(data.set_axis(index), list(dict.fromkeys(data.columns))))
     names = {name: list(tables[name].columns) if name in tables else [] for name in given}
-    model, chosen = (names["endog"][0], names["exog"]), subset_mask(data, subset)
-    return _design(model, names["instruments"], data, chosen, {}), data, chosen
+    factors = {} if absorb is None else _given_columns(absorb, "absorb", index)
+    if factors:  # The effects take the constant's place.
+        names["exog"] = [name for name in names["exog"] if data[name].nunique() > 1]
+    outside = factors | ({} if weights is None else _given_columns(weights, "weights", index))
+    model = names["endog"][0], names["exog"]
+    formulas = Formulas(
+        model, names["instruments"], list(factors), None if weights is None else "(weights)"
+    )
+    chosen = subset_mask(data, subset)
+    return _design(formulas, data.assign(**outside), chosen, {}), data, chosen
 
 
 def _flags_as_numbers(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import patsy
 from .._messages import Note, listing
 from .._typing import Array
 from ..estimators import Problem
-from ..estimators.projection import independent, triangle_of
+from ..estimators.least_squares import independent, triangle_of
 from ..exceptions import CollinearityWarning, InputError
 from . import formula
 from .design import INSTRUMENTS, OUTCOME, Design
@@ -20,7 +20,7 @@ def _chosen_terms(design: Design, value: Any, what: str, related: bool) -> list[
     """The model's terms that ``value`` names: as written, or through their variables."""
     terms = [term for term in design.info.terms if term.factors]
     available = design.frame.columns
-    if isinstance(design.model, str):
+    if isinstance(design.formulas.model, str):
         wanted = formula.side(as_terms(value), what)
     else:
         names = [n.strip() for n in value.split("+")] if isinstance(value, str) else value
@@ -94,7 +94,7 @@ def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
     )
 
 
-def _keeping(problem: Problem, kept: list[int]) -> Problem:
+def keeping(problem: Problem, kept: list[int]) -> Problem:
     return replace(
         problem,
         exog=problem.exog[:, kept],
@@ -122,17 +122,19 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
             f"The regressor {listing(repeated)} has the name of a spatial parameter or lag, so "
             f"tests would confuse the two. Rename the column, or write Q({repeated[0]!r})."
         )
-    if problem.n <= problem.k_params - len(problem.lagged):
+    if problem.df_resid + len(problem.lagged) <= 0:
         _too_many(problem)
-    if (problem.y == problem.y[0]).all():
+    if not problem.varies(problem.y):
         raise InputError(f"The outcome {outcome!r} is constant, so there is nothing to explain.")
-    triangle = triangle_of(np.vstack([problem.regressors.T, problem.y]).T)
+    triangle = triangle_of(problem.within_or_zero(np.vstack([problem.regressors.T, problem.y]).T))
+    _require_variation(problem, triangle, outcome)
     kept = independent(triangle)[0]
     lost = [j for j in range(problem.k) if j not in kept]
     for j in (j for j in lost if j not in problem.lagged):
         cause = "is all zero"
         if triangle[:, j].any():
             cause = f"is collinear with {_partners(triangle, kept, j, names)}"
+            cause += " and the absorbed effects" if problem.effects else ""
         raise InputError(f"The column {names[j]!r} {cause}. Drop it from the model.")
     notes, full = [], problem
     # The lag of a dummy for islands is all zero, which is not worth a warning.
@@ -140,8 +142,8 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
         text = f"Dropped these lags, as collinear with other columns: {dropped}."
         notes.append(Note(CollinearityWarning, text))
     if lost:
-        problem = _keeping(problem, [j for j in range(problem.k) if j in kept])
-    if problem.n <= problem.k_params:
+        problem = keeping(problem, [j for j in range(problem.k) if j in kept])
+    if problem.df_resid <= 0:
         _too_many(problem)
     if any(j not in kept for j in range(full.k, full.k_mean)):
         raise InputError(
@@ -158,7 +160,26 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
     return problem, notes
 
 
+def _require_variation(problem: Problem, triangle: Array, outcome: str) -> None:
+    """Name all that the absorbed effects swallow."""
+    if not problem.effects:
+        return
+    if not triangle[:, -1].any():
+        raise InputError(f"The outcome {outcome!r} does not vary within the absorbed effects.")
+    own = (j for j in range(problem.k) if j not in problem.lagged and problem.exog[:, j].any())
+    if swallowed := listing((problem.columns[j] for j in own if not triangle[:, j].any()), 20):
+        raise InputError(
+            f"The absorbed effects swallow {swallowed}: it does not vary within their levels, so "
+            "its coefficient is not identified. Drop it from the model, or absorb less."
+        )
+
+
 def _too_many(problem: Problem) -> None:
+    if problem.effects:
+        raise InputError(
+            f"The model has {problem.k_params} parameters and {problem.absorbed} absorbed effects, "
+            f"for only {problem.n} rows. Absorb a coarser factor."
+        )
     raise InputError(
         f"The model has {problem.k_params} parameters and only {problem.n} rows. Drop terms, and "
         "check that no id or text column is being turned into dummies."

@@ -23,7 +23,7 @@ def _is_plain(value: Any) -> bool:
     return type(value) in _PLAIN or isinstance(value, np.generic)
 
 
-def _objects_state(values: list[Any]) -> State:
+def objects_state(values: list[Any]) -> State:
     """Objects of any class, with their text to stand in should they not load."""
     if all(map(_is_plain, values)):
         return {"plain": values}
@@ -33,7 +33,7 @@ def _objects_state(values: list[Any]) -> State:
     return state
 
 
-def _restore_objects(state: State) -> list[Any]:
+def restore_objects(state: State) -> list[Any]:
     with suppress(Exception):
         return pickle.loads(state["pickle"])
     return state["plain"]
@@ -58,7 +58,7 @@ def column_state(column: pd.Index | pd.Series) -> State:
         return state | {"values": np.array(column.astype(str), dtype=object), "dtype": str(dtype)}
     if isinstance(dtype, pd.DatetimeTZDtype):
         zone = getattr(dtype.tz, "key", None) or getattr(dtype.tz, "zone", None) or dtype.tz
-        return state | {"utc": values.tz_convert(None).to_numpy(), "zone": _objects_state([zone])}
+        return state | {"utc": values.tz_convert(None).to_numpy(), "zone": objects_state([zone])}
     if dtype.name == "geometry":
         return state | {
             "shapes": [None if shape is None else shape.wkb for shape in values],
@@ -68,7 +68,7 @@ def column_state(column: pd.Index | pd.Series) -> State:
         return state | {"values": column.to_numpy(), "dtype": None}
     objects = column.to_numpy(dtype=object, na_value=None).tolist()
     nullable = dtype.name if dtype.name in ("Int64", "boolean", "string") else None
-    return state | {"objects": _objects_state(objects), "dtype": nullable}
+    return state | {"objects": objects_state(objects), "dtype": nullable}
 
 
 def _restore_values(state: State) -> Any:
@@ -80,14 +80,14 @@ def _restore_values(state: State) -> Any:
     if "utc" in state:
         instants = pd.DatetimeIndex(state["utc"], tz="UTC")
         with suppress(KeyError, ValueError):  # This machine may not know the zone.
-            return instants.tz_convert(_restore_objects(state["zone"])[0])
+            return instants.tz_convert(restore_objects(state["zone"])[0])
         return instants
     if "shapes" in state:
         import geopandas
 
         return geopandas.GeoSeries.from_wkb(state["shapes"], crs=state["crs"]).array
     if "objects" in state:
-        objects = _restore_objects(state["objects"])
+        objects = restore_objects(state["objects"])
         return pd.array(objects, state["dtype"]) if state["dtype"] else np.fromiter(objects, object)
     dtype = state["dtype"] or ""
     if zoned := re.fullmatch(r"datetime64\[\w+, (.*)\]", dtype):

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, warn
 from .._typing import Array
-from ..estimators.projection import scaled_inverse
+from ..estimators.least_squares import scaled_inverse
 from ..estimators.two_stage import solution_map
 from ..exceptions import InferenceWarning, InputError, NotApplicableError
 from ..linalg import ErrorFilter, LagFilter, Probes

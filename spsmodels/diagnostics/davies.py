@@ -8,7 +8,7 @@ from .._charts import Chart, Layer
 from .._messages import check_flag
 from .._typing import Array
 from ..estimators.instruments import WEAK_F
-from ..estimators.projection import qr, residualise
+from ..estimators.least_squares import qr, residualise
 from ..exceptions import NotApplicableError
 from ..linalg import LagFilter, ResolventGrid
 from .bootstrap import Settings, bootstrap_pvalue

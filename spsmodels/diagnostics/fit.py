@@ -10,7 +10,7 @@ from .._caching import cached_property
 from .._typing import Array
 from ..estimators import Options, Problem, estimate
 from ..estimators.instruments import WEAK_F, Instruments, build_instruments
-from ..estimators.projection import qr
+from ..estimators.least_squares import qr
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import NotApplicableError
 

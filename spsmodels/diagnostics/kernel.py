@@ -11,7 +11,7 @@ from .._charts import Chart, Layer
 from .._messages import check_choice, listing, warn
 from .._typing import Array
 from ..estimators.instruments import WEAK_F, build_instruments
-from ..estimators.projection import orthonormal
+from ..estimators.least_squares import orthonormal
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import InferenceWarning, InputError, NotApplicableError, TooLargeError
 from .bootstrap import LAWS, Settings, bootstrap_pvalue

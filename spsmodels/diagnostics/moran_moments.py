@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from .._typing import Array
-from ..estimators.projection import qr, residualise
+from ..estimators.least_squares import qr, residualise
 from ..estimators.quadratic import Quadratics
 from ..linalg import Operator
 from .fit import Fit

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._caching import cached_property
 from .._typing import Array, Map
-from ..estimators.projection import qr, residualise, scaled_inverse
+from ..estimators.least_squares import qr, residualise, scaled_inverse
 from ..estimators.quadratic import Quadratics, error_moments, power_moments
 from .fit import Fit
 from .sampling import DRAW_TOL, Batch

@@ -12,7 +12,7 @@ from .._charts import Chart, Layer
 from .._messages import check_choice, check_count
 from .._typing import Array, Map
 from ..estimators.instruments import build_instruments
-from ..estimators.projection import orthonormal
+from ..estimators.least_squares import orthonormal
 from ..estimators.two_stage import instrument_strength, solution_map
 from ..exceptions import InputError, NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue

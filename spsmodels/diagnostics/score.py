@@ -7,7 +7,7 @@ from scipy import stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_flag
 from .._typing import Array
-from ..estimators.projection import qr, residualise
+from ..estimators.least_squares import qr, residualise
 from ..estimators.quadratic import Quadratics, hollow
 from ..exceptions import NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue

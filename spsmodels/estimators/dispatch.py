@@ -1,36 +1,69 @@
 """Run an estimator by name."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+from .._messages import Note
+from ..exceptions import InferenceWarning
 from ..linalg.threads import threads_for
+from .adjusted import fit_adjusted
 from .gmm import TwoStep
+from .lean_gmm import fit_lean_gmm
 from .ml import fit_ml
 from .options import Options
 from .problem import Estimate, Problem
+from .sandwich import few_cluster_notes
 from .two_stage import fit_2sls
 
-METHODS = ("ml", "2sls", "gmm")
+METHODS = ("ml", "2sls", "gmm", "adjusted")
 
 
 def estimate(problem: Problem, options: Options) -> Estimate:
-    if options.method == "gmm":
-        return finished(problem, TwoStep(problem, options.w_lags).fit(options), options)
     with threads_for(problem.m.matrix, problem.k):
-        found = (fit_ml if options.method == "ml" else fit_2sls)(problem, options)
-    return finished(problem, found, options)
+        return finished(problem, _estimator(problem, options)(problem, options), options)
+
+
+def _estimator(problem: Problem, options: Options) -> Callable[[Problem, Options], Estimate]:
+    if options.method != "gmm":
+        return {"ml": fit_ml, "2sls": fit_2sls, "adjusted": fit_adjusted}[options.method]
+    # Without spatial terms or effects, nothing makes the moments many or off centre.
+    if options.moments == "all" or not (problem.spatial_terms or problem.effects):
+        return lambda problem, options: TwoStep(problem, options.w_lags).fit(options)
+    return fit_lean_gmm
+
+
+def _is_whites(problem: Problem, options: Options) -> bool:
+    """Whether the covariance is White's own, with no allowance for leverage."""
+    if options.cov_type != "robust" or options.method == "adjusted":
+        return False
+    return problem.is_least_squares or (options.method == "2sls" and not problem.has_error)
 
 
 def finished(problem: Problem, found: Estimate, options: Options) -> Estimate:
     """With the covariance's small-sample factors, and a record of the options."""
-    cov = found.cov
-    if options.cov_type in ("HC2", "HC3") and options.method != "2sls":
-        cov = fit_2sls(problem, options).cov  # Offered only where every method is least squares.
-    elif options.cov_type == "HC1":
-        cov = cov * problem.n / (problem.n - problem.k_params)
+    cov, notes = found.cov, found.notes + few_cluster_notes(options.clusters)
+    own_sandwich = options.method == "2sls" or (options.method, options.cov_type) == (
+        "adjusted",
+        "robust",
+    )
+    if problem.is_least_squares and options.robust and not own_sandwich:
+        cov = fit_2sls(problem, options).cov
+    if options.cov_type == "HC1":
+        cov = cov * problem.n / problem.df_resid
+    if _is_whites(problem, options) and problem.absorbed > problem.n / 7:
+        text = (
+            f"The effects take {problem.absorbed / problem.n:.0%} of the degrees of freedom, which "
+            "cov_type='robust' ignores, so its errors are too small. Use 'HC2' or 'cluster'."
+        )
+        notes += (Note(InferenceWarning, text),)
     return replace(
         found,
         cov=cov * options.scaling,
+        notes=notes,
         w_lags=options.w_lags,
         logdet=options.logdet,
         weighting=options.weighting or options.cov_type,
+        moments=options.moments,
+        clusters=tuple(int(codes.max()) + 1 for codes in options.clusters),
+        df_inference=options.df_inference,
     )

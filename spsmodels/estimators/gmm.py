@@ -4,15 +4,23 @@ from itertools import product
 
 import numpy as np
 
+from .._messages import Note
 from .._typing import Array
 from ..exceptions import InputError
 from ..linalg.threads import threads_for
-from .instruments import WEAK_F, build_instruments, first_stages, weak_notes
+from .instruments import (
+    WEAK_F,
+    build_instruments,
+    first_stages,
+    too_many,
+    too_many_note,
+    weak_notes,
+)
+from .least_squares import Coordinates, covariance_from, scaled_inverse
 from .moments import Moments, error_starts
 from .newton import Optimum
 from .options import MAX_ITERATIONS, Options
 from .problem import Estimate, Problem
-from .projection import Coordinates, covariance_from, scaled_inverse
 from .quadratic import power_moments
 from .review import review
 
@@ -83,6 +91,7 @@ class TwoStep:
             *self.instruments.notes,
             # The quadratic moments carry Wy, so only the other regressors need a first stage.
             *weak_notes(self.stages[: len(problem.endogenous)], "Find stronger ones."),
+            *self._many_notes(e.values),
             *review(problem, params, cov, best.converged, self.moments.limits),
         )
         return Estimate(
@@ -96,6 +105,13 @@ class TwoStep:
             first_stage=tuple(self.stages),
             hansen=(max(-2 * float(best.value), 0.0), rank - problem.k_params),
         )
+
+    def _many_notes(self, e: Array) -> list[Note]:
+        """Estimated weights for many moments shrink the intervals, even if there is no bias."""
+        problem, count = self.problem, self.count - self.instruments.included
+        if too_many(problem, self.instruments, e) or count**2 > max(problem.n, 200):
+            return [too_many_note(problem, count, "moments")]
+        return []
 
     def _weighting_variance(self, params: Array, robust: bool) -> Array:
         """Var g, with each unit's variance kept off zero.

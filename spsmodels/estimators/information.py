@@ -3,10 +3,13 @@
 Each score is (b'e + e'Ke) / sigma^2 - tr K, with K = 0 for beta.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from .._typing import Array, Map
-from ..linalg import Probes
+from ..linalg import Operator, Probes
 from .innovations import Innovations
 from .likelihood import Backends
 from .problem import Problem
@@ -22,24 +25,58 @@ def _linear_parts(problem: Problem, params: Array, e: Innovations) -> Array:
     return parts
 
 
+class ScoreMatrix(NamedTuple):
+    """One spatial parameter's K, as products with blocks."""
+
+    apply: Map
+    transposed: Map
+
+    def symmetric(self, block: Array) -> Array:
+        return (self.apply(block) + self.transposed(block)) / 2
+
+
+def score_matrices(problem: Problem, params: Array, tol: float) -> list[ScoreMatrix]:
+    """F^-1 W S^-1 F for rho, M(I - lambda M)^-1 for lambda, and M(I + theta M)^-1 for theta."""
+    lag = problem.lag_filter(params, tol=tol, many=True)
+    error = problem.error_filter(params, tol=tol, many=True)
+
+    def of_lag(w: Operator) -> ScoreMatrix:
+        if w is problem.m and len(problem.lags) == 1:  # Then F cancels.
+            return ScoreMatrix(
+                lambda b: w @ lag.solve(b), lambda b: lag.solve(w.matrix.T @ b, True)
+            )
+        return ScoreMatrix(
+            lambda b: error.whiten(w @ lag.solve(error.colour(b))),
+            lambda b: error.colour(lag.solve(w.matrix.T @ error.whiten(b, True), True), True),
+        )
+
+    def of_error(undo: Callable[..., Array]) -> ScoreMatrix:
+        return ScoreMatrix(lambda b: undo(error.lag(b)), lambda b: undo(error.lag(b, True), True))
+
+    found = list(map(of_lag, problem.lags))
+    if problem.ar:
+        found.append(of_error(error.undo_ar))
+    if problem.ma:
+        found.append(of_error(error.undo_ma))
+    return found
+
+
 def _symmetric_parts(problem: Problem, params: Array) -> tuple[Probes, Map]:
     """Probes, and the map from a block to (K + K') / 2 times it, for each spatial parameter."""
     count = int(np.clip(4_000_000 // problem.n, 32, 256))
     probes = Probes([operator.matrix for operator, _ in problem.spatial_terms], count)
-    accuracy = {"tol": 1e-12 if probes.exact else 1e-6, "many": True}
-    lag, error = problem.lag_filter(params, **accuracy), problem.error_filter(params, **accuracy)
+    matrices = score_matrices(problem, params, 1e-12 if probes.exact else 1e-6)
+    return probes, lambda block: np.stack([matrix.symmetric(block) for matrix in matrices])
 
-    def apply(block: Array) -> Array:
-        images = [
-            error.whiten(w @ lag.solve(error.colour(block)))
-            + error.colour(lag.solve(w.matrix.T @ error.whiten(block, True), True), True)
-            for w in problem.lags
-        ]
-        for undo in [error.undo_ar] * problem.ar + [error.undo_ma] * problem.ma:
-            images.append(undo(error.lag(block)) + undo(error.lag(block, True), True))
-        return np.stack(images) / 2
 
-    return probes, apply
+def score_traces(problem: Problem, backends: Backends, params: Array) -> tuple[Array, Array]:
+    """tr K_i, and tr K_i (K_j + K_j')."""
+    if len(backends) == 1:
+        signs = np.array([sign for _, sign in problem.spatial_terms])
+        return next(iter(backends.values())).traces(signs * params[problem.k :])
+    probes, apply = _symmetric_parts(problem, params)
+    diagonals, half = probes.diagonals_and_gram(apply)
+    return diagonals.sum(axis=1), 2 * half
 
 
 def score_diagonals(problem: Problem, params: Array) -> Array:
@@ -58,13 +95,7 @@ def expected_information(
     information = linear.T @ linear * (n / (e.values @ e.values))
     if not backends:
         return information
-    if len(backends) == 1:
-        signs = np.array([sign for _, sign in problem.spatial_terms])
-        first, gram = next(iter(backends.values())).traces(signs * params[k:])
-    else:
-        probes, apply = _symmetric_parts(problem, params)
-        diagonals, half = probes.diagonals_and_gram(apply)
-        first, gram = diagonals.sum(axis=1), 2 * half
+    first, gram = score_traces(problem, backends, params)
     information[k:, k:] += gram - 2 * np.outer(first, first) / n
     return information
 

@@ -1,5 +1,6 @@
 """The instruments: exogenous variables and their spatial lags, pruned and orthonormal."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from .._messages import Note, listing
 from .._typing import Array
-from ..exceptions import CollinearityWarning, WeakInstrumentWarning
+from ..exceptions import BiasWarning, CollinearityWarning, WeakInstrumentWarning
 from ..linalg import Operator
+from .least_squares import orthonormal, qr, residualise, scaled_inverse
 from .problem import FirstStage, Problem
-from .projection import orthonormal, qr, residualise
 
 WEAK_F = 10.0
+# Fewer excluded instruments than this are never too many.
+_MANY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,13 @@ class Instruments:
         return self.basis[:, self.included :]
 
 
-def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False) -> Instruments:
-    """[X, Q] and its lags up to order ``w_lags``. The constant is never lagged."""
+def build_instruments(
+    problem: Problem, w_lags: int, lag_by_error: bool = False, unlagged: Collection[int] = ()
+) -> Instruments:
+    """[X, Q] and its lags up to order ``w_lags``.
+
+    The constant and absorbed effects are never lagged, and nor are the columns ``unlagged``.
+    """
     operators: list[Operator] = list(problem.lags)
     if not operators and any(j in problem.endogenous for j in problem.lagged):
         operators = list(problem.w)  # The lag of an endogenous regressor needs lagged instruments.
@@ -45,7 +53,8 @@ def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False)
         columns[path] = problem.columns[j], problem.exog[:, j]
     included = len(columns)
     columns |= {(name,): (name, values) for name, values in problem.instruments.items()}
-    front = [path for path, (_, values) in columns.items() if (values != values[0]).any()]
+    front = [path for path, (_, values) in columns.items() if problem.varies(values)]
+    front = [path for path in front if path[0] not in unlagged]
     for _ in range(w_lags):
         front = [(*path, w) for w in operators for path in front if (*path, w) not in columns]
         for path in front:
@@ -53,7 +62,7 @@ def build_instruments(problem: Problem, w_lags: int, lag_by_error: bool = False)
             columns[path] = f"{labels.get(path[-1], 'M')}_{name}", path[-1] @ values
     names = [name for name, _ in columns.values()]
     stacked = np.array([values for _, values in columns.values()]).reshape(-1, problem.n).T
-    basis, kept = orthonormal(stacked, 1e-10)
+    basis, kept = orthonormal(problem.within_or_zero(stacked), 1e-10)
     notes = []
     # The lag of a dummy for islands is all zero, which is not worth a warning.
     if dropped := [name for j, name in enumerate(names) if j not in kept and stacked[:, j].any()]:
@@ -69,10 +78,10 @@ def first_stages(problem: Problem, instruments: Instruments) -> list[FirstStage]
     if not columns or df < 1:
         return []
     targets = residualise(
-        instruments.basis[:, : instruments.included], problem.regressors[:, columns]
+        instruments.basis[:, : instruments.included], problem.within(problem.regressors[:, columns])
     )
     fitted = excluded.T @ targets
-    df_resid = max(problem.n - instruments.basis.shape[1], 1)
+    df_resid = max(problem.n - problem.absorbed - instruments.basis.shape[1], 1)
     names = [*problem.columns, *(f"{name}y" for name in problem.w_names)]
     stages = []
     for j, column in enumerate(columns):
@@ -98,3 +107,30 @@ def weak_notes(stages: list[FirstStage], advice: str) -> list[Note]:
         for stage in stages
         if stage.f < WEAK_F
     ]
+
+
+def too_many(problem: Problem, instruments: Instruments, resid: Array) -> bool:
+    """Whether the first stage fits so much of its own noise that 2SLS leans towards OLS.
+
+    That is when the instruments number over a tenth of the rows, or Nagar's (1959) bias is over
+    half a standard error.
+    """
+    count, rows = instruments.excluded.shape[1], problem.n - problem.absorbed - instruments.included
+    if count < _MANY or not problem.instrumented:
+        return False
+    if count > rows / 10:
+        return True
+    targets = problem.within(problem.regressors[:, problem.instrumented])
+    fitted, noise = instruments.excluded.T @ targets, residualise(instruments.basis, targets)
+    pull = count * (resid @ noise) / rows
+    return bool(pull @ scaled_inverse(fitted.T @ fitted)[0] @ pull > 0.25 * (resid @ resid) / rows)
+
+
+def too_many_note(problem: Problem, count: int, what: str = "instruments") -> Note:
+    fix = "fit('gmm'), which needs few" if problem.endogenous else "fit('adjusted')"
+    text = (
+        f"There are too many {what}: {count} beyond the regressors, for {problem.n} rows. The "
+        f"estimates are then biased, and the intervals too narrow. Use {fix}, or w_lags=1; and "
+        "give dummies to absorb=, which does not lag them."
+    )
+    return Note(BiasWarning, text)

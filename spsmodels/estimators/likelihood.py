@@ -27,7 +27,7 @@ def log_likelihood(problem: Problem, backends: Backends, params: Array) -> float
     terms = zip(problem.spatial_terms, params[problem.k :], strict=True)
     white = problem.error_filter(params).whiten(problem.residuals(params))
     jacobian = sum(sign * backends[operator].value(sign * p) for (operator, sign), p in terms)
-    return float(gaussian(white @ white, problem.n) + jacobian)
+    return float(gaussian(white @ white, problem.n) + jacobian + problem.log_weight)
 
 
 def likelihood_point(problem: Problem, backends: Backends, e: Innovations) -> Point:

@@ -9,13 +9,15 @@ from ..linalg import FactorFree, backend_for
 from ..linalg.factor_free import MAX_PROBES, SeriesError
 from .information import expected_information, robust_score_variance
 from .innovations import Innovations
+from .least_squares import Coordinates, covariance_from, scaled_inverse
 from .likelihood import Backends, backends_for, likelihood_point
+from .ml_bias import bias_notes
 from .newton import Limit, Optimum, Point, maximise, ranked
 from .options import MAX_ITERATIONS, Options
 from .problem import Estimate, Problem
-from .projection import Coordinates, covariance_from, scaled_inverse
 from .review import interval, review
 from .starts import starting_values
+from .within import Within
 
 # Standard deviation of the factor-free error in any estimate, in its standard errors.
 _PROBE_ERROR = 0.01
@@ -45,8 +47,7 @@ class Profile:
         return Point(value, score[k:], hessian[k:, k:] - through_beta)
 
     def climb(self, backends: Backends, start: Array) -> Optimum:
-        rough = any(isinstance(backend, FactorFree) for backend in backends.values())
-        tol, slack = (1e-5, 0.05) if rough else (1e-10, 1e-7)
+        tol, slack = (1e-5, 0.05) if _is_rough(backends) else (1e-10, 1e-7)
         return maximise(
             lambda p: self.point(backends, p), start, self.limits, tol, slack, self._maxiter
         )
@@ -68,6 +69,10 @@ class Profile:
                 # Close calls are for the exact likelihood to decide.
                 starts = [best.params] + [o.params for o in _rivals(best, others, 5)]
         return ranked([self.climb(backends, start) for start in starts])
+
+
+def _is_rough(backends: Backends) -> bool:
+    return any(isinstance(backend, FactorFree) for backend in backends.values())
 
 
 def _rivals(best: Optimum, others: list[Optimum], margin: float) -> list[Optimum]:
@@ -100,22 +105,8 @@ def _probe_excess(profile: Profile, backends: Backends, best: Optimum) -> float:
     return variance / _PROBE_ERROR**2
 
 
-def fit_ml(problem: Problem, options: Options) -> Estimate:
-    profile, logdet = Profile(problem, options.maxiter), options.logdet
-    try:
-        return _fit(profile, backends_for(problem, logdet), options)
-    except SeriesError as error:
-        if logdet == "approx":
-            raise SeriesError(
-                f"{error} A spatial parameter is near the end of its interval: use logdet='exact'."
-            ) from None
-        return _fit(profile, backends_for(problem, "exact"), options)
-
-
-def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
-    problem, data, logdet = profile.problem, profile.data, options.logdet
-    best, *others = profile.modes(backends, options.start)
-    notes = [
+def _rival_notes(problem: Problem, best: Optimum, others: list[Optimum]) -> list[Note]:
+    return [
         Note(
             IdentificationWarning,
             f"The likelihood has a second mode, only {best.value - rival.value:.2f} lower, at "
@@ -124,6 +115,12 @@ def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
         )
         for rival in _rivals(best, others, 1.92)[:1]
     ]
+
+
+def _refined(
+    profile: Profile, backends: Backends, best: Optimum, logdet: str
+) -> tuple[Optimum, Backends, list[Note]]:
+    """Add probes, or turn to factors, until the log-determinant's noise is negligible."""
     while (excess := _probe_excess(profile, backends, best)) > 1:
         rough = {op: b for op, b in backends.items() if isinstance(b, FactorFree)}
         probes = max(backend.probes for backend in rough.values())
@@ -137,19 +134,39 @@ def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
                 f"The factor-free log-determinant adds noise of {_PROBE_ERROR * excess**0.5:.2f} "
                 "standard errors to the estimates. Use logdet='exact'."
             )
-            notes.append(Note(ApproximationWarning, text))
-            break
+            return best, backends, [Note(ApproximationWarning, text)]
         best = profile.climb(backends, best.params)
+    return best, backends, []
 
-    e = profile.innovations(best.params)
-    params = data.restore(e.params)
-    point = likelihood_point(problem, backends, e)
-    if options.robust:
-        bread = covariance_from(-point.hessian)
-        cov = bread @ robust_score_variance(problem, params, e) @ bread
+
+def fit_ml(problem: Problem, options: Options) -> Estimate:
+    profile, logdet = Profile(problem, options.maxiter), options.logdet
+    try:
+        return _fit(profile, backends_for(problem, logdet), options)
+    except SeriesError as error:
+        if logdet == "approx":
+            raise SeriesError(
+                f"{error} A spatial parameter is near the end of its interval: use logdet='exact'."
+            ) from None
+        return _fit(profile, backends_for(problem, "exact"), options)
+
+
+def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
+    problem, logdet = profile.problem, options.logdet
+    best, *others = profile.modes(backends, options.start)
+    notes = [] if problem.effects else _rival_notes(problem, best, others)
+    best, backends, noise = _refined(profile, backends, best, logdet)
+    notes += noise
+    if problem.effects:
+        # The modes above, of data cleared of the effects, are biased. They serve as starts.
+        starts = [(0.9 if mode.on_boundary else 1) * mode.params for mode in (best, *others)]
+        within = Within(problem, backends)
+        best, at = within.solve(starts, profile.limits, _is_rough(backends), options.maxiter)
+        params, cov, llf, e = at.params, within.covariance(at, options.robust), best.value, at.e
     else:
-        cov = covariance_from(expected_information(problem, backends, params, e))
-    cov = data.restore_cov(cov)
+        params, cov, llf, e = _at_optimum(profile, backends, best, options.robust)
+    if best.converged and not best.on_boundary:
+        notes += bias_notes(problem, params, cov, best.hessian, e)
     traces = None
     if problem.lag:
         _, slope, bend = backends[problem.w[0]].derivatives(best.params[0])
@@ -160,13 +177,27 @@ def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
         cov_type=options.cov_type,
         params=params,
         cov=cov,
-        scale=float(e.values @ e.values / problem.n),
+        scale=float(e @ e / (problem.n - problem.absorbed)),
         notes=(*review(problem, params, cov, best.converged, profile.limits), *notes),
         converged=best.converged,
-        llf=point.value,
+        llf=llf + problem.log_weight,
         backend=FactorFree.name if FactorFree.name in names else max(names, default=None),
         lag_traces=traces,
     )
+
+
+def _at_optimum(
+    profile: Profile, backends: Backends, best: Optimum, robust: bool
+) -> tuple[Array, Array, float, Array]:
+    """The parameters, their covariance, the log-likelihood and the innovations."""
+    problem, e = profile.problem, profile.innovations(best.params)
+    params, point = profile.data.restore(e.params), likelihood_point(problem, backends, e)
+    if robust:
+        bread = covariance_from(-point.hessian)
+        cov = bread @ robust_score_variance(problem, params, e) @ bread
+    else:
+        cov = covariance_from(expected_information(problem, backends, params, e))
+    return params, profile.data.restore_cov(cov), point.value, e.values
 
 
 def profile_curve(problem: Problem, found: Estimate) -> tuple[Array, Array]:
@@ -185,4 +216,4 @@ def profile_curve(problem: Problem, found: Estimate) -> tuple[Array, Array]:
 
         return maximise(rest, found.params[k + 1 :], profile.limits[1:], 1e-4, 0.05).value
 
-    return grid, np.array([best_at(value) for value in grid])
+    return grid, np.array([best_at(value) for value in grid]) + problem.log_weight

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
-from scipy import linalg
 
 from .._typing import Array
 from .innovations import Innovations
+from .least_squares import diagonal_blocks
 from .newton import Limit, Optimum, Point, maximise, ranked
 from .options import MAX_ITERATIONS
 from .problem import Problem
@@ -46,8 +46,7 @@ class Moments:
     def covariance(self, variances: Array) -> Array:
         """Var g. Zero diagonals leave the linear and the quadratic moments uncorrelated."""
         linear = (self.basis.T * variances) @ self.basis
-        count = len(linear) + len(self.quadratics)
-        return linalg.block_diag(linear, self.quadratics.covariance(variances))[:count, :count]
+        return diagonal_blocks(linear, self.quadratics.covariance(variances))
 
     def _bends(self, e: Innovations) -> Array:
         """E'A_r E for the slopes E, which are constant unless there is an error process."""

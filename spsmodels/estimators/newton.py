@@ -57,6 +57,24 @@ def _direction(point: Point, free: Array) -> Array:
     return step
 
 
+def _free_direction(point: Point, params: Array, bounded: list[tuple[int, Limit]]) -> Array:
+    """Newton's step, with those parameters held that it would push past their limits."""
+    free = np.ones(len(params), dtype=bool)
+    for j, limit in bounded:
+        free[j] = not (limit.reached(params[j]) and point.gradient[j] * params[j] > 0)
+    step = _direction(point, free)
+    for j, limit in bounded:
+        if free[j] and limit.reached(params[j]) and step[j] * params[j] > 0:
+            free[j] = False
+            step = _direction(point, free)
+    return step
+
+
+def _shortened(step: Array, params: Array, bounded: list[tuple[int, Limit]]) -> Array:
+    shares = (lim.room(params[j], step[j])[0] / abs(step[j]) for j, lim in bounded if step[j])
+    return step * min([1.0, *shares])
+
+
 def maximise(
     objective: Callable[[Array], Point],
     start: Array,
@@ -73,18 +91,9 @@ def maximise(
     point = objective(params)
     bounded = [(j, limit) for j, limit in enumerate(limits) if limit is not None]
     for _ in range(maxiter):
-        free = np.ones(len(params), dtype=bool)
-        step = point.gradient
-        for j, limit in bounded:
-            free[j] = not (limit.reached(params[j]) and step[j] * params[j] > 0)
-        step = _direction(point, free)
-        for j, limit in bounded:
-            if free[j] and limit.reached(params[j]) and step[j] * params[j] > 0:
-                free[j] = False
-                step = _direction(point, free)
+        step = _free_direction(point, params, bounded)
         gain = step @ point.gradient
-        shares = (lim.room(params[j], step[j])[0] / abs(step[j]) for j, lim in bounded if step[j])
-        step = step * min([1.0, *shares])
+        step = _shortened(step, params, bounded)
         if gain < tol:
             params, converged = params + step, True
             break
@@ -98,6 +107,62 @@ def maximise(
         params, point = params + step, trial
     edge = any(limit.reached(params[j]) for j, limit in bounded)
     return Optimum(params, point.value, point.hessian, converged, edge)
+
+
+def settle(
+    equations: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    limits: Sequence[Limit | None],
+    tol: float,
+    maxiter: int = MAX_ITERATIONS,
+    admits: Callable[[Array], bool] | None = None,
+) -> Optimum:
+    """Find a root of scores that are the gradient of no objective, by climbing as if they were.
+
+    ``equations`` gives the scores, on the scale of a log-likelihood's, and roughly their Jacobian.
+    Near the root Broyden's update makes up for the roughness. The last call is at the answer,
+    whose ``value`` is minus the scores' size.
+    """
+    params, converged = np.array(start, dtype=float), False
+    bounded = [(j, limit) for j, limit in enumerate(limits) if limit is not None]
+    correction, damping, last = np.eye(len(params)), 1.0, None
+    for done in range(maxiter + 1):
+        scores, jacobian = equations(params)
+        point, metric = Point(0.0, scores, (jacobian + jacobian.T) / 2), np.abs(np.diag(jacobian))
+        edge = any(limit.reached(params[j]) for j, limit in bounded)
+        if edge or not _attracts(jacobian):
+            step = _free_direction(point, params, bounded)
+        else:
+            step = np.linalg.solve(-jacobian, scores)
+        distance = metric @ step**2  # To the root, in squared standard errors or more.
+        if (converged := bool(distance < tol)) or done == maxiter or damping < 0.01:
+            break
+        if last is not None:
+            moved, last_step, last_distance = last
+            weighted, expected = metric * moved, correction @ (last_step - step)
+            near = distance < min(last_distance, 10.0)
+            if near and not edge and weighted @ expected > 0.1 * weighted @ moved:
+                update = np.outer(moved - expected, weighted @ correction) / (weighted @ expected)
+                correction, damping = correction + update, min(2 * damping, 1.0)
+            else:
+                correction = np.eye(len(params))
+                if distance > last_distance / 2 and weighted @ step < 0:
+                    damping /= 2  # It overshot, and came no nearer.
+        move = correction @ step
+        move = _shortened(damping * (move if metric * move @ step > 0 else step), params, bounded)
+        while admits is not None and not admits(params + move):
+            move, damping = move / 2, 0.9 * damping
+        params, last = params + move, (move, step, distance)
+    misfit = (scores**2 / np.where(metric > 0, metric, 1)).sum()
+    return Optimum(params, -misfit, point.hessian, converged, edge)
+
+
+def _attracts(jacobian: Array) -> bool:
+    """Whether the scores fall in every direction, as they do around a maximum."""
+    size = np.sqrt(np.abs(np.diag(jacobian)))
+    if not size.all():
+        return False
+    return bool((np.linalg.eigvals(jacobian / np.outer(size, size)).real < -1e-8).all())
 
 
 def ranked(optima: Sequence[Optimum]) -> list[Optimum]:

@@ -12,7 +12,8 @@ class Options:
     """``kernel`` holds the HAC weights, and ``start`` a value for every parameter.
 
     ``weighting`` is the cov_type that weights the moments, where that is not ``cov_type`` itself.
-    ``scaling`` multiplies the covariance.
+    ``scaling`` multiplies the covariance. ``clusters`` numbers the rows' clusters, for each
+    grouping, and ``corrected`` asks for the small-sample factor that goes with them.
     """
 
     method: str = "ml"
@@ -24,6 +25,10 @@ class Options:
     maxiter: int = MAX_ITERATIONS
     weighting: str | None = None
     scaling: float = 1.0
+    moments: str = "few"
+    clusters: tuple[Array, ...] = ()
+    corrected: bool = True
+    df_inference: int | None = None
 
     @property
     def robust(self) -> bool:

@@ -1,6 +1,6 @@
 """What every estimator takes, and what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from .._caching import cached_property
 from .._messages import Note
 from .._typing import Array
-from ..linalg import ErrorFilter, LagFilter, Operator
+from ..linalg import ErrorFilter, LagFilter, Operator, Rescaled
+from .effects import Effects, FilteredEffects
 from .options import Options
 
 
@@ -18,6 +19,7 @@ class Problem:
 
     ``exog`` is X, with any WX columns and any endogenous ones. ``lagged`` maps a WX column to
     (its source column, its place in ``w``). Parameters run beta, rho, lambda, theta.
+    ``effects`` adds D phi to the mean, and ``root`` is what `weighted` multiplied the rows by.
     """
 
     y: Array
@@ -31,10 +33,60 @@ class Problem:
     lagged: dict[int, tuple[int, int]] = field(default_factory=dict)
     endogenous: tuple[int, ...] = ()
     instruments: dict[str, Array] = field(default_factory=dict)
+    effects: Effects | None = None
+    root: Array | None = None
 
     @property
     def n(self) -> int:
         return len(self.y)
+
+    @property
+    def absorbed(self) -> int:
+        """The number of absorbed effects."""
+        return self.effects.rank if self.effects else 0
+
+    @property
+    def df_resid(self) -> int:
+        return self.n - self.absorbed - self.k_params
+
+    @property
+    def ones(self) -> Array:
+        """What a constant looks like in these rows."""
+        return np.ones(self.n) if self.root is None else self.root
+
+    @property
+    def log_weight(self) -> float:
+        """What the likelihood of the user's y adds to that of the weighted one."""
+        return 0.0 if self.root is None else float(np.log(self.root).sum())
+
+    def weighted(self, root: Array) -> "Problem":
+        """With each row times ``root``, so that variances of 1 / root^2 become equal."""
+        scaled = {w: Rescaled(w, root) for w in dict.fromkeys((*self.w, self.m))}
+        return replace(
+            self,
+            y=root * self.y,
+            exog=root[:, None] * self.exog,
+            w=tuple(scaled[w] for w in self.w),
+            m=scaled[self.m],
+            instruments={name: root * values for name, values in self.instruments.items()},
+            root=root,
+        )
+
+    def varies(self, column: Array) -> bool:
+        if self.root is None:
+            return bool((column != column[0]).any())
+        return bool(np.ptp(column / self.root) > 1e-14 * abs(column[0] / self.root[0]))
+
+    def within(self, values: Array) -> Array:
+        """The values less their least-squares fit on the absorbed effects."""
+        return self.effects.clear(values) if self.effects else values
+
+    def within_or_zero(self, columns: Array) -> Array:
+        """`within`, with exact zeros for a column of which the effects leave only rounding."""
+        if not self.effects:
+            return columns
+        rest = self.effects.clear(columns)
+        return rest * (np.linalg.norm(rest, axis=0) > 1e-11 * np.linalg.norm(columns, axis=0))
 
     @property
     def k(self) -> int:
@@ -58,6 +110,11 @@ class Problem:
         return self.ar or self.ma
 
     @property
+    def is_least_squares(self) -> bool:
+        """Whether every estimator reduces to it."""
+        return not (self.spatial_terms or self.endogenous or self.instruments)
+
+    @property
     def names(self) -> list[str]:
         count = len(self.lags)
         rho = ["rho"] if count == 1 else [f"rho_{r + 1}" for r in range(count)]
@@ -76,7 +133,7 @@ class Problem:
     @cached_property
     def varying(self) -> list[int]:
         """The columns of X that are not constant."""
-        return [j for j in range(self.k) if (self.exog[:, j] != self.exog[0, j]).any()]
+        return [j for j in range(self.k) if self.varies(self.exog[:, j])]
 
     @property
     def exogenous(self) -> list[int]:
@@ -97,8 +154,19 @@ class Problem:
         terms = zip(self.spatial_terms, params[self.k :], strict=True)
         return all(operator.contains(sign * p) for (operator, sign), p in terms)
 
+    def effect_sizes(self, params: Array) -> Array:
+        """phi, by generalised least squares at these parameters."""
+        assert self.effects is not None
+        error = self.error_filter(params)
+        rest = error.whiten(self.y - self.regressors @ params[: self.k_mean])
+        return FilteredEffects(self.effects, error).coefficients(rest[:, None])[:, 0]
+
+    def offset(self, params: Array) -> Array | float:
+        """D phi."""
+        return self.effects.dummies @ self.effect_sizes(params) if self.effects else 0.0
+
     def residuals(self, params: Array) -> Array:
-        return self.y - self.regressors @ params[: self.k_mean]
+        return self.y - self.regressors @ params[: self.k_mean] - self.offset(params)
 
     def lag_filter(self, params: Array, **accuracy: Any) -> LagFilter:
         return LagFilter(self.lags, params[self.k : self.k_mean], **accuracy)
@@ -109,8 +177,8 @@ class Problem:
         return ErrorFilter(self.m, ar, float(params[-1]) if self.ma else 0.0, **accuracy)
 
     def mean(self, params: Array) -> Array:
-        """The reduced form S^-1 X beta."""
-        return self.lag_filter(params).solve(self.exog @ params[: self.k])
+        """The reduced form S^-1 (X beta + D phi)."""
+        return self.lag_filter(params).solve(self.exog @ params[: self.k] + self.offset(params))
 
 
 class FirstStage(NamedTuple):
@@ -127,7 +195,8 @@ class Estimate:
     """A fit, without its data.
 
     ``backend`` names the log-determinant's source, and ``lag_traces`` keeps tr G and tr G^2
-    from it for the impacts. ``hansen`` is (J, degrees of freedom).
+    from it for the impacts. ``hansen`` is (J, degrees of freedom). ``clusters`` counts
+    those of each grouping, and ``df_inference`` replaces the residual degrees of freedom in t.
     """
 
     method: str
@@ -146,10 +215,18 @@ class Estimate:
     hansen: tuple[float, int] | None = None
     weighting: str | None = None
     use_t: bool = False
+    clusters: tuple[int, ...] = ()
+    df_inference: int | None = None
+    moments: str = "all"
 
     @property
     def options(self) -> Options:
         """Those that a refit of a related model should share."""
         return Options(
-            self.method, self.cov_type, self.w_lags, self.logdet, weighting=self.weighting
+            self.method,
+            self.cov_type,
+            self.w_lags,
+            self.logdet,
+            weighting=self.weighting,
+            moments=self.moments,
         )

@@ -1,107 +1,97 @@
-"""Least-squares building blocks that do not depend on the units of the columns."""
+"""Q, the projection off the regressors and any absorbed effects.
 
-from dataclasses import dataclass
+This is the one way in which effects enter the estimators and the tests.
+"""
 
 import numpy as np
 from scipy import linalg
 
+from .._caching import cached_property
 from .._typing import Array
-from ..linalg.threads import one_blas_thread
+from ..linalg import ErrorFilter, Polynomial
+from .effects import FilteredEffects
+from .least_squares import qr
 from .problem import Problem
 
-COLLINEAR = 1e-11
+# A row with less than this left of its own variance, such as one with its own dummy, is spent.
+_SPENT = 1e-9
+# Refinements of `Projection.centring`. Each multiplies its error by about the leverage.
+_REFINEMENTS = 2
 
 
-def qr(matrix: Array) -> tuple[Array, Array]:
-    if not matrix.shape[1]:
-        return matrix, np.empty((0, 0))
-    return linalg.qr(matrix, mode="economic", check_finite=False)
+def row_dots(left: Array, right: Array) -> Array:
+    return np.einsum("ij,ij->i", left, right)
 
 
-def triangle_of(matrix: Array) -> Array:
-    """The R of a QR decomposition, from blocks of rows that fit in the cache."""
-    blocks = (matrix[start : start + 8192] for start in range(0, len(matrix), 8192))
-    with one_blas_thread():
-        stacked = np.vstack([np.linalg.qr(block, "r") for block in blocks])
-        return np.asarray(np.linalg.qr(stacked, "r"))
+class Projection:
+    """Q = I - P, where P projects on F^-1 [X, D] for the exogenous columns X."""
 
+    def __init__(self, problem: Problem, error: ErrorFilter | None = None) -> None:
+        error = error or ErrorFilter(problem.m)
+        self.n = problem.n
+        self.effects = FilteredEffects(problem.effects, error) if problem.effects else None
+        exog = problem.exog[:, problem.exogenous] if problem.endogenous else problem.exog
+        self.basis, self._triangle = qr(self.clear_effects(error.whiten(exog)))
+        self.rank = self.basis.shape[1] + problem.absorbed
 
-def independent(triangle: Array, tol: float = COLLINEAR) -> tuple[list[int], Array]:
-    """The columns that add to those before them, and an orthonormal basis of these.
+    def clear_effects(self, block: Array) -> Array:
+        return block - self.effects.fitted(block) if self.effects else block
 
-    Takes the R of a QR decomposition, whose own diagonal misleads after the first dependence.
-    """
-    basis = np.empty((len(triangle), min(triangle.shape)))
-    kept: list[int] = []
-    for j, column in enumerate(triangle.T):
-        known, rest = basis[:, : len(kept)], column
-        for _ in range(2):
-            rest = rest - known @ (known.T @ rest)
-        size = np.linalg.norm(rest)
-        if size > tol * np.linalg.norm(column):
-            basis[:, len(kept)] = rest / size
-            kept.append(j)
-    return kept, basis[:, : len(kept)]
+    def clear(self, values: Array) -> Array:
+        """Q values. The first axis runs over units."""
+        block = self.clear_effects(values.reshape(self.n, -1 if values.size else 0))
+        return (block - self.basis @ (self.basis.T @ block)).reshape(values.shape)
 
+    def coefficients(self, values: Array) -> Array:
+        """Those of X, for filtered values."""
+        return self.solution.T @ values
 
-def orthonormal(matrix: Array, tol: float = COLLINEAR) -> tuple[Array, list[int]]:
-    """An orthonormal basis built from left to right, and the columns that gave it."""
-    q, r = qr(matrix)
-    kept, rotation = independent(r, tol)
-    return (q if len(kept) == matrix.shape[1] else q @ rotation), kept
+    @cached_property
+    def solution(self) -> Array:
+        """The n x k matrix whose inner products with filtered values are X's coefficients."""
+        if not self.basis.size:
+            return self.basis
+        return self.basis @ linalg.inv(self._triangle, check_finite=False).T
 
+    @cached_property
+    def _blocks(self) -> tuple[Array, Array]:
+        """A and B with P = AB'."""
+        if not self.effects:
+            return self.basis, self.basis
+        left, right = self.effects.blocks
+        return np.hstack([left, self.basis]), np.hstack([right, self.basis])
 
-def residualise(basis: Array, values: Array) -> Array:
-    """What an orthonormal basis leaves of ``values``, whose first axis runs over units."""
-    flat = values.reshape(len(values), -1 if values.size else 0)
-    return (flat - basis @ (basis.T @ flat)).reshape(values.shape)
+    @cached_property
+    def free(self) -> Array:
+        """diag(Q): one minus each row's leverage."""
+        estimated = self.effects and not self.effects.effects.exact
+        return np.clip(1 - row_dots(*self._blocks), 0.05 if estimated else 0, 1)
 
+    def per_free(self, values: Array) -> Array:
+        """values / diag(Q), and 0 for the rows that are spent."""
+        return values / np.where(self.free > _SPENT, self.free, np.inf)
 
-def scaled_inverse(matrix: Array, rcond: float = 1e-13) -> tuple[Array, int]:
-    """The pseudo-inverse and rank of a covariance-like matrix, whatever its rows' units."""
-    size = np.sqrt(np.abs(np.diag(matrix)))
-    size[size == 0] = 1
-    values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
-    keep = values > rcond * values.max(initial=0.0)
-    root = vectors[:, keep] / np.sqrt(values[keep]) / size[:, None]
-    return root @ root.T, int(keep.sum())
+    def _sandwiched(self, image: Array) -> Array:
+        """diag(PKP), given K'B."""
+        return row_dots(self._blocks[0], image - self.clear(image))
 
+    def diagonal(self, matrix: Polynomial, both_sides: bool) -> Array:
+        """diag(QK), or diag(QKQ)."""
+        left, right = self._blocks
+        if not both_sides:
+            return matrix.diagonal - row_dots(left, matrix.apply(right, True))
+        image = matrix.symmetric(right)
+        return matrix.diagonal - 2 * row_dots(left, image) + self._sandwiched(image)
 
-def covariance_from(information: Array) -> Array:
-    """The inverse, or NaN throughout if there is none. ``review`` then says why."""
-    inverse, rank = scaled_inverse(information)
-    return inverse if rank == len(information) else np.full_like(information, np.nan)
+    def centring(self, diagonal: Array) -> Array:
+        """The d for which sum d_i e_i^2 has the mean of a quadratic form with this diagonal.
 
-
-@dataclass(frozen=True, eq=False)
-class Coordinates:
-    """The same model with X orthonormal, and y and Wy cleared of it.
-
-    Optimisers then see one well-conditioned problem for any units and origins of the data.
-    The true parameters are ``offset + jacobian @ params``.
-    """
-
-    y: Array
-    regressors: Array
-    jacobian: Array
-    offset: Array
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Coordinates":
-        k, k_mean = problem.k, problem.k_mean
-        q, r = qr(np.vstack([problem.regressors.T, problem.y]).T)
-        back = np.linalg.inv(r[:k, :k])
-        jacobian, offset = np.eye(problem.k_params), np.zeros(problem.k_params)
-        jacobian[:k, :k], jacobian[:k, k:k_mean] = back, -back @ r[:k, k:k_mean]
-        offset[:k] = back @ r[:k, -1]
-        q[:, k:] = q[:, k:] @ r[k:, k:]
-        return cls(q[:, -1], q[:, :-1], jacobian, offset)
-
-    def enter(self, params: Array) -> Array:
-        return np.linalg.solve(self.jacobian, params - self.offset)
-
-    def restore(self, params: Array) -> Array:
-        return self.offset + self.jacobian @ params
-
-    def restore_cov(self, cov: Array) -> Array:
-        return self.jacobian @ cov @ self.jacobian.T
+        Residuals are e = Q eps, so d must solve diag(Q diag(d) Q) = ``diagonal``. The first guess
+        is exact when all variances are equal, and each refinement stays so. Stopping early keeps
+        d bounded where there is no solution, as with pairs of rows that share a dummy.
+        """
+        d = self.per_free(diagonal)
+        for _ in range(_REFINEMENTS):
+            reached = d * (2 * self.free - 1) + self._sandwiched(d[:, None] * self._blocks[1])
+            d = d + self.per_free(diagonal - reached)
+        return d

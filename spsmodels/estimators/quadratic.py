@@ -9,8 +9,8 @@ from scipy import sparse
 from .._caching import cached_property
 from .._typing import Array, Sparse
 from ..linalg import Operator, product
+from .least_squares import scaled_inverse
 from .problem import Problem
-from .projection import scaled_inverse
 
 
 def hollow(operator: Operator, order: int, crossed: bool = False) -> Sparse:
@@ -73,14 +73,16 @@ def _entrywise(left: Sparse, right: Sparse) -> Sparse:
     return left * right
 
 
-def power_moments(problem: Problem) -> Quadratics:
+def power_orders(problem: Problem) -> list[tuple[Operator, int]]:
     """For GMM: each matrix and its square, and M^3 for ARMA errors."""
     orders = {operator: 2 for operator, _ in problem.spatial_terms}
     if problem.ar and problem.ma:
         orders[problem.m] = 3
-    return Quadratics(
-        [hollow(op, order) for op, top in orders.items() for order in range(1, top + 1)]
-    ).pruned()
+    return [(operator, order) for operator, top in orders.items() for order in range(1, top + 1)]
+
+
+def power_moments(problem: Problem) -> Quadratics:
+    return Quadratics([hollow(*power) for power in power_orders(problem)]).pruned()
 
 
 def error_moments(m: Operator, count: int) -> Quadratics:

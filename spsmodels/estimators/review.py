@@ -56,7 +56,7 @@ def review(
         rho = ", ".join(f"{value:.4g}" for value in params[problem.k : problem.k_mean])
         text = (
             f"rho = {rho} is outside {where}, so the fit has no impacts or predictions. Weak "
-            "instruments or a wrong model do this: try method='gmm' or 'ml'."
+            "instruments or a wrong model do this: try method='adjusted' or 'gmm'."
         )
         notes.append(Note(BoundaryWarning, text))
     return notes + _review_variances(problem, params, cov)
@@ -73,8 +73,9 @@ def _review_variances(problem: Problem, params: Array, cov: Array) -> list[Note]
     if (variances < 0).any():
         names = ", ".join(np.array(problem.names)[variances < 0])
         text = (
-            f"The variance of {names} is negative and its standard error NaN, because the HAC "
-            "kernel is not positive definite. Use a triangular kernel with a fixed bandwidth."
+            f"The variance of {names} is negative and its standard error NaN, as a HAC kernel or "
+            "two groupings can make it. Use a triangular kernel with a fixed bandwidth, or cluster "
+            "by one grouping."
         )
         return [Note(InferenceWarning, text)]
     errors = np.sqrt(variances)

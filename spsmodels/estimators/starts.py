@@ -5,9 +5,9 @@ from scipy import ndimage
 
 from .._typing import Array
 from ..linalg import Backend, ErrorFilter
+from .least_squares import Coordinates
 from .likelihood import Backends, gaussian
 from .problem import Problem
-from .projection import Coordinates
 
 
 def _axis(backend: Backend, sign: int, count: int, reach: float) -> Array:

@@ -1,20 +1,31 @@
 """Two-stage least squares, and its generalised form for models with an error process."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._typing import Array
 from ..exceptions import InputError, NotApplicableError
+from .adjusted import InstrumentedScores
 from .innovations import Innovations
-from .instruments import Instruments, build_instruments, first_stages, weak_notes
+from .instruments import (
+    Instruments,
+    build_instruments,
+    first_stages,
+    too_many,
+    too_many_note,
+    weak_notes,
+)
+from .least_squares import covariance_from, qr, scaled_inverse
 from .moments import Moments, error_starts
 from .newton import Optimum
 from .options import Options
 from .problem import Estimate, FirstStage, Problem
-from .projection import covariance_from, qr, scaled_inverse
 from .quadratic import error_moments
 from .review import review
+from .sandwich import filling
 
-_WEAK_ADVICE = "Find stronger ones; for Wy, method='gmm' or 'ml' needs none."
+_WEAK_ADVICE = "Find stronger ones; for Wy, method='adjusted', 'gmm' or 'ml' needs none."
 
 
 def solution_map(basis: Array, regressors: Array) -> Array:
@@ -31,7 +42,9 @@ def identified(problem: Problem, stages: list[FirstStage]) -> bool:
 def instrument_strength(problem: Problem, instruments: Instruments) -> float:
     """The weakest first-stage F: infinite if nothing is instrumented, and 0 if there is no 2SLS."""
     stages = first_stages(problem, instruments)
-    if instruments.basis.shape[1] >= problem.n or not identified(problem, stages):
+    if instruments.basis.shape[1] >= problem.n - problem.absorbed or not identified(
+        problem, stages
+    ):
         return 0.0
     return min((stage.f for stage in stages), default=np.inf)
 
@@ -45,7 +58,7 @@ def require_instruments(problem: Problem, instruments: Instruments) -> list[Firs
             "ones are pruned. Add instruments= or a regressor that varies, or use method='gmm', "
             "which identifies rho without instruments."
         )
-    if instruments.basis.shape[1] >= problem.n:
+    if instruments.basis.shape[1] >= problem.n - problem.absorbed:
         raise InputError(
             f"There are as many instruments as rows ({problem.n}), so 2SLS would equal OLS. "
             "Use w_lags=1 or fewer regressors."
@@ -56,25 +69,28 @@ def require_instruments(problem: Problem, instruments: Instruments) -> list[Firs
 def fit_2sls(problem: Problem, options: Options) -> Estimate:
     instruments = build_instruments(problem, options.w_lags)
     stages = require_instruments(problem, instruments)
+    notes = (*instruments.notes, *weak_notes(stages, _WEAK_ADVICE))
     basis = instruments.basis
     solution = solution_map(basis, problem.regressors)
     params = solution @ (problem.y @ basis)
-    white = problem.residuals(params)
+    white = problem.within(problem.y - problem.regressors @ params)
+    if too_many(problem, instruments, white):
+        notes += (too_many_note(problem, instruments.excluded.shape[1]),)
+    if problem.has_error and problem.effects:
+        delta = params[problem.instrumented]
+        found = InstrumentedScores(problem, options, instruments.excluded, delta).fit(notes)[0]
+        return replace(found, first_stage=tuple(stages))
     converged, limits = True, []
     if problem.has_error:
         step = _Generalised(problem, basis, options)
         params, cov, white, converged = step.run(white)
         limits = step.moments(white).limits
     elif not options.robust:
-        cov = solution @ solution.T * (white @ white) / (problem.n - len(params))
+        cov = solution @ solution.T * (white @ white) / problem.df_resid
     else:
-        cov = solution @ _filling(problem, basis, white, options) @ solution.T
-    notes = (
-        *instruments.notes,
-        *weak_notes(stages, _WEAK_ADVICE),
-        *review(problem, params, cov, converged, limits),
-    )
-    scale = float(white @ white) / (problem.n - len(params))
+        cov = solution @ filling(problem, basis, white, options) @ solution.T
+    notes += (*review(problem, params, cov, converged, limits),)
+    scale = float(white @ white) / problem.df_resid
     return Estimate(
         method="2sls",
         cov_type=options.cov_type,
@@ -85,18 +101,6 @@ def fit_2sls(problem: Problem, options: Options) -> Estimate:
         converged=converged,
         first_stage=(*stages,),
     )
-
-
-def _filling(problem: Problem, basis: Array, resid: Array, options: Options) -> Array:
-    """The variance of H'u, for the sandwich."""
-    if options.cov_type in ("HC2", "HC3"):
-        # Leverage in the second stage, as in R's ivreg. A row with its own dummy has no residual.
-        fitted = basis @ qr(basis.T @ problem.regressors)[0]
-        free = np.maximum(1 - (fitted**2).sum(axis=1), 1e-8)
-        resid = resid / (free if options.cov_type == "HC3" else np.sqrt(free))
-    scores = basis * resid[:, None]
-    filling = scores.T @ (scores if options.kernel is None else options.kernel @ scores)
-    return (filling + filling.T) / 2
 
 
 class _Generalised:

@@ -5,7 +5,8 @@ from .choose import LOGDET_MODES, backend_for
 from .conditional import Conditional
 from .factor_free import FactorFree
 from .filters import ErrorFilter, LagFilter
-from .operator import Operator, operator_for
+from .operator import Operator, Rescaled, operator_for
+from .polynomials import Polynomial
 from .powers import power_traces, product
 from .probes import Probes
 from .resolvent import ResolventGrid
@@ -18,7 +19,9 @@ __all__ = [
     "FactorFree",
     "LagFilter",
     "Operator",
+    "Polynomial",
     "Probes",
+    "Rescaled",
     "ResolventGrid",
     "backend_for",
     "operator_for",

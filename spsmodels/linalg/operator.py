@@ -63,6 +63,11 @@ class Operator:
     def __reduce__(self) -> tuple[Any, ...]:
         return operator_for, (self.matrix,)
 
+    @property
+    def plain(self) -> "Operator":
+        """W as the user gave it, before any `Rescaled`."""
+        return self
+
     def __matmul__(self, block: Array) -> Array:
         return self.matrix @ block
 
@@ -252,3 +257,24 @@ class Operator:
         terms = series.terms_until(points, self.structure.enter(right, False), tol, False)
         moments = np.array([column_dots(left, term) for term in terms]) * (left_unit * right_unit)
         return series.coefficients(points, np.arange(len(moments))) @ moments
+
+
+class Rescaled(Operator):
+    """diag(root) W diag(1 / root): W for data whose rows were multiplied by ``root``."""
+
+    def __init__(self, w: Operator, root: Array) -> None:
+        matrix = w.matrix.copy()
+        matrix.data = matrix.data * np.repeat(root, np.diff(matrix.indptr)) / root[matrix.indices]
+        super().__init__(matrix)
+        self._plain, self._root = w, root
+
+    @property
+    def plain(self) -> Operator:
+        return self._plain
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rescaled, (self.plain, self._root)
+
+    def _extreme(self, sign: int, bound: float) -> float:
+        # The eigenvalues are those of W, where they are easier to find.
+        return 1 / self.plain.upper if sign > 0 else -1 / self.plain.lower

@@ -68,3 +68,28 @@ def power_traces(
         rows = int(np.clip(rows * _CHUNK_ENTRIES // max(left.nnz, right.nnz, 1), 16, 8 * rows))
         start = part.stop
     return traces
+
+
+def power_diagonals(matrix: Sparse, degree: int, symmetric: bool) -> Array:
+    """diag(W^j) for j = 1 to ``degree``, which is 2 or 4."""
+    n = matrix.shape[0]
+    mirror = matrix if symmetric else matrix.T.tocsr()
+    found = np.zeros((degree, n))
+    found[1] = _row_dots(matrix, mirror)
+    if degree == 2:
+        return found
+    rows = max(_CHUNK_ENTRIES * n // max(product_work(matrix, matrix), 1), 256)
+    for start in range(0, n, rows):
+        part = slice(start, start + rows)
+        left = _multiply(matrix[part], matrix)
+        found[2, part] = _row_dots(left, mirror[part])
+        found[3, part] = _row_dots(left, left if symmetric else _multiply(mirror[part], mirror))
+    return found
+
+
+def _row_dots(left: Sparse, right: Sparse) -> Array:
+    if left is right:
+        both = sparse.csr_array((left.data**2, left.indices, left.indptr), shape=left.shape)
+    else:
+        both = left * right
+    return both @ np.ones(left.shape[1])

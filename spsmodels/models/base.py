@@ -15,7 +15,7 @@ from ..estimators.information import expected_information
 from ..estimators.innovations import Innovations
 from ..estimators.likelihood import Backends, backends_for, likelihood_point, log_likelihood
 from ..estimators.review import interval
-from ..exceptions import InputError
+from ..exceptions import InputError, NotApplicableError
 from ..results import SpatialResultsWrapper, announce
 from .storage import model_state, restore_model
 
@@ -29,6 +29,8 @@ OPTIONS = (
     "ids",
     "align",
     "normalize",
+    "absorb",
+    "weights",
 )
 
 _FIT_OPTIONS = (
@@ -42,6 +44,7 @@ _FIT_OPTIONS = (
     "start_params",
     "maxiter",
     "disp",
+    "moments",
 )
 
 
@@ -69,6 +72,8 @@ class SpatialModel(DataModel):
         ids: Any = None,
         align: Literal["auto", "index", "position"] = "auto",
         normalize: Literal["row", "spectral", "minmax"] | None = None,
+        absorb: Any = None,
+        weights: Any = None,
         **unknown: Any,
     ) -> None:
         check_keywords(type(self).__name__, unknown, (*self._own_options, *OPTIONS))
@@ -86,6 +91,8 @@ class SpatialModel(DataModel):
             w_error=w_error,
             endogenous=endogenous,
             instruments=instruments,
+            absorb=absorb,
+            weights=weights,
             drop=missing == "drop",
             subset=subset,
             ids=ids,
@@ -127,7 +134,7 @@ class SpatialModel(DataModel):
 
     def fit(
         self,
-        method: Literal["ml", "2sls", "gmm"] = "ml",
+        method: Literal["ml", "adjusted", "2sls", "gmm"] = "ml",
         cov_type: str | None = None,
         w_lags: int = 2,
         logdet: Literal["auto", "exact", "approx"] = "auto",
@@ -138,18 +145,20 @@ class SpatialModel(DataModel):
         start_params: Any = None,
         maxiter: int | None = None,
         disp: bool | int = False,
+        moments: Literal["few", "all"] = "few",
         **unknown: Any,
     ) -> SpatialResultsWrapper:
         """Estimate the model.
 
         Parameters
         ----------
-        method : {"ml", "2sls", "gmm"}
-            With an error process, "2sls" is generalised spatial 2SLS.
-        cov_type : {"nonrobust", "robust", "HC1", "HC2", "HC3", "hac"}, optional
+        method : {"ml", "adjusted", "2sls", "gmm"}
+            "adjusted" is ML's score less its mean, which holds with many regressors and unequal
+            variances. With an error process, "2sls" is generalised spatial 2SLS.
+        cov_type : {"nonrobust", "robust", "HC1", "HC2", "HC3", "hac", "cluster"}, optional
             By default "nonrobust" for ML, the expected information, and "robust" otherwise.
-            "HC0" is an alias of "robust". "HC2" and "HC3" are for 2SLS and SLX. "hac" is for
-            2SLS, and needs ``w_hac``.
+            "HC0" is an alias of "robust". "HC2", "HC3" and "cluster" are for 2SLS and SLX.
+            "hac" is for 2SLS, and needs ``w_hac``.
         w_lags : int
             The highest power of W among the instruments.
         logdet : {"auto", "exact", "approx"}
@@ -157,15 +166,20 @@ class SpatialModel(DataModel):
         w_hac : kernel weights, optional
             Such as ``libpysal.weights.Kernel``, for ``cov_type="hac"``.
         cov_kwds : dict, optional
-            ``scaling_factor`` multiplies the covariance.
+            For "cluster": ``groups``, one or two columns by name or by value, and statsmodels'
+            ``use_correction`` and ``df_correction``. ``scaling_factor`` multiplies any covariance.
         use_t : bool, optional
-            Take p-values and intervals from Student's t, with ``df_resid`` degrees of freedom.
+            Take p-values and intervals from Student's t, with ``df_resid`` degrees of freedom,
+            or one less than the number of clusters.
         start_params : array_like, optional
             The only start of the search, which otherwise tries several.
         maxiter : int, optional
             The most Newton steps in each search, 200 by default.
         disp : bool
             Print whether the search converged.
+        moments : {"few", "all"}
+            For GMM. "all" is the two-step estimator on the lags of every regressor, whose
+            intervals are too narrow when those are many.
 
         Returns
         -------
@@ -182,11 +196,20 @@ class SpatialModel(DataModel):
             cov_kwds=cov_kwds,
             start_params=start_params,
             maxiter=maxiter,
+            moments=moments,
         )
         return announce(self, estimate(self._data.problem, options), use_t, disp)
 
+    def _with_likelihood(self) -> Problem:
+        if self._data.problem.effects:
+            raise NotApplicableError(
+                "With absorb=, ML solves adjusted scores, and the likelihood is evaluated only at "
+                "their root. See the results' llf and cov_params()."
+            )
+        return require_likelihood(self._data.problem)
+
     def _at(self, params: Any) -> tuple[Problem, Backends, Innovations]:
-        problem, values = require_likelihood(self._data.problem), self._labels.vector(params)
+        problem, values = self._with_likelihood(), self._labels.vector(params)
         if not problem.admits(values):
             raise InputError("A spatial parameter is outside its interval: see stable_intervals().")
         e = Innovations(problem, problem.y, problem.regressors, values)
@@ -204,7 +227,7 @@ class SpatialModel(DataModel):
         float
             Minus infinity outside the stable intervals.
         """
-        problem = require_likelihood(self._data.problem)
+        problem = self._with_likelihood()
         return log_likelihood(problem, backends_for(problem, "auto"), self._labels.vector(params))
 
     def score(self, params: Any) -> Array:
@@ -222,7 +245,8 @@ class SpatialModel(DataModel):
 
     def predict(self, params: Any) -> Array:
         """The reduced-form mean at ``params``. For new data, use the results' ``predict``."""
-        return self._data.problem.mean(self._labels.vector(params))
+        problem = self._data.problem
+        return problem.mean(self._labels.vector(params)) / problem.ones
 
     def stable_intervals(self) -> pd.DataFrame:
         """The admissible interval of each spatial parameter, from the spectrum of its W.

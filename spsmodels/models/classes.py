@@ -32,13 +32,19 @@ _PARAMETERS = """
         How rows are matched to W when ``ids`` is not given.
     normalize : {None, "row", "spectral", "minmax"}
         How to scale each W. By default it is used as given.
+    absorb : str or array_like, optional
+        Factors whose fixed effects are projected out, as in ``"zone + year"`` or ``"zone:year"``;
+        without a formula, their values. They replace the constant, and are never lagged.
+    weights : str or array_like, optional
+        Observation weights, as in statsmodels' WLS: each innovation's variance is sigma^2 over
+        its weight. A column's name, or the values.
 """
 
 
 class SAR(SpatialModel):
     __doc__ = f"""The spatial lag model, y = rho W y + X beta + e.
 
-    With a list of W, each gets its own rho; such a model is fitted by 2SLS or GMM.
+    With a list of W, each gets its own rho; such a model is fitted by any method but ML.
     {_PARAMETERS}"""
     _lag = True
 

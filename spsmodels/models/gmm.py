@@ -10,7 +10,7 @@ from statsmodels.sandbox.regression.gmm import GMM
 from .._messages import check_choice, check_count
 from .._typing import Array
 from ..data import DataModel
-from ..data.fit_options import read_options
+from ..data.fit_options import read_options, require_all_moments
 from ..data.sources import environment_of
 from ..estimators.dispatch import finished
 from ..estimators.gmm import TwoStep
@@ -20,7 +20,7 @@ from ..results import SpatialResultsWrapper, announce
 
 
 class SpatialGMM(GMM):
-    """GMM with linear and quadratic moments. ``model.fit(method="gmm")`` runs through it.
+    """GMM with linear and quadratic moments. It is ``model.fit("gmm", moments="all")``.
 
     The moments are H'e for orthonormal instruments H, and e'Pe for matrices P with zero
     diagonals, made from powers of W and M (Lee 2007; Lin and Lee 2010).
@@ -37,7 +37,7 @@ class SpatialGMM(GMM):
         if not isinstance(model, DataModel):
             raise InputError("SpatialGMM takes a model, as in SpatialGMM(SAR(endog, exog, w)).")
         check_count("w_lags", w_lags)
-        problem = model._data.problem
+        problem = require_all_moments(model._data.problem)
         self.spatial_model, self._steps = model, TwoStep(problem, w_lags)
         basis, quadratics = self._steps.moments.basis, self._steps.moments.quadratics
         self._moments = Moments(problem, problem.y, problem.regressors, basis, quadratics)
@@ -166,6 +166,7 @@ class SpatialGMM(GMM):
             cov_kwds=cov_kwds,
             start_params=start_params,
             maxiter=maxiter,
+            moments="all",
         )
         found = finished(self._steps.problem, self._steps.fit(options), options)
         return announce(model, found, use_t, disp)

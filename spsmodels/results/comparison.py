@@ -15,7 +15,8 @@ from ..diagnostics import Fit, SpecTestResult
 from ..diagnostics.result import About
 from ..estimators import Estimate, Options, Problem, estimate
 from ..estimators.information import score_diagonals
-from ..estimators.projection import orthonormal, residualise, scaled_inverse
+from ..estimators.least_squares import orthonormal, residualise, scaled_inverse
+from ..estimators.projection import Projection
 from ..exceptions import InferenceWarning, InputError, NotApplicableError
 
 _COMMON_FACTOR = "gamma = -rho beta, so that the SDM is a spatial error model."
@@ -24,20 +25,44 @@ _BREUSCH_PAGAN = About(
 )
 
 
-def _spans(exog: Array, columns: Array) -> bool:
-    rest = residualise(orthonormal(exog)[0], columns)
+def _spans(problem: Problem, columns: Array) -> bool:
+    """Whether X and the effects span these columns."""
+    rest = residualise(orthonormal(problem.within(problem.exog))[0], problem.within(columns))
     return bool((np.linalg.norm(rest, axis=0) <= 1e-8 * np.linalg.norm(columns, axis=0)).all())
+
+
+def _keeps_effects(problem: Problem) -> bool:
+    """Whether the lags of the absorbed effects are effects too, as an error process needs."""
+    if not problem.effects:
+        return True
+    some = problem.effects.dummies @ np.random.default_rng(0).normal(size=(problem.absorbed, 1))
+    return _spans(problem, problem.m @ some)
+
+
+def _same_effects(first: Problem, second: Problem) -> bool:
+    if not (first.effects and second.effects):
+        return first.absorbed == second.absorbed
+    some = second.effects.dummies @ np.random.default_rng(0).normal(size=(second.absorbed, 1))
+    return first.absorbed == second.absorbed and not first.within_or_zero(some).any()
 
 
 def _nests(full: Problem, small: Problem) -> bool:
     same_errors = (
-        small.ar <= full.ar and small.ma <= full.ma and (not small.has_error or small.m is full.m)
+        small.ar <= full.ar
+        and small.ma <= full.ma
+        and (not small.has_error or small.m.plain is full.m.plain)
     )
-    if same_errors and set(small.lags) <= set(full.lags):
-        return _spans(full.exog, small.exog)
+    lags = [w.plain for w in full.lags]
+    if same_errors and all(w.plain in lags for w in small.lags):
+        return _spans(full, small.exog)
     # AR errors are a lag model with the common factor imposed.
-    as_lag = small.ar and not (small.lag or small.ma) and full.lags == (small.m,)
-    return as_lag and _spans(full.exog, np.hstack([small.exog, small.m @ small.exog]))
+    as_lag = (
+        small.ar
+        and not (small.lag or small.ma)
+        and lags == [small.m.plain]
+        and _keeps_effects(small)
+    )
+    return as_lag and _spans(full, np.hstack([small.exog, small.m @ small.exog]))
 
 
 def likelihood_ratio(
@@ -53,7 +78,14 @@ def likelihood_ratio(
     if found.llf is None or not hasattr(restricted, "llf"):
         raise NotApplicableError("A likelihood ratio needs two ML fits. Use wald_test instead.")
     if small.y.shape != problem.y.shape or not np.allclose(small.y, problem.y, rtol=1e-12, atol=0):
-        raise InputError("The two fits have different outcomes or rows. Fit both to the same data.")
+        raise InputError(
+            "The two fits have different outcomes, rows or weights. Fit both to the same data."
+        )
+    if not _same_effects(problem, small):
+        raise InputError(
+            "The two fits absorb different effects, so their likelihoods are of different "
+            "contrasts. Give both the same absorb=."
+        )
     df = problem.k_params - small.k_params
     if df <= 0 or not _nests(problem, small):
         raise InputError(
@@ -88,11 +120,16 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
         or problem.has_error
         or not problem.lagged
         or not _spans(
-            problem.exog, problem.w[0] @ problem.exog[:, [j for j in own if j not in constants]]
+            problem, problem.w[0] @ problem.exog[:, [j for j in own if j not in constants]]
         )
     ):
         raise NotApplicableError(
             "The common-factor test needs an SDM with one W and every regressor lagged."
+        )
+    if not _keeps_effects(problem):
+        raise NotApplicableError(
+            "SEM implies lags of the absorbed effects, which the SDM lacks, so it does not nest "
+            "SEM. Put the factor in the formula, or fit SAC and test lambda."
         )
     by_ratio = method == "lr" or (
         method == "auto" and (found.method, found.cov_type) == ("ml", "nonrobust")
@@ -104,9 +141,9 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
         "SEM is too restrictive: keep the SDM, and report its indirect effects.",
     )
     lagged_one = problem.w[0] @ problem.exog[:, constants]
-    if refitted := not _spans(problem.exog, lagged_one):
+    if refitted := not _spans(problem, lagged_one):
         # SEM implies a lagged constant, which is a regressor of its own when row sums differ.
-        if found.cov_type == "hac":
+        if found.cov_type in ("hac", "cluster"):
             raise NotApplicableError("With this W the test needs a refit. Use cov_type='robust'.")
         problem = replace(
             problem,
@@ -124,13 +161,14 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
         )
     df = len(problem.lagged)
     if by_ratio:
-        sem = Problem(
-            problem.y,
-            problem.exog[:, own],
-            problem.columns[: len(own)],
-            problem.w,
-            problem.m,
+        sem = replace(
+            problem,
+            exog=problem.exog[:, own],
+            columns=problem.columns[: len(own)],
+            m=problem.w[0],
+            lag=False,
             ar=True,
+            lagged={},
         )
         restricted = estimate(sem, Options(logdet=found.logdet))
         assert found.llf is not None and restricted.llf is not None
@@ -154,9 +192,9 @@ def _common_factor_wald(problem: Problem, found: Estimate) -> float:
     k, lagged = problem.k, list(problem.lagged)
     beta, rho = found.params[: lagged[0]], found.params[k]
     # W X in terms of all the columns: a dropped lag is a combination of those that are left.
-    size = np.linalg.norm(problem.exog, axis=0)
-    images = problem.w[0] @ problem.exog[:, : len(beta)]
-    shares = (np.linalg.lstsq(problem.exog / size, images, rcond=None)[0] / size[:, None])[lagged]
+    exog, images = map(problem.within, (problem.exog, problem.w[0] @ problem.exog[:, : len(beta)]))
+    size = np.linalg.norm(exog, axis=0)
+    shares = (np.linalg.lstsq(exog / size, images, rcond=None)[0] / size[:, None])[lagged]
     if sorted(source for source, _ in problem.lagged.values()) != [
         j for j in range(len(beta)) if np.abs(shares[:, j] * size[lagged]).max() > 1e-8 * size[j]
     ]:
@@ -170,7 +208,7 @@ def _common_factor_wald(problem: Problem, found: Estimate) -> float:
 
 def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> SpecTestResult:
     problem = fit.problem
-    z = problem.exog[:, problem.exogenous]
+    z = problem.exog[:, problem.exogenous] / problem.ones[:, None]
     if exog_het is not None:
         z = np.asarray(exog_het, dtype=float)
         if z.ndim not in (1, 2) or len(z) != problem.n or not np.isfinite(z).all():
@@ -181,8 +219,11 @@ def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> S
             "There is no regressor for the variance to follow. Pass exog_het=."
         )
     squares = fit.innovations**2
+    if problem.effects:  # The effects shrink the residuals of small groups the most.
+        projection = Projection(problem, problem.error_filter(fit.params))
+        squares = np.where(projection.free > 1e-6, projection.per_free(squares), found.scale)
     score, variance = squares @ basis, squares.var() * np.eye(basis.shape[1])
-    if adjusted and found.method == "ml" and problem.spatial_terms:
+    if adjusted and found.method == "ml" and problem.spatial_terms and not problem.effects:
         # The spatial estimates absorb the part of the squares that follows diag(W S^-1).
         nonrobust = (
             found
@@ -199,5 +240,5 @@ def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> S
         df=df,
         details={},
         tested=fit.label,
-        advice="ML is then in general inconsistent. Use fit(method='gmm') or fit(method='2sls').",
+        advice="ML is then in general inconsistent. Use fit(method='adjusted').",
     )

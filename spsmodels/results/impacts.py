@@ -52,7 +52,7 @@ class Impacts:
         self._df = df
         changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")
-        self._effects = Effects(data.problem, found, list(changes.values()))
+        self._effects = Effects(data.unweighted, found, list(changes.values()))
         self._values, self._errors = self._effects.delta_method()
         if self._effects.multipliers.estimated:
             self._notes.append(
@@ -70,7 +70,7 @@ class Impacts:
         )
 
     def _changes(self, data: ModelData, by: str) -> dict[str, Change]:
-        problem = data.problem
+        problem = data.unweighted
         if by == "variable":
             changes = changes_by_variable(data)
         else:

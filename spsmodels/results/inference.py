@@ -25,6 +25,8 @@ class EstimateResults(LikelihoodModelResults):
         self.method, self.cov_type, self.converged = found.method, found.cov_type, found.converged
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid
         self.use_t = found.use_t
+        if found.df_inference is not None:
+            self.df_resid_inference = found.df_inference
 
     @property
     def _df_t(self) -> float:

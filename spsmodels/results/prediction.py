@@ -8,9 +8,11 @@ from scipy import stats
 
 from .._messages import check_level, warn
 from .._typing import Array
+from ..data.new_data import Target
 from ..estimators import Estimate, Problem
+from ..estimators.effects import FilteredEffects
 from ..exceptions import ApproximationWarning, InputError
-from ..linalg import Conditional, ErrorFilter, LagFilter, Probes
+from ..linalg import Conditional, LagFilter, Probes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,82 +78,104 @@ class Prediction:
 
 
 class Predictor:
-    """The prediction at given parameters, as ``offset + basis @ beta``."""
+    """The prediction for ``target`` at given parameters. It is linear in X beta + D phi.
 
-    def __init__(self, problem: Problem, params: Array, conditional: bool) -> None:
-        self._problem = problem
-        self._lag = problem.lag_filter(params)
-        self._error = problem.error_filter(params)
-        self._unknown = np.isnan(problem.y)
-        self._given = None
+    With observation weights the algebra runs on weighted rows, as the fit's did.
+    """
+
+    def __init__(self, fitted: Problem, target: Target, params: Array, conditional: bool) -> None:
+        self._fitted, self._target, self._params = fitted, target, params
+        self._root = np.ones(len(target.exog)) if target.root is None else target.root
+        self._problem, self._given = target.on_map, None
+        if self._problem is None:
+            self._lag = LagFilter((), np.empty(0))
+            return
+        if target.root is not None:
+            self._problem = self._problem.weighted(target.root)
+        self._lag = self._problem.lag_filter(params)
+        self._unknown = np.isnan(self._problem.y)
         if conditional:
             if not self._unknown.any():
                 raise InputError(
                     "Every outcome is known, so conditional=True has nothing to predict. Pass data "
                     "for all the units, with NaN as the outcome of those to predict."
                 )
-            self._given = Conditional(self._lag, self._error, self._unknown)
+            self._given = Conditional(self._lag, self._problem.error_filter(params), self._unknown)
 
     def linear(self, columns: Array) -> Array:
-        """The part of the prediction that these columns of X beta give."""
-        means = self._lag.solve(columns)
-        if self._given is None:
-            return means
-        result = np.zeros_like(means)
-        if means.size:
-            result[self._unknown] = means[self._unknown] - self._given.mean(means)
-        return result
+        """The part of the prediction that these parts of X beta + D phi give."""
+        means = self._lag.solve(self._root[:, None] * columns)
+        if self._given is not None and means.size:
+            means[self._unknown] -= self._given.mean(means)
+            means[~self._unknown] = 0
+        return means / self._root[:, None]
 
-    def predict(self, beta: Array) -> Array:
-        result = self.linear(self._problem.exog @ beta[:, None])[:, 0]
-        if self._given is not None:
+    def predict(self) -> Array:
+        target = self._target
+        mean = target.exog @ self._params[: self._fitted.k]
+        if target.dummies is not None:
+            mean += target.dummies @ self._fitted.effect_sizes(self._params)
+        result = self.linear(mean[:, None])[:, 0]
+        if self._given is not None and self._problem is not None:
             filled = self._problem.y.copy()
             filled[self._unknown] = self._given.mean(filled[:, None])[:, 0]
-            result += filled
+            result += filled / self._root
         return result
+
+    def through_beta(self) -> tuple[Array, Array | float]:
+        """The slopes in beta, and the variance over sigma^2 that the effects' own errors add."""
+        fitted, target = self._fitted, self._target
+        if fitted.effects is None or target.dummies is None:
+            return self.linear(target.exog), 0.0
+        error = fitted.error_filter(self._params)
+        effects, probes = FilteredEffects(fitted.effects, error), fitted.effects.probes
+        exog = target.exog - target.dummies @ effects.coefficients(error.whiten(fitted.exog))
+        left, right = (self.linear(target.dummies @ z) for z in (effects.solve(probes), probes))
+        return self.linear(exog), np.maximum((left * right).sum(axis=1), 0)
 
     def outcome_variance(self) -> Array:
         """The variance around the prediction, over sigma^2."""
-        problem = self._problem
         if self._given is not None:
-            variance = np.zeros(problem.n)
+            variance = np.zeros(len(self._root))
             variance[self._unknown] = self._given.variance()
-            return variance
-        if not problem.spatial_terms:
-            return np.ones(problem.n)
-        probes = Probes([w.matrix for w, _ in problem.spatial_terms], 1024, 100_000_000)
-        if not probes.exact:
-            warn(
-                ApproximationWarning,
-                "Past 10,000 connected units, se_obs is estimated from random probes, to about 2%.",
-            )
-        tol = 1e-12 if probes.exact else 1e-4
-        lag = LagFilter(problem.lags, self._lag.rho, tol, many=True)
-        error = ErrorFilter(problem.m, self._error.ar, self._error.ma, tol, many=True)
-        return probes.row_squares(lambda block: lag.solve(error.colour(block)))
+        elif self._problem is None:
+            # A point on no map varies as the fit's mean unit does.
+            variance = _marginal_variances(self._fitted, self._params).mean()
+        else:
+            variance = _marginal_variances(self._problem, self._params)
+        return variance / self._root**2
+
+
+def _marginal_variances(problem: Problem, params: Array) -> Array:
+    if not problem.spatial_terms:
+        return np.ones(problem.n)
+    probes = Probes([w.matrix for w, _ in problem.spatial_terms], 1024, 100_000_000)
+    if not probes.exact:
+        warn(
+            ApproximationWarning,
+            "Past 10,000 connected units, se_obs is estimated from random probes, to about 2%.",
+        )
+    tol = 1e-12 if probes.exact else 1e-4
+    lag = problem.lag_filter(params, tol=tol, many=True)
+    error = problem.error_filter(params, tol=tol, many=True)
+    return probes.row_squares(lambda block: lag.solve(error.colour(block)))
 
 
 def with_intervals(
-    problem: Problem, found: Estimate, index: pd.Index, conditional: bool
+    fitted: Problem, target: Target, found: Estimate, conditional: bool
 ) -> Prediction:
-    k, params = problem.k, found.params
-    predictor = Predictor(problem, params, conditional)
-    slopes = [predictor.linear(problem.exog)]
-    for j, (operator, _) in enumerate(problem.spatial_terms, k):
+    params = found.params
+    predictor = Predictor(fitted, target, params, conditional)
+    in_beta, from_effects = predictor.through_beta()
+    slopes = [in_beta]
+    for j, (operator, _) in enumerate(fitted.spatial_terms, fitted.k):
         step = 1e-6 / operator.radius * (np.arange(len(params)) == j)
         up, down = (
-            Predictor(problem, params + s, conditional).predict(params[:k]) for s in (step, -step)
+            Predictor(fitted, target, params + s, conditional).predict() for s in (step, -step)
         )
         slopes.append((up - down) / (2 * step[j]))
     gradient = np.column_stack(slopes)
     variance = np.maximum(((gradient @ found.cov) * gradient).sum(axis=1), 0)
+    variance += found.scale * from_effects
     total = variance + found.scale * predictor.outcome_variance()
-    return Prediction(predictor.predict(params[:k]), np.sqrt(variance), np.sqrt(total), index)
-
-
-def at_points(exog: Array, fitted: Problem, found: Estimate, index: pd.Index) -> Prediction:
-    """X beta at points on no map. An outcome there varies as that of the fit's mean unit does."""
-    k = fitted.k
-    variance = np.maximum(((exog @ found.cov[:k, :k]) * exog).sum(axis=1), 0)
-    noise = found.scale * Predictor(fitted, found.params, False).outcome_variance().mean()
-    return Prediction(exog @ found.params[:k], np.sqrt(variance), np.sqrt(variance + noise), index)
+    return Prediction(predictor.predict(), np.sqrt(variance), np.sqrt(total), target.index)

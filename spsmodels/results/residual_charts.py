@@ -40,7 +40,7 @@ def qq(fit: Fit, found: Estimate) -> Chart:
 def profile(fit: Fit, found: Estimate) -> Chart:
     """The first spatial parameter's profile; the residuals' spread if there is no likelihood."""
     problem = fit.problem
-    if problem.endogenous or len(problem.lags) > 1 or not problem.spatial_terms:
+    if problem.endogenous or problem.effects or len(problem.lags) > 1 or not problem.spatial_terms:
         values = problem.y - problem.residuals(fit.params)
         layers = [Layer("points", values, np.sqrt(np.abs(stats.zscore(fit.innovations))))]
         return Chart("Scale against location", "fitted value", "root of |innovation|", layers)

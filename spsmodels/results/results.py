@@ -18,7 +18,7 @@ from .._messages import check_choice, check_count, check_flag, check_level, warn
 from .._typing import Array, Seed
 from ..data import DataModel
 from ..data.fit_options import read_options
-from ..data.new_data import NewData
+from ..data.new_data import NewData, Target
 from ..diagnostics.bootstrap import resolve_seed
 from ..diagnostics.sampling import ERROR_LAWS, Sampler
 from ..estimators import Estimate, Problem, estimate
@@ -26,7 +26,7 @@ from ..exceptions import InputError, NotApplicableError, TooLargeError
 from . import stored, summary
 from .files import write_atomically
 from .impacts import Impacts
-from .prediction import Prediction, Predictor, at_points, with_intervals
+from .prediction import Prediction, Predictor, with_intervals
 from .residual_charts import CHARTS
 from .tables import TableSummary
 from .testing import FitResults
@@ -42,7 +42,8 @@ class SpatialResults(FitResults):
     params, bse, tvalues, pvalues : Series
         X's columns, then ``W_<column>``, ``rho``, ``lambda`` and ``theta``.
     scale : float
-        sigma^2. The sum of squares is divided by n, or for 2SLS by ``df_resid``.
+        sigma^2. The sum of squares is divided by ``df_resid``; for ML, by n less any absorbed
+        effects.
     method, cov_type : str
     converged : bool
     nobs, df_model, df_resid : int
@@ -51,22 +52,32 @@ class SpatialResults(FitResults):
     @property
     def resid(self) -> Array:
         """The residuals u = y - `fittedvalues`."""
-        return self._fit.problem.residuals(self._estimate.params)
+        problem = self._fit.problem
+        return problem.residuals(self._estimate.params) / problem.ones
 
     @property
     def fittedvalues(self) -> Array:
-        """rho W y + X beta, with the observed neighbours' outcomes. Compare `predict`."""
-        return self._fit.problem.y - self.resid
+        """rho W y + X beta and any absorbed effects, with the observed Wy. Compare `predict`."""
+        return self.model._data.unweighted.y - self.resid
 
     @property
     def innovations(self) -> Array:
         """The residuals e that are left once the error process is filtered out."""
-        return self._fit.innovations.copy()
+        return self._fit.innovations / self._fit.problem.ones
+
+    @property
+    def estimated_effects(self) -> pd.DataFrame:
+        """The sum of each row's absorbed effects, in one column, as in linearmodels."""
+        problem = self._fit.problem
+        if not problem.effects:
+            raise AttributeError("The model absorbs no effects: see absorb=.")
+        values = problem.offset(self._estimate.params) / problem.ones
+        return pd.DataFrame({"estimated_effects": values}, self.model._data.index)
 
     @cached_property
     def prsquared(self) -> float:
         """Pseudo R-squared: the squared correlation of y with `fittedvalues`."""
-        y, fitted = self._fit.problem.y, self.fittedvalues
+        y, fitted = self.model._data.unweighted.y, self.fittedvalues
         return float(np.corrcoef(y, fitted)[0, 1] ** 2) if fitted.std() > 1e-9 * y.std() else 0.0
 
     def summary(
@@ -137,6 +148,7 @@ class SpatialResults(FitResults):
             w_lags=old.w_lags,
             logdet=old.logdet,
             cov_kwds=cov_kwds,
+            moments=old.moments,
         )
         # ML may have been started at another mode than its own search finds.
         start = old.params if old.method == "ml" else None
@@ -164,7 +176,7 @@ class SpatialResults(FitResults):
         if not problem.lag_filter(self._estimate.params).stable:
             raise NotApplicableError(
                 "rho is outside the stable interval of W, so the model has no equilibrium. Refit "
-                "with method='gmm' or 'ml'; for a new W, scale it like the one in the fit."
+                "with method='adjusted' or 'ml'; for a new W, scale it like the one in the fit."
             )
         return problem
 
@@ -199,7 +211,7 @@ class SpatialResults(FitResults):
         self._require_stable(self._fit.problem)
         generator = np.random.default_rng(resolve_seed(rng))
         draws = Sampler(self._fit, 1e-12).outcomes(errors, generator, nsim, self.scale)
-        return pd.DataFrame(draws, self.model._data.index)
+        return pd.DataFrame(draws / self._fit.problem.ones[:, None], self.model._data.index)
 
     def impacts(
         self,
@@ -228,8 +240,8 @@ class SpatialResults(FitResults):
 
     def _to_predict(
         self, exog: Any, w: Any, conditional: bool, errors: bool, w_error: Any, ids: Any, align: str
-    ) -> tuple[Problem | Array, pd.Index]:
-        """The model on the new data, or X alone for points that lie on no map."""
+    ) -> Target:
+        """``errors`` says that the error process and the variances will be needed."""
         check_flag("conditional", conditional)
         data = self.model._data
         if w is None and w_error is not None:
@@ -237,15 +249,18 @@ class SpatialResults(FitResults):
         if exog is None:
             if w is not None:
                 raise InputError("Pass the data of the new map together with w=.")
-            return self._require_stable(data.problem), data.index
-        new = NewData(data, exog, ids, align)
-        if w is not None:
-            problem, index = new.on_map(w, w_error, conditional, errors)
-        elif conditional or data.problem.lag or data.problem.lagged or new.has_units_of_fit:
-            problem, index = new.on_own_map(conditional)
+            target = Target.of_fit(data)
         else:
-            return new.as_points()
-        return self._require_stable(problem), index
+            new = NewData(data, exog, ids, align, outcome=conditional, errors=errors)
+            if w is not None:
+                target = new.on_map(w, w_error)
+            elif conditional or data.problem.lag or data.problem.lagged or new.has_units_of_fit:
+                target = new.on_own_map()
+            else:
+                target = new.as_points()
+        if target.on_map:
+            self._require_stable(target.on_map)
+        return target
 
     def predict(
         self,
@@ -278,14 +293,9 @@ class SpatialResults(FitResults):
         -------
         Series, or ndarray for a model made from arrays
         """
-        problem, index = self._to_predict(exog, w, conditional, conditional, w_error, ids, align)
-        params = self._estimate.params
-        beta = params[: self._labels.k_exog]
-        if isinstance(problem, Problem):
-            values = Predictor(problem, params, conditional).predict(beta)
-        else:
-            values = problem @ beta
-        return pd.Series(values, index) if self._labels.labelled else values
+        target = self._to_predict(exog, w, conditional, conditional, w_error, ids, align)
+        values = Predictor(self._fit.problem, target, self._estimate.params, conditional).predict()
+        return pd.Series(values, target.index) if self._labels.labelled else values
 
     def get_prediction(
         self,
@@ -303,11 +313,8 @@ class SpatialResults(FitResults):
         -------
         Prediction
         """
-        problem, index = self._to_predict(exog, w, conditional, True, w_error, ids, align)
-        if isinstance(problem, Problem):
-            found = with_intervals(problem, self._estimate, index, conditional)
-        else:
-            found = at_points(problem, self._fit.problem, self._estimate, index)
+        target = self._to_predict(exog, w, conditional, True, w_error, ids, align)
+        found = with_intervals(self._fit.problem, target, self._estimate, conditional)
         return replace(found, df=self._df_t)
 
     def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:

@@ -9,7 +9,7 @@ from .tables import TableSummary, estimate_header, estimate_row, number
 
 _SANDWICH = (
     "Sandwich standard errors do not cure the estimates: ML is in general inconsistent when the "
-    "error variance differs between units. method='gmm' is not."
+    "error variance differs between units. method='adjusted' is not."
 )
 _HANSEN = (
     "Hansen's J rejects the moment conditions: the model or an instrument is wrong. "
@@ -19,6 +19,8 @@ _HANSEN = (
 
 def estimator_name(results: EstimateResults) -> str:
     generalised = {"lambda", "theta"} & set(results._labels.names[results._labels.k_exog :])
+    if results.method == "adjusted":
+        return "Adjusted score"
     return "GS2SLS" if results.method == "2sls" and generalised else results.method.upper()
 
 
@@ -36,6 +38,13 @@ def long_facts(results: EstimateResults) -> list[tuple[str, str]]:
     found, labels = results._estimate, results._labels
     lines = [(f"{name}:", text) for name, text in labels.weights.items()]
     lines.append(("Rows matched:", labels.matching))
+    if labels.absorbed:
+        levels = (f"{name} ({count:,} levels)" for name, count in labels.absorbed.items())
+        lines.append(("Absorbed:", ", ".join(levels)))
+    if labels.weighted_by:
+        lines.append(("Weighted by:", labels.weighted_by))
+    if found.clusters:
+        lines.append(("Clusters:", " and ".join(f"{count:,}" for count in found.clusters)))
     if labels.endogenous:
         lines.append(("Endogenous:", ", ".join(labels.endogenous)))
     for stage in found.first_stage:

@@ -1,0 +1,125 @@
+"""Set up absorbed factors and observation weights, and name what the factors take away."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._messages import Note, listing
+from .._typing import Array
+from ..estimators import Problem
+from ..estimators.effects import Effects, is_nested
+from ..exceptions import CollinearityWarning, DataWarning, IdentificationWarning, InputError
+from .design import ABSORBED, WEIGHTS, Design
+from .levels import Levels
+
+Factors = dict[str, Levels]
+
+
+def read_factors(design: Design, frame: pd.DataFrame) -> Factors:
+    """Each absorbed term on these rows. An interaction has one level for each combination."""
+    return {
+        term.name(): _crossed(term, [design.value(f.name(), frame) for f in term.factors])
+        for term in design.termlists[ABSORBED]
+    }
+
+
+def _crossed(term: patsy.Term, values: Sequence[Array | Levels]) -> Levels:
+    parts = []
+    for factor, value in zip(term.factors, values, strict=True):
+        if not isinstance(value, Levels):
+            if value.shape[1] != 1 or (len(values) > 1 and (value % 1 > 0).any()):
+                raise InputError(
+                    f"absorb= takes factors, and {factor.name()} is not one. Slopes that vary by "
+                    "group go in the formula, as in x:C(zone)."
+                )
+            value = Levels.of(value[:, 0], factor.name())
+            numbers = [int(v) if float(v).is_integer() else float(v) for v in value.labels]
+            value = value._replace(labels=numbers)
+        parts.append(value)
+    if len(parts) == 1:
+        return parts[0]
+    codes = np.column_stack([part.codes for part in parts])
+    known = (codes >= 0).all(axis=1)
+    found, combined = np.unique(codes[known], axis=0, return_inverse=True)
+    codes = np.full(len(codes), -1)
+    codes[known] = combined.ravel()
+    labels = [tuple(p.labels[i] for p, i in zip(parts, row, strict=True)) for row in found.tolist()]
+    return Levels(codes, labels)
+
+
+def fitted_factors(design: Design) -> tuple[Factors, list[Note]]:
+    """The absorbed terms on the fitted rows, without any that another one contains."""
+    factors = {
+        name: levels._replace(origin="values").on_rows(design.kept)
+        for name, levels in read_factors(design, design.frame).items()
+    }
+    notes = []
+    for name in reversed(list(factors)):
+        codes = factors[name].codes
+        finer = (n for n, f in factors.items() if n != name and is_nested(f.codes, codes))
+        if (inner := next(finer, None)) is not None:
+            text = f"{inner!r} is nested in {name!r}, so absorbing {name!r} adds nothing."
+            notes.append(Note(CollinearityWarning, text))
+            del factors[name]
+    for name, levels in factors.items():
+        if len(lone := np.flatnonzero(np.bincount(levels.codes) == 1)):
+            text = (
+                f"{name!r} has {len(lone)} singletons, levels with a single row: "
+                f"{listing(levels.labels[i] for i in lone)}. Their effects fit those rows exactly, "
+                "so they count only as their neighbours' neighbours."
+            )
+            notes.append(Note(DataWarning, text))
+    return factors, notes
+
+
+def read_weights(design: Design, frame: pd.DataFrame, rows: Array) -> Array:
+    """The square roots of the observation weights, for these rows of the frame."""
+    value = design.value(design.termlists[WEIGHTS][0].name(), frame)
+    if isinstance(value, Levels) or value.shape[1] != 1:
+        raise InputError("weights must be one column of numbers. For spatial weights, use w.")
+    weights = value[rows, 0]
+    if (bad := ~(np.isfinite(weights) & (weights > 0))).any():
+        raise InputError(
+            f"weights must be positive and finite, but are not in the rows "
+            f"{listing(frame.index[rows][bad])}. They are inverse variances: to leave a row out, "
+            "use subset=."
+        )
+    return np.sqrt(weights)
+
+
+def working_problem(plain: Problem, codes: Sequence[Array], root: Array | None) -> Problem:
+    """The problem that estimators and tests see: weighted, and with its effects."""
+    problem = plain if root is None else plain.weighted(root)
+    return replace(problem, effects=Effects(codes, root)) if len(codes) else problem
+
+
+def identification_notes(problem: Problem) -> list[Note]:
+    """Within complete groups a lag is the unit's own value times a number: QWQ = diag(c) Q."""
+    if not problem.effects:
+        return []
+    probes = problem.within(np.random.default_rng(0).normal(size=(problem.n, 2)))
+    names: dict[object, list[str]] = {}
+    for (w, _), name in zip(problem.spatial_terms, problem.names[problem.k :], strict=True):
+        names.setdefault(w, []).append(name)
+    notes = []
+    for w in dict.fromkeys(w for w, _ in problem.spatial_terms):
+        images, what = problem.within(w @ probes), " and ".join(names[w])
+        rounding = 1e-8 * w.norm * np.linalg.norm(probes)
+        if np.linalg.norm(images[:, 0] * probes[:, 1] - images[:, 1] * probes[:, 0]) > rounding:
+            continue
+        cause = "Everyone in an absorbed group is linked to everyone else in it"
+        share = np.vdot(images, probes) / np.vdot(probes, probes)
+        if np.linalg.norm(images - share * probes) <= rounding:
+            raise InputError(
+                f"{cause}, with equal weights, so the effects leave {what} not identified. "
+                "Absorb a coarser factor, or use a W whose groups overlap."
+            )
+        text = (
+            f"{cause}, so {what} is identified only by the differences in group size (Lee 2007), "
+            "and weakly at best. ML then relies on all errors having one variance."
+        )
+        notes.append(Note(IdentificationWarning, text))
+    return notes

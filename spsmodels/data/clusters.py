@@ -1,0 +1,74 @@
+"""Read ``cov_kwds["groups"]``: one or two groupings of the fit's rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing
+from .._typing import Array
+from ..exceptions import AlignmentError, InputError
+from .frame import describe_columns
+from .model_data import ModelData
+
+
+def _groupings(data: ModelData, groups: Any) -> list[Any]:
+    if isinstance(groups, str):
+        known = data.table is not None and groups in data.table.columns
+        return [groups] if known else [name.strip() for name in groups.split("+")]
+    if isinstance(groups, pd.DataFrame):
+        return [column for _, column in groups.items()]
+    if isinstance(groups, list | tuple) and len(groups) <= 3:
+        return list(groups)
+    return list(np.asarray(groups).T) if np.ndim(groups) == 2 else [groups]
+
+
+def _named(data: ModelData, name: str) -> Any:
+    if name in data.design.frame.columns:
+        return data.design.fitted_frame[name]
+    if data.table is None:
+        raise InputError(
+            f"Saved results hold only the model's own columns, and not {name!r}. Pass its values."
+        )
+    if name in data.table.columns:
+        return data.table[name]
+    if name in data.table.index.names:
+        return data.table.index.get_level_values(name)
+    raise InputError(f"groups={name!r} is not a column. {describe_columns(data.table.columns)}")
+
+
+def _on_fitted_rows(data: ModelData, values: Any) -> pd.Series:
+    """The values may cover all the rows that the model was given, or just those in the fit."""
+    keep, index = data.matching.keep, data.index
+    if isinstance(values, pd.Series) and not values.index.equals(index):
+        if len(values) == len(keep) and values.index[keep].equals(index):
+            return values[keep]
+        if values.index.is_unique and index.is_unique and index.isin(values.index).all():
+            return values.loc[index]
+        raise AlignmentError("groups has another index than the data. Pass the column's name.")
+    values = pd.Series(values)
+    if len(values) not in (len(keep), len(index)):
+        raise InputError(f"groups has {len(values)} values, but the data have {len(keep)} rows.")
+    return values[keep] if len(values) == len(keep) else values
+
+
+def read_clusters(data: ModelData, groups: Any) -> tuple[Array, ...]:
+    groupings = [] if groups is None else _groupings(data, groups)
+    if not 1 <= len(groupings) <= 2:
+        raise InputError(
+            "cov_type='cluster' needs one or two groupings, as in cov_kwds={'groups': 'zone'} or "
+            "{'groups': ['zone', 'year']}."
+        )
+    found = []
+    for grouping in groupings:
+        values = _named(data, grouping) if isinstance(grouping, str) else grouping
+        codes = pd.factorize(_on_fitted_rows(data, values))[0]
+        if (codes < 0).any():
+            raise InputError(
+                f"groups is missing in the rows {listing(data.index[codes < 0])}. Fill it in, or "
+                "leave those rows out of the model with subset=."
+            )
+        if not codes.max():
+            raise InputError("groups puts all the rows in one cluster. It needs several.")
+        found.append(codes)
+    return tuple(found)

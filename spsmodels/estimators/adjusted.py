@@ -1,0 +1,72 @@
+"""The adjusted-score estimator, after Liu and Yang (2015): ML's scores, less their means.
+
+A spatial parameter's score is e'K(X beta) + e'Ke - sigma^2 tr K, without the first term for an
+error parameter. Its quadratic part is replaced by a recentred one. There a short polynomial stands
+in for K, which costs a little precision near the edge of the interval, and no validity.
+"""
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg import LagFilter
+from .equations import Equations
+from .least_squares import diagonal_blocks, scaled_inverse
+from .moments import error_starts
+from .options import Options
+from .problem import Estimate, Problem
+from .profiled import Profiled
+from .recentred import Form, Recentred, cleared_instruments
+
+
+class AdjustedScores(Equations):
+    def moments(self, at: Profiled) -> Recentred:
+        lags = self.problem.lags
+        reduced_form = at.lag.solve(at.mean)
+        instruments = cleared_instruments(at, [w @ reduced_form for w in lags])
+        forms = [
+            Form.of(matrix, at.projection, with_instrument=j < len(lags))
+            for j, matrix in enumerate(at.stand_ins())
+        ]
+        return Recentred(at, instruments, forms)
+
+    def combination(self, moments: Recentred) -> Array:
+        """Each lag's instrument is added to its quadratic form."""
+        count, e = len(moments.forms), moments.at.e
+        both = np.hstack([np.eye(count, len(self.problem.lags)), np.eye(count)])
+        return both * self.problem.df_resid / (e @ e)
+
+    def admits(self, values: Array) -> bool:
+        lags = self.problem.lags
+        return len(lags) < 2 or LagFilter(lags, 1.001 * values[: len(lags)]).stable
+
+
+def fit_adjusted(problem: Problem, options: Options) -> Estimate:
+    return AdjustedScores(problem, options).fit()[0]
+
+
+class InstrumentedScores(Equations):
+    """Generalised 2SLS with absorbed effects, which would bias its usual error moments.
+
+    The mean's parameters solve 2SLS on the filtered data, and the errors' their adjusted scores.
+    """
+
+    def __init__(self, problem: Problem, options: Options, excluded: Array, delta: Array) -> None:
+        """``delta`` is 2SLS on the unfiltered data, for the instrumented columns."""
+        super().__init__(problem, options)
+        self._delta = delta
+        self._excluded = excluded if problem.instrumented else excluded[:, :0]
+
+    def starts(self) -> list[Array]:
+        return [np.append(self._delta, start) for start in error_starts(self.problem)]
+
+    def moments(self, at: Profiled) -> Recentred:
+        forms = [
+            Form.of(matrix, at.projection) for matrix in at.stand_ins()[len(self.problem.lags) :]
+        ]
+        return Recentred(at, cleared_instruments(at, list(self._excluded.T)), forms)
+
+    def combination(self, moments: Recentred) -> Array:
+        at, h = moments.at, moments.instruments
+        first_stage = at.cleared[:, :-1].T @ h @ scaled_inverse(h.T @ h)[0]
+        both = diagonal_blocks(first_stage, np.eye(len(moments.forms)))
+        return both * self.problem.df_resid / (at.e @ at.e)

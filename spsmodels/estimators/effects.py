@@ -1,0 +1,176 @@
+"""Absorbed factors: a sparse matrix D of full rank, and least squares on it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+
+from .._caching import cached_property
+from .._typing import Array, Sparse
+from ..exceptions import TooLargeError
+from ..linalg import ErrorFilter
+from ..linalg.conjugate import conjugate_gradients
+from ..linalg.probes import random_signs
+
+# The levels outside the largest factor go through one dense factorisation, up to this many.
+_DENSE_LEVELS = 6000
+# Traces over the effects are exact up to this many levels, and this many rows times levels.
+_EXACT_LEVELS, _EXACT_ENTRIES = 1000, 5_000_000
+_PROBE_ENTRIES = 16_000_000
+
+
+def is_nested(inner: Array, outer: Array) -> bool:
+    """Whether each level of ``inner`` lies within one level of ``outer``."""
+    parent = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    parent[inner] = outer
+    return bool((parent[inner] == outer).all())
+
+
+def _indicators(codes: Sequence[Array], counts: Sequence[int], values: Array) -> Sparse:
+    rows = np.arange(len(values) + 1)
+    parts = [
+        sparse.csr_array((values, column, rows), shape=(len(values), count))
+        for column, count in zip(codes, counts, strict=True)
+    ]
+    return sparse.csr_array(sparse.hstack(parts, format="csr"))
+
+
+class Effects:
+    """``codes`` numbers each factor's levels from 0. ``root`` scales the rows, as weights do.
+
+    The columns of D have unit length, and the largest factor comes first. So D'D has an identity
+    block, and only what that leaves of the other factors needs a factorisation.
+    """
+
+    def __init__(self, codes: Sequence[Array], root: Array | None = None) -> None:
+        self.codes, self.n = list(codes), len(codes[0])
+        self._order = np.argsort([-column.max() for column in codes], kind="stable")
+        self._counts = [int(codes[j].max()) + 1 for j in self._order]
+        whole = self._indicators(codes, np.ones(self.n) if root is None else root)
+        self._lengths = np.sqrt(np.bincount(whole.indices, whole.data**2))
+        whole.data = whole.data / self._lengths[whole.indices]
+        self._split = self._counts[0]
+        self._kept, self._factor = self._independent(whole)
+        self.dummies = whole[:, self._kept]
+        self.rank = len(self._kept)
+        self._cross = self.dummies[:, : self._split].T @ self.dummies[:, self._split :]
+        self.exact = self.rank <= _EXACT_LEVELS and self.rank * self.n <= _EXACT_ENTRIES
+
+    def _indicators(self, codes: Sequence[Array], values: Array) -> Sparse:
+        return _indicators([codes[j] for j in self._order], self._counts, values)
+
+    def _independent(self, whole: Sparse) -> tuple[Array, Array | None]:
+        """The columns of full rank, and the Cholesky factor for those after the first factor."""
+        first, rest = np.arange(self._split), whole[:, self._split :]
+        if not rest.shape[1]:
+            return first, np.empty((0, 0))
+        cross = whole[:, : self._split].T @ rest
+        if rest.shape[1] <= _DENSE_LEVELS:
+            left = (rest.T @ rest - cross.T @ cross).toarray()
+            factor, pivots, rank, _ = linalg.lapack.dpstrf(left, tol=1e-10)
+            rank = rank if left.diagonal().max() > 1e-10 else 0
+            return np.append(first, self._split + pivots[:rank] - 1), np.triu(factor[:rank, :rank])
+        if len(self._counts) > 2:
+            raise TooLargeError(
+                f"With three or more absorbed factors, those after the largest are limited to "
+                f"{_DENSE_LEVELS:,} levels in all. Absorb two, and put the others in the formula."
+            )
+        # Two factors lose one level in each set of levels that shared rows connect.
+        groups = csgraph.connected_components(whole.T @ whole, directed=False)[1][self._split :]
+        spare = self._split + np.unique(groups, return_index=True)[1]
+        return np.delete(np.arange(whole.shape[1]), spare), None
+
+    def for_rows(self, codes: Sequence[Array]) -> Sparse:
+        """D, without weights, for other rows with the same levels."""
+        whole = self._indicators(codes, np.ones(len(codes[0])))
+        whole.data = whole.data / self._lengths[whole.indices]
+        return whole[:, self._kept]
+
+    def solve(self, rhs: Array) -> Array:
+        """(D'D)^-1 rhs."""
+        if self.rank == self._split:
+            return rhs
+        top, cross = rhs[: self._split], self._cross
+        left = rhs[self._split :] - cross.T @ top
+        if self._factor is not None:
+            rest = linalg.cho_solve((self._factor, False), left, check_finite=False)
+        else:
+            rest = conjugate_gradients(lambda v: v - cross.T @ (cross @ v), np.asarray, left, 1e-12)
+        return np.vstack([top - cross @ rest, rest])
+
+    def clear(self, values: Array) -> Array:
+        """What least squares on D leaves of ``values``."""
+        block = values.reshape(self.n, -1 if values.size else 0)
+        if not block.size:
+            return values
+        return values - (self.dummies @ self.solve(self.dummies.T @ block)).reshape(values.shape)
+
+    @cached_property
+    def probes(self) -> Array:
+        """Z with ZZ' = I over the columns of D: exactly, or on average.
+
+        The noise in an estimate, in standard errors, is about rank / n for each probe.
+        """
+        if self.exact:
+            return np.eye(self.rank)
+        most = np.clip(_PROBE_ENTRIES // self.n, 8, 128)
+        count = int(np.clip((60 * self.rank / self.n) ** 2, 8, most))
+        return random_signs(self.rank, count, 0) / np.sqrt(count)
+
+
+class FilteredEffects:
+    """Least squares on F^-1 D, the effects as they stand in the filtered data."""
+
+    def __init__(self, effects: Effects, error: ErrorFilter) -> None:
+        self.effects, self._error = effects, error
+        self._sparse = effects.dummies
+        if error.ar:
+            self._sparse = self._sparse - error.ar * (error.m.matrix @ self._sparse)
+        self._dense = None
+        if error.ma and effects.exact:
+            self._dense = error.undo_ma(self._sparse.toarray())
+
+    def spread(self, coefficients: Array) -> Array:
+        if self._dense is not None:
+            return self._dense @ coefficients
+        return self._error.undo_ma(self._sparse @ coefficients)
+
+    def _gather(self, block: Array) -> Array:
+        if self._dense is not None:
+            return self._dense.T @ block
+        return self._sparse.T @ self._error.undo_ma(block, True)
+
+    @cached_property
+    def _gram(self) -> Sparse:
+        """Without the MA filter, which would fill it in."""
+        return self._sparse.T @ self._sparse
+
+    @cached_property
+    def _cholesky(self) -> tuple[Array, bool]:
+        gram = self._gram.toarray() if self._dense is None else self._dense.T @ self._dense
+        return linalg.cho_factor(gram, check_finite=False)
+
+    def solve(self, rhs: Array) -> Array:
+        error, effects = self._error, self.effects
+        if not (error.ar or error.ma):
+            return effects.solve(rhs)
+        if effects.exact:
+            return linalg.cho_solve(self._cholesky, rhs, check_finite=False)
+
+        def gram(values: Array) -> Array:
+            return self._gather(self.spread(values)) if error.ma else self._gram @ values
+
+        return conjugate_gradients(gram, effects.solve, rhs, 1e-7 if error.ma else 1e-10)
+
+    def coefficients(self, block: Array) -> Array:
+        return self.solve(self._gather(block))
+
+    def fitted(self, block: Array) -> Array:
+        return self.spread(self.coefficients(block)) if block.size else block
+
+    @cached_property
+    def blocks(self) -> tuple[Array, Array]:
+        """A and B with AB' equal to the projection: exactly, or on average."""
+        probes = self.effects.probes
+        return self.spread(self.solve(probes)), self.spread(probes)

@@ -1,0 +1,131 @@
+"""Solve a set of recentred moments, and find the covariance of the answer."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array
+from ..exceptions import NotApplicableError
+from .least_squares import inverse_of
+from .newton import Optimum, ranked, settle
+from .options import Options
+from .problem import Estimate, Problem
+from .profiled import Profiled, profiled_limits, profiled_places
+from .recentred import Recentred
+from .review import review
+
+# The search stops within the root of this, in standard errors, of the answer.
+_TOLERANCE = 1e-9
+
+
+class Equations(ABC):
+    """An estimator that sets some combinations of its moments to zero, one for each parameter."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self.limits = profiled_limits(problem)
+        self._last: Recentred | None = None
+
+    @abstractmethod
+    def moments(self, at: Profiled) -> Recentred: ...
+
+    @abstractmethod
+    def combination(self, moments: Recentred) -> Array:
+        """The matrix that turns the moments into scores, on the scale of a log-likelihood's."""
+
+    def admits(self, values: Array) -> bool:
+        return True
+
+    def _at(self, values: Array) -> Recentred:
+        last = self._last
+        if last is None or not np.array_equal(last.at.values, values):
+            self._last = last = self.moments(
+                Profiled(self.problem, values, last.at if last else None)
+            )
+        return last
+
+    def _scores(self, values: Array) -> tuple[Array, Array]:
+        moments = self._at(values)
+        combination = self.combination(moments)
+        return combination @ moments.values, combination @ moments.jacobian
+
+    def starts(self) -> list[Array]:
+        """No dependence first. The others are for when that leads to no root inside."""
+        problem = self.problem
+        units = np.array([1 / w.radius for w, _ in problem.spatial_terms])
+        lags = len(problem.lags)
+        pairs = [(0.0, 0.0), (0.6, -0.3), (-0.3, 0.6)] if len(units) > 1 else [(0.0, 0.0)]
+        starts = []
+        for rho, error in pairs:
+            shares = np.array([rho / max(lags, 1)] * lags + [error] * (problem.ar + problem.ma))
+            if problem.ar and problem.ma:
+                shares[-2:] = error + 0.2, 0.2 - rho  # Off the ridge on which the two cancel.
+            starts.append(np.append(np.zeros(len(problem.endogenous)), shares * units))
+        return starts
+
+    def solve(self) -> Optimum:
+        options, found = self.options, []
+        given = None if options.start is None else [options.start[profiled_places(self.problem)]]
+        for start in given or self.starts():
+            found.append(
+                settle(
+                    self._scores,
+                    start,
+                    self.limits,
+                    _TOLERANCE,
+                    min(options.maxiter, 60),
+                    self.admits,
+                )
+            )
+            if found[-1].converged and not found[-1].on_boundary:
+                break
+        return ranked(found)[0]
+
+    def _total_jacobian(self, moments: Recentred) -> Array:
+        """By differences, since the instruments and the projection move with the parameters."""
+        values, at = moments.at.values, moments.at
+        sizes = np.linalg.norm(at.e) / np.maximum(np.linalg.norm(at.slopes, axis=0), 1e-300)
+        steps = np.where(values > 0, -1e-6, 1e-6) * sizes
+        changes = (self._at(values + step).values - moments.values for step in np.diag(steps))
+        return np.column_stack(list(changes)) / steps
+
+    def fit(self, notes: tuple[Note, ...] = ()) -> tuple[Estimate, Recentred, Array]:
+        """The estimate, the moments at it, and their variance."""
+        problem, options = self.problem, self.options
+        best = self.solve()
+        moments = self._at(best.params)
+        at, k, combination = moments.at, len(problem.exogenous), self.combination(moments)
+        influence = -inverse_of(combination @ moments.jacobian) @ combination
+        variance = moments.joint_variance(options.robust, np.nan_to_num(influence))
+        self._require_information(combination @ variance[k:, k:] @ combination.T, at)
+        transform = np.zeros((problem.k_params, len(variance)))
+        transform[:k, :k] = np.eye(k)
+        transform[k:, k:] = -inverse_of(combination @ self._total_jacobian(moments)) @ combination
+        params, cov = at.params, at.covariance(transform @ variance @ transform.T)
+        found = Estimate(
+            method=options.method,
+            cov_type=options.cov_type,
+            params=params,
+            cov=cov,
+            scale=float(at.e @ at.e / problem.df_resid),
+            notes=(
+                *notes,
+                *review(
+                    problem, params, cov, best.converged, self.limits[len(problem.endogenous) :]
+                ),
+            ),
+            converged=best.converged,
+        )
+        return found, moments, variance[k:, k:]
+
+    def _require_information(self, variance: Array, at: Profiled) -> None:
+        """A score that is zero in every sample says nothing."""
+        sizes = (at.slopes**2).mean(axis=0) / np.mean(at.e**2)
+        names = np.array(self.problem.names)[profiled_places(self.problem)]
+        if len(lost := names[np.diag(variance) <= 1e-12 * sizes]):
+            raise NotApplicableError(
+                f"With these regressors and effects, {' and '.join(lost)} is not identified unless "
+                "all errors have one variance. That happens when everyone in a group is linked and "
+                "each group has its own effect. Drop the effects, or use method='ml'."
+            )

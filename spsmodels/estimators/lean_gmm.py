@@ -1,0 +1,110 @@
+"""GMM on a few recentred moments, whose number does not grow with the regressors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Array
+from ..exceptions import InputError
+from ..linalg import Polynomial
+from .equations import Equations
+from .instruments import (
+    Instruments,
+    build_instruments,
+    first_stages,
+    too_many,
+    too_many_note,
+    weak_notes,
+)
+from .least_squares import diagonal_blocks, orthonormal, scaled_inverse
+from .options import Options
+from .problem import Estimate, Problem
+from .profiled import Profiled
+from .projection import Projection
+from .quadratic import Quadratics, hollow, power_orders
+from .recentred import Form, Recentred, cleared_instruments
+
+
+class LeanGMM(Equations):
+    """The lags of the one column X beta instrument Wy, where 2SLS lags every column of X."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        super().__init__(problem, options)
+        powers = power_orders(problem)
+        self._overlaps = Quadratics([hollow(*power) for power in powers]).covariance(
+            np.ones(problem.n)
+        )
+        self._matrices = [Polynomial.of(w, np.eye(order)[-1]) for w, order in powers]
+        self._outside, self._expected = _first_stage(problem, options.w_lags)
+
+    def moments(self, at: Profiled) -> Recentred:
+        problem = self.problem
+        mean = at.mean + self._expected @ at.delta[: len(problem.endogenous)]
+        columns = list(self._outside.T)
+        for w in problem.lags:
+            columns.append(w @ mean)
+            for _ in range(self.options.w_lags - 1):
+                columns.append(w @ columns[-1])
+        if self._last is not None and not problem.has_error:
+            forms = self._last.forms
+        else:
+            forms = [Form.of(matrix, at.projection) for matrix in self._matrices]
+        return Recentred(at, cleared_instruments(at, columns), forms)
+
+    def combination(self, moments: Recentred) -> Array:
+        """Weighted as for one variance. Estimated weights would cost more than they gain."""
+        variance = moments.variances(robust=False)[0]
+        linear = moments.instruments.T @ moments.instruments
+        spread = diagonal_blocks(variance * linear, variance**2 * self._overlaps)
+        return -moments.jacobian.T @ scaled_inverse(spread, 1e-11)[0]
+
+
+def _first_stage(problem: Problem, w_lags: int) -> tuple[Array, Array]:
+    """The instruments of the endogenous regressors, and what these predict of them."""
+    sources = [j for j in problem.endogenous if j not in problem.lagged]
+    outside = np.array(list(problem.instruments.values())).reshape(-1, problem.n).T
+    if not sources:
+        return outside, np.empty((problem.n, 0))
+    projection, targets = Projection(problem), problem.exog[:, sources]
+    basis = orthonormal(problem.within_or_zero(np.hstack([projection.basis, outside])), 1e-10)[0][
+        :, projection.basis.shape[1] :
+    ]
+    too_few = basis.shape[1] < len(sources)
+    if too_few:  # Then only the lags of X can serve.
+        basis = build_instruments(problem, w_lags, lag_by_error=True).excluded
+    if basis.shape[1] < len(sources):
+        raise InputError(
+            f"Too few instruments: {basis.shape[1]} usable ones for {len(sources)} endogenous "
+            "regressors. Add instruments=."
+        )
+    rest = projection.clear(targets)
+    fitted = dict(zip(sources, (targets - rest + basis @ (basis.T @ rest)).T, strict=True))
+    for j, (source, r) in problem.lagged.items():
+        if source in sources:
+            fitted[j] = problem.w[r] @ fitted[source]
+    extra = [fitted[j] for j in problem.endogenous if too_few or j not in sources]
+    return np.column_stack([outside, *extra]), np.column_stack(
+        [fitted[j] for j in problem.endogenous]
+    )
+
+
+def fit_lean_gmm(problem: Problem, options: Options) -> Estimate:
+    found, moments, variance = LeanGMM(problem, options).fit()
+    at = moments.at
+    plain = Projection(problem) if problem.has_error else at.projection
+    excluded = orthonormal(plain.clear(at.error.colour(moments.instruments)), 1e-9)[0]
+    instruments = Instruments(np.hstack([plain.basis, excluded]), plain.basis.shape[1])
+    stages = first_stages(problem, instruments)
+    # The quadratic moments carry Wy, so only the other regressors need a first stage.
+    notes = weak_notes(stages[: len(problem.endogenous)], "Find stronger ones.")
+    if too_many(problem, instruments, moments.at.resid):
+        notes.append(too_many_note(problem, instruments.excluded.shape[1]))
+    # Hansen's J in a form that holds at any consistent estimate, however it was weighted.
+    weight, rank = scaled_inverse(variance, 1e-11)
+    pull, jacobian = weight @ moments.values, moments.jacobian
+    used = jacobian.T @ pull
+    statistic = (
+        moments.values @ pull - used @ scaled_inverse(jacobian.T @ weight @ jacobian)[0] @ used
+    )
+    hansen = max(float(statistic), 0.0), max(rank - jacobian.shape[1], 0)
+    return replace(found, notes=(*notes, *found.notes), first_stage=tuple(stages), hansen=hansen)

@@ -1,0 +1,126 @@
+"""Least-squares building blocks that do not depend on the units of the columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Array
+from ..linalg.threads import one_blas_thread
+from .problem import Problem
+
+COLLINEAR = 1e-11
+
+
+def qr(matrix: Array) -> tuple[Array, Array]:
+    if not matrix.shape[1]:
+        return matrix, np.empty((0, 0))
+    return linalg.qr(matrix, mode="economic", check_finite=False)
+
+
+def triangle_of(matrix: Array) -> Array:
+    """The R of a QR decomposition, from blocks of rows that fit in the cache."""
+    blocks = (matrix[start : start + 8192] for start in range(0, len(matrix), 8192))
+    with one_blas_thread():
+        stacked = np.vstack([np.linalg.qr(block, "r") for block in blocks])
+        return np.asarray(np.linalg.qr(stacked, "r"))
+
+
+def independent(triangle: Array, tol: float = COLLINEAR) -> tuple[list[int], Array]:
+    """The columns that add to those before them, and an orthonormal basis of these.
+
+    Takes the R of a QR decomposition, whose own diagonal misleads after the first dependence.
+    """
+    basis = np.empty((len(triangle), min(triangle.shape)))
+    kept: list[int] = []
+    for j, column in enumerate(triangle.T):
+        known, rest = basis[:, : len(kept)], column
+        for _ in range(2):
+            rest = rest - known @ (known.T @ rest)
+        size = np.linalg.norm(rest)
+        if size > tol * np.linalg.norm(column):
+            basis[:, len(kept)] = rest / size
+            kept.append(j)
+    return kept, basis[:, : len(kept)]
+
+
+def orthonormal(matrix: Array, tol: float = COLLINEAR) -> tuple[Array, list[int]]:
+    """An orthonormal basis built from left to right, and the columns that gave it."""
+    q, r = qr(matrix)
+    kept, rotation = independent(r, tol)
+    return (q if len(kept) == matrix.shape[1] else q @ rotation), kept
+
+
+def residualise(basis: Array, values: Array) -> Array:
+    """What an orthonormal basis leaves of ``values``, whose first axis runs over units."""
+    flat = values.reshape(len(values), -1 if values.size else 0)
+    return (flat - basis @ (basis.T @ flat)).reshape(values.shape)
+
+
+def diagonal_blocks(first: Array, second: Array) -> Array:
+    """scipy's block_diag gives an empty block a row in some versions."""
+    return np.block(
+        [
+            [first, np.zeros((len(first), second.shape[1]))],
+            [np.zeros((len(second), first.shape[1])), second],
+        ]
+    )
+
+
+def scaled_inverse(matrix: Array, rcond: float = 1e-13) -> tuple[Array, int]:
+    """The pseudo-inverse and rank of a covariance-like matrix, whatever its rows' units."""
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    size[size == 0] = 1
+    values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
+    keep = values > rcond * values.max(initial=0.0)
+    root = vectors[:, keep] / np.sqrt(values[keep]) / size[:, None]
+    return root @ root.T, int(keep.sum())
+
+
+def covariance_from(information: Array) -> Array:
+    """The inverse, or NaN throughout if there is none. ``review`` then says why."""
+    inverse, rank = scaled_inverse(information)
+    return inverse if rank == len(information) else np.full_like(information, np.nan)
+
+
+def inverse_of(matrix: Array) -> Array:
+    """As `covariance_from`, for a matrix that need not be symmetric."""
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    scaled = matrix / np.maximum(np.outer(size, size), 1e-300)
+    if matrix.size and not np.linalg.cond(scaled) < 1e12:
+        return np.full_like(matrix, np.nan)
+    return np.linalg.inv(scaled) / np.outer(size, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The same model with X orthonormal, and y and Wy cleared of it.
+
+    Optimisers then see one well-conditioned problem for any units and origins of the data.
+    The true parameters are ``offset + jacobian @ params``.
+    """
+
+    y: Array
+    regressors: Array
+    jacobian: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Coordinates":
+        k, k_mean = problem.k, problem.k_mean
+        q, r = qr(problem.within(np.vstack([problem.regressors.T, problem.y]).T))
+        back = np.linalg.inv(r[:k, :k])
+        jacobian, offset = np.eye(problem.k_params), np.zeros(problem.k_params)
+        jacobian[:k, :k], jacobian[:k, k:k_mean] = back, -back @ r[:k, k:k_mean]
+        offset[:k] = back @ r[:k, -1]
+        q[:, k:] = q[:, k:] @ r[k:, k:]
+        return cls(q[:, -1], q[:, :-1], jacobian, offset)
+
+    def enter(self, params: Array) -> Array:
+        return np.linalg.solve(self.jacobian, params - self.offset)
+
+    def restore(self, params: Array) -> Array:
+        return self.offset + self.jacobian @ params
+
+    def restore_cov(self, cov: Array) -> Array:
+        return self.jacobian @ cov @ self.jacobian.T

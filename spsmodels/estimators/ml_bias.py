@@ -1,0 +1,56 @@
+"""A cheap look at how far the adjusted-score estimator would move ML's estimates."""
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array
+from ..exceptions import BiasWarning
+from ..linalg import Polynomial
+from .least_squares import inverse_of
+from .problem import Problem
+from .projection import Projection
+
+# A shift of this many standard errors cuts a 95% interval's coverage to 90%.
+_MATERIAL = 0.65
+# From this many rows per squared regressor on, X shifts the estimates by under 0.1 standard errors.
+_ROWS_PER_SQUARE = 400
+# Past this n, the neighbours of neighbours would cost as much as the fit.
+_SHORT_FROM = 20_000
+
+
+def _score_means(problem: Problem, params: Array, e: Array) -> Array:
+    """The mean of each of ML's scores, if each unit has the variance that its residual shows."""
+    degree = 2 if problem.n > _SHORT_FROM else None
+    terms = zip(problem.spatial_terms, params[problem.k :], strict=True)
+    matrices = [Polynomial.resolvent(w, sign * p, degree) for (w, sign), p in terms]
+    squares = e**2 * (problem.n - problem.absorbed) / (e @ e)
+    if problem.n > _ROWS_PER_SQUARE * problem.k**2 and not problem.effects:
+        return np.array([matrix.diagonal @ (squares - 1) for matrix in matrices])
+    projection = Projection(problem, problem.error_filter(params, tol=1e-6))
+    means = []
+    for j, matrix in enumerate(matrices):
+        diagonal = projection.diagonal(matrix, both_sides=j >= len(problem.lags))
+        allowed = matrix.diagonal.sum()
+        if projection.effects:
+            left, right = projection.effects.blocks
+            allowed -= np.vdot(left, matrix.apply(right))
+        means.append(projection.per_free(diagonal) @ squares - allowed)
+    return np.array(means)
+
+
+def bias_notes(problem: Problem, params: Array, cov: Array, hessian: Array, e: Array) -> list[Note]:
+    """``hessian`` is the profile likelihood's, and ``e`` holds the innovations."""
+    errors = np.sqrt(np.abs(np.diag(cov)[problem.k :]))
+    if not len(errors) or not np.isfinite(errors).all():
+        return []
+    shifts = inverse_of(hessian) @ _score_means(problem, params, e)
+    j = int(np.argmax(np.abs(shifts) / errors))
+    if not abs(shifts[j]) > _MATERIAL * errors[j]:
+        return []
+    name, way = problem.names[problem.k + j], "low" if shifts[j] > 0 else "high"
+    text = (
+        f"ML's {name} is probably too {way}, "
+        f"by about {abs(shifts[j]) / errors[j]:.1f} standard errors. Many regressors or dummies do "
+        "this, and so do unequal variances. fit('adjusted') allows for both."
+    )
+    return [Note(BiasWarning, text)]

@@ -1,0 +1,126 @@
+"""Moments of the residuals that have mean zero with any number of regressors and any variances.
+
+Residuals are Q eps, so even a matrix with a zero diagonal gives e'Ke a mean. Each quadratic moment
+here is e'Ke - sum d_i e_i^2, with d chosen to remove it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._caching import cached_property
+from .._typing import Array
+from ..linalg import Polynomial
+from ..linalg.probes import random_signs
+from .information import ScoreMatrix
+from .profiled import Profiled
+from .projection import Projection, row_dots
+
+# The quadratic moments' variance is exact up to this n. Past it, seeded probes estimate it.
+_EXACT_UP_TO = 2000
+_BLOCK_ENTRIES = 250_000
+# What is left of an instrument after projection counts as rounding below this share.
+_VANISHED = 1e-9
+_MOST_LEVERAGE = 0.3
+
+
+class Form(NamedTuple):
+    """The quadratic form of K - diag(d)."""
+
+    matrix: Polynomial | ScoreMatrix
+    centring: Array
+
+    @classmethod
+    def of(
+        cls, matrix: Polynomial, projection: Projection, with_instrument: bool = False
+    ) -> "Form":
+        """``with_instrument`` also removes the mean of e'K(X beta), whose beta is estimated."""
+        diagonal = projection.diagonal(matrix, both_sides=not with_instrument)
+        return cls(matrix, projection.centring(diagonal))
+
+    def apply(self, block: Array) -> Array:
+        return self.matrix.symmetric(block) - (self.centring * block.T).T
+
+
+def cleared_instruments(at: Profiled, columns: Sequence[Array]) -> Array:
+    """Q F^-1 of each column, and zeros for one that the regressors span."""
+    white = at.error.whiten(np.array(columns).reshape(-1, at.problem.n).T)
+    cleared = at.projection.clear(white)
+    return cleared * (np.linalg.norm(cleared, axis=0) > _VANISHED * np.linalg.norm(white, axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Recentred:
+    """g = [H'e, e'(K_r - D_r)e] at one point. H is already filtered and projected."""
+
+    at: Profiled
+    instruments: Array
+    forms: Sequence[Form]
+
+    @cached_property
+    def _gradients(self) -> Array:
+        """Of each moment in e, in rows."""
+        return np.vstack([self.instruments.T, *(2 * form.apply(self.at.e) for form in self.forms)])
+
+    @property
+    def values(self) -> Array:
+        values = self._gradients @ self.at.e
+        values[self.instruments.shape[1] :] /= 2
+        return values
+
+    @property
+    def jacobian(self) -> Array:
+        """With H, K, D and Q held fixed."""
+        return -self._gradients @ self.at.slopes
+
+    def variances(self, robust: bool, leverage: Array | float = 0.0) -> Array:
+        """Each innovation's variance. ``leverage`` is the unit's on the profiled parameters.
+
+        X and the effects are allowed for as in HC2, which suits dummies. The rest is as in HC3.
+        """
+        e = self.at.e
+        if not robust:
+            return np.full(len(e), e @ e / self.at.problem.df_resid)
+        return self.at.projection.per_free(e**2) / (1 - np.clip(leverage, 0, _MOST_LEVERAGE)) ** 2
+
+    def leverage(self, influence: Array) -> Array:
+        """Each unit's share in the estimates, whose errors are ``influence`` times g."""
+        return row_dots(self.at.slopes, self._gradients.T @ influence.T)
+
+    def joint_variance(self, robust: bool, influence: Array) -> Array:
+        """Of X's least-squares errors, and then g.
+
+        H holds estimated coefficients. Their noise adds to H'H just what it adds to Var H'e.
+        """
+        variances, solution = (
+            self.variances(robust, self.leverage(influence)),
+            self.at.projection.solution,
+        )
+        if robust:
+            # A coefficient that rests on a few rows has fitted their errors away.
+            shares = solution**2 / (solution**2).sum(axis=0)
+            solution = solution / (1 - np.minimum(shares, _MOST_LEVERAGE))
+        linear = np.column_stack([solution, self.instruments])
+        split = linear.shape[1]
+        variance = np.zeros((split + len(self.forms),) * 2)
+        variance[:split, :split] = (linear.T * variances) @ linear
+        clear, sd = self.at.projection.clear, np.sqrt(variances)[:, None]
+        for block in unit_blocks(len(sd)) if self.forms else ():
+            block = clear(sd * block)
+            images = np.array([(sd * clear(form.apply(block))).ravel() for form in self.forms])
+            variance[split:, split:] += 2 * images @ images.T
+        return variance
+
+
+def unit_blocks(n: int) -> Iterator[Array]:
+    """Blocks Z with ZZ' = I, exactly or on average. Q links all units, so none are shared."""
+    width = max(_BLOCK_ENTRIES // n, 4)
+    count = n if n <= _EXACT_UP_TO else max(2 * _BLOCK_ENTRIES // n, 4)
+    for start in range(0, count, width):
+        size = min(width, count - start)
+        if count == n:
+            yield np.eye(n, size, -start)
+        else:
+            yield random_signs(n, size, start) / np.sqrt(count)

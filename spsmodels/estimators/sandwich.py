@@ -1,0 +1,81 @@
+"""The robust variance of H'u, for 2SLS and least squares: by unit, by cluster, or by a kernel."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._messages import Note
+from .._typing import Array
+from ..exceptions import InferenceWarning
+from .effects import Effects, is_nested
+from .least_squares import qr
+from .options import Options
+from .problem import Problem
+from .projection import Projection, row_dots
+
+# With fewer clusters than this, counting unequal ones as fewer, intervals are too narrow.
+_FEW = 30
+
+
+def filling(problem: Problem, basis: Array, resid: Array, options: Options) -> Array:
+    if options.cov_type in ("HC2", "HC3"):
+        free = _free_shares(problem, basis)
+        resid = resid / (free if options.cov_type == "HC3" else np.sqrt(free))
+    scores = basis * resid[:, None]
+    if options.clusters:
+        return _clustered(problem, scores, options)
+    variance = scores.T @ (scores if options.kernel is None else options.kernel @ scores)
+    return (variance + variance.T) / 2
+
+
+def _free_shares(problem: Problem, basis: Array) -> Array:
+    """One minus the leverage in the second stage, as in R's ivreg."""
+    fitted = basis @ qr(basis.T @ problem.regressors)[0]
+    free = 1 - row_dots(fitted, fitted)
+    if problem.effects:
+        effects = Projection(problem).effects
+        assert effects is not None
+        free = np.maximum(free - row_dots(*effects.blocks), 0 if problem.effects.exact else 0.05)
+    return np.maximum(free, 1e-8)  # A row with its own dummy has no residual either.
+
+
+def _clustered(problem: Problem, scores: Array, options: Options) -> Array:
+    """For two groupings: the sum of their variances, less that of their intersection."""
+    groupings = [(codes, 1) for codes in options.clusters]
+    if len(groupings) == 2:
+        first, second = options.clusters
+        groupings.append((pd.factorize(first * (second.max() + 1) + second)[0], -1))
+    n, total = problem.n, np.zeros((scores.shape[1],) * 2)
+    for codes, sign in groupings:
+        sums = sparse.csr_array((np.ones(n), (codes, np.arange(n)))) @ scores
+        count = len(sums)
+        total += sign * sums.T @ sums * (count / (count - 1) if options.corrected else 1)
+    if not options.corrected:
+        return total
+    return total * (n - 1) / (n - problem.k_params - _effects_that_count(problem, options))
+
+
+def _effects_that_count(problem: Problem, options: Options) -> int:
+    """Effects nested in the clusters use up no cluster sum, so they count as one constant."""
+    if not problem.effects:
+        return 0
+    nested = [
+        codes
+        for codes in problem.effects.codes
+        if any(is_nested(codes, clusters) for clusters in options.clusters)
+    ]
+    return problem.absorbed - (Effects(nested).rank - 1 if nested else 0)
+
+
+def few_cluster_notes(clusters: tuple[Array, ...]) -> tuple[Note, ...]:
+    for codes in clusters:
+        sizes = np.bincount(codes)
+        effective = sizes.sum() ** 2 / (sizes @ sizes)
+        if len(sizes) < _FEW or effective < _FEW / 2:
+            like = f", as unequal as {effective:.0f} equal ones" if len(sizes) >= _FEW else ""
+            text = (
+                f"There are only {len(sizes)} clusters{like}. With so few, clustered standard "
+                "errors are too small: pass use_t=True, and distrust marginal results."
+            )
+            return (Note(InferenceWarning, text),)
+    return ()

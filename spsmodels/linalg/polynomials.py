@@ -1,0 +1,69 @@
+"""Short polynomials in W. Their diagonals are exact at any n, so they stand in for W(I - aW)^-1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array, Sparse
+from .operator import Operator
+from .powers import power_diagonals, product_work
+
+# Beyond this share of the way to the edge, the first terms of the series are a poor guide.
+_REACH = 0.9
+
+
+def highest_degree(w: Operator) -> int:
+    """4 where the rows of W^2 are cheap to form, and else 2."""
+    return 4 if w.dense or product_work(w.matrix, w.matrix) <= 100 * w.matrix.nnz else 2
+
+
+def _diagonals(w: Operator, degree: int) -> Array:
+    """diag(W^j) for j = 1 to ``degree``. A symmetric form has the same ones."""
+    if (key := ("diagonals", degree)) not in w.cache:
+        structure, found = w.structure, np.empty((degree, w.n))
+        found[:, structure.order] = power_diagonals(structure.matrix, degree, structure.symmetric)
+        w.cache[key] = found
+    return w.cache[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """K = W (c_0 I + c_1 A + c_2 A^2 + ...), where A is ``step``."""
+
+    first: Sparse
+    step: Sparse
+    coefficients: Array
+    diagonal: Array
+
+    @classmethod
+    def of(cls, w: Operator, coefficients: Sequence[float] | Array) -> "Polynomial":
+        """c_0 W + c_1 W^2 + ..., up to W^4."""
+        weights = np.asarray(coefficients, dtype=float)
+        diagonals = _diagonals(w, 2 if len(weights) <= 2 else 4)[: len(weights)]
+        return cls(w.matrix, w.matrix, weights, weights @ diagonals)
+
+    @classmethod
+    def resolvent(cls, w: Operator, a: float, degree: int | None = None) -> "Polynomial":
+        """The start of W(I - aW)^-1 = W + aW^2 + ..."""
+        a = float(np.clip(a, -_REACH / w.radius, _REACH / w.radius))
+        return cls.of(w, a ** np.arange(degree or highest_degree(w)))
+
+    @classmethod
+    def among(cls, w: Operator, spillover: Sparse) -> "Polynomial":
+        """W + WA, the start of W(I - A)^-1, for an A made of several matrices."""
+        return cls(w.matrix, spillover, np.ones(2), (w.matrix * spillover.T).sum(axis=1))
+
+    def apply(self, block: Array, transpose: bool = False) -> Array:
+        step = self.step.T if transpose else self.step
+        if transpose:
+            block = self.first.T @ block
+        total = self.coefficients[-1] * block
+        for coefficient in self.coefficients[-2::-1]:
+            total = step @ total
+            total += coefficient * block
+        return total if transpose else self.first @ total
+
+    def symmetric(self, block: Array) -> Array:
+        """(K + K') / 2 times the block."""
+        return (self.apply(block) + self.apply(block, True)) / 2
