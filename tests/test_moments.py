@@ -29,7 +29,7 @@ def hollow(p):
 def test_gmm_is_the_dense_two_step_estimator(cls, shape):
     w = weights(shape)
     data = synthetic(w, ma=0.2)
-    res = cls.from_formula("y ~ x1 + x2", data, w).fit("gmm")
+    res = cls.from_formula("y ~ x1 + x2", data, w).fit("gmm", moments="all")
     x, y = design(data, "x1", "x2"), data["y"].to_numpy()
     h, ps = dense.lag_instruments(w, x), [hollow(w), hollow(w @ w)]
 

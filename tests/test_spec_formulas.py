@@ -212,7 +212,10 @@ def test_bootstrap_draws_are_the_statistics_of_refitted_samples(kind):
     w = weights("asymmetric")
     data = synthetic(w)
     res = sar(data, w)
-    law = {"multiplier": "rademacher"} if kind == "kernel" else {}
+    law = {
+        "kernel": {"multiplier": "rademacher", "pooled": False},
+        "davies": {"studentise": False},
+    }.get(kind, {})
     test = res.spec_test(kind, inference="bootstrap", reps=5, rng=3, **law)
     signs = multipliers("rademacher", np.random.default_rng([3, 0]), 121, 5)
     shocks = res.resid.to_numpy()[:, None] * signs * np.sqrt(121 / 117)
@@ -283,7 +286,7 @@ def test_kernel_across_tiles_and_in_single_precision():
     data, w = sps.datasets.load_elect80()
     formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income"
     ols = smf.ols(formula, data).fit()
-    test = sps.spec_test(ols, "kernel", w, reps=2, rng=0, multiplier="rademacher")
+    test = sps.spec_test(ols, "kernel", w, reps=2, rng=0, multiplier="rademacher", pooled=False)
     variables = [(column, "continuous") for column in ols.model.exog.T[1:]]
     k = dense.kernel_matrix(variables, test.details["bandwidth"])
     shocks = ols.resid.to_numpy()[:, None] * multipliers(

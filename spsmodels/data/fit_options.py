@@ -27,12 +27,13 @@ def _require_exogenous(problem: Problem, estimator: str) -> None:
 
 
 def require_likelihood(problem: Problem) -> Problem:
-    _require_exogenous(problem, "Maximum likelihood")
     if len(problem.lags) > 1:
+        others = "" if problem.endogenous or problem.instruments else "'adjusted', "
         raise NotApplicableError(
-            "Maximum likelihood does not cover several spatial lags. Use fit(method='adjusted'), "
-            "or '2sls' or 'gmm'."
+            "Maximum likelihood does not cover several spatial lags. Use fit() with the method "
+            f"{others}'2sls' or 'gmm'."
         )
+    _require_exogenous(problem, "Maximum likelihood")
     return problem
 
 

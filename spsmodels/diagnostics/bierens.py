@@ -1,18 +1,20 @@
 """The omnibus test of Lee, Phillips and Rossi (2024)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special, stats
 
 from .._charts import Chart, Layer
-from .._messages import check_choice, warn
+from .._messages import check_choice, check_flag, warn
 from .._typing import Array
 from ..estimators.least_squares import scaled_inverse
 from ..estimators.two_stage import solution_map
 from ..exceptions import InferenceWarning, InputError, NotApplicableError
 from ..linalg import ErrorFilter, LagFilter, Probes
-from .bootstrap import Settings, bootstrap_pvalue
+from .bootstrap import Settings, bootstrap_pvalue, studentised
 from .fit import Fit
 from .refit import Refitter
 from .result import About, SpecTestResult
@@ -26,6 +28,8 @@ ABOUT = About(
 )
 # A model without spatial terms has no weights of its own; any fixed ones give a valid test.
 _NOMINAL_RHO = 0.1
+# From this many regressors on, one index of them all hides a fault in any one.
+_DILUTED = 5
 
 
 def null_model(fit: Fit) -> Fit:
@@ -41,14 +45,22 @@ def run(
     t_y: float | None = None,
     p_n: float | None = None,
     calibration: str = "fixed",
+    pooled: bool = True,
 ) -> SpecTestResult:
-    """``t``, ``t_y`` and ``p_n`` are the paper's constants in (3.11); Section 7 calibrates them."""
+    """``t``, ``t_y`` and ``p_n`` are the paper's constants in (3.11); Section 7 calibrates them.
+
+    ``pooled`` gives each of many regressors an M1 of its own, in the default bootstrap.
+    """
+    check_flag("pooled", pooled)
+    if not pooled:
+        fit = replace(fit, classic=True)
     fit.require_exogenous("bierens", "it conditions on X")
     check_choice("calibration", calibration, ("fixed", "section7"))
     for name, value in {"t": t, "t_y": t_y, "p_n": p_n}.items():
         if value is not None and not (np.isfinite(value) and value != 0):
             raise InputError(f"{name} must be a finite number other than 0, not {value!r}.")
-    index = _index(fit, standardise=not settings.published)
+    regressors = _regressors(fit)
+    index = _index(regressors.to_numpy(), standardise=not settings.published)
     if calibration == "section7":
         if t is not None or t_y is not None:
             raise InputError("calibration='section7' sets t and t_y itself: leave them out.")
@@ -58,12 +70,24 @@ def run(
     t_y = t_y or (0.4 if settings.published else 1.2)
     p_n = p_n or fit.problem.n ** (1 / 3)
     weights, details = np.exp(t * index), {"t": t, "t_y": t_y, "p_n": p_n}
-    test = _published if settings.published else _default
-    return test(fit, settings, weights, t_y / p_n, details)
+    if settings.published:
+        return _published(fit, settings, weights, t_y / p_n, details)
+    own = regressors.iloc[:, : regressors.shape[1] - len(fit.problem.lagged)]
+    if fit.classic or own.shape[1] < _DILUTED or not settings.bootstraps(True):
+        own = own.iloc[:, :0]
+    singly = {name: np.exp(t * _index(x.to_numpy()[:, None], True)) for name, x in own.items()}
+    return _default(fit, settings, weights, singly, t_y / p_n, details)
 
 
-def _index(fit: Fit, standardise: bool) -> Array:
-    x = fit.problem.exog[:, fit.problem.varying]
+def _regressors(fit: Fit) -> pd.DataFrame:
+    """Those that the weights follow. Fixed effects would only drown the others."""
+    problem = fit.problem
+    columns = [j for j in problem.varying if fit.classic or j not in fit.dummies]
+    values = problem.exog[:, columns] / problem.ones[:, None]
+    return pd.DataFrame(values, columns=[problem.columns[j] for j in columns], copy=False)
+
+
+def _index(x: Array, standardise: bool) -> Array:
     x = x - x.mean(axis=0)
     if not (standardise and x.size):
         return np.arctan(x).sum(axis=1)
@@ -90,7 +114,12 @@ def _column_squares(fit: Fit, lag: LagFilter, error: ErrorFilter, probes: int, l
 
 
 def _default(
-    fit: Fit, settings: Settings, g: Array, a: float, details: dict[str, Any]
+    fit: Fit,
+    settings: Settings,
+    g: Array,
+    singly: dict[str, Array],
+    a: float,
+    details: dict[str, Any],
 ) -> SpecTestResult:
     if settings.reps < 9:
         raise InputError("bierens estimates a covariance from its draws: use reps of 9 or more.")
@@ -101,23 +130,31 @@ def _default(
     if not problem.spatial_terms:
         lag = LagFilter(problem.w[:1], np.array([_NOMINAL_RHO / problem.w[0].radius]), DRAW_TOL)
     mean = sampler.mean if problem.spatial_terms else lag.solve(sampler.mean)
-    a /= problem.y.std()
+    a /= (problem.y / problem.ones).std() * np.sqrt(np.mean(problem.ones**2))
     # Noise in this centring shifts the data and the draws alike, so few probes will do.
     centring = _column_squares(fit, lag, error, 64, 400_000)
-    linear = np.column_stack([g, 1 + a * (mean - mean.mean())])
+    ones = problem.ones / np.sqrt(np.mean(problem.ones**2))
+    linear = np.column_stack(
+        [
+            g * ones,
+            ones + a * (mean - ones * np.mean(ones * mean)),
+            *(ones * weights for weights in singly.values()),
+        ]
+    )
 
     def components(samples: Batch) -> Array:
         e = refitter(samples).stepped()
         r = lag.solve(error.colour(e))
         found = r.T @ linear
-        found[:, 1] += a * (problem.n * r.var(axis=0) - centring @ e**2)
+        found[:, 1] += a * ((r**2).sum(axis=0) - (ones @ r) ** 2 / problem.n - centring @ e**2)
         return found / problem.n
 
     draws = settings.draw(lambda signs: components(sampler.wild(signs)), problem.n, "bierens")
     pool = np.vstack([components(observed(problem)), draws])
+    pool, alone = pool[:, :2], studentised(pool[:, 2:]) ** 2
     centred = pool - pool.mean(axis=0)
-    if not problem.varying:
-        centred[:, 0] = 0  # g is constant, so M1 is only rounding.
+    if not np.ptp(g):
+        centred[:, 0] = 0  # With no regressor, M1 is only rounding.
     spare_moment = len(refitter.quadratics) > len(problem.spatial_terms)
     if not (null.identified or spare_moment):
         centred[:, 1] = 0  # Fitting rho has set M2 to zero.
@@ -130,6 +167,14 @@ def _default(
     precision, rank = scaled_inverse(covariance, 1e-10)
     distances = ((centred @ precision) * centred).sum(axis=1)
     singles = centred**2 / np.maximum(np.diag(covariance), 1e-300)
+    if singly:
+        largest = alone.max(axis=1)
+        table = {"statistic": alone[0], "pvalue": bootstrap_pvalue(alone[0], largest[1:, None])}
+        details["each"] = pd.DataFrame(table, list(singly)).sort_values(
+            "statistic", ascending=False
+        )
+        details["distance"] = float(distances[0])
+        distances = studentised(np.column_stack([distances, largest])).max(axis=1)
     if bootstrap := settings.bootstraps(True):
         pvalue, each = (
             bootstrap_pvalue(distances[0], distances[1:]),
@@ -137,7 +182,7 @@ def _default(
         )
     else:
         pvalue, each = stats.chi2.sf(distances[0], rank), stats.chi2.sf(singles[0], 1)
-    details |= settings.record(distances[1:]) | {"moment_draws": draws}
+    details |= settings.record(distances[1:]) | {"moment_draws": draws[:, :2]}
     cloud = centred / np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     layers = [
         Layer("points", cloud[1:, 0], cloud[1:, 1], "draws from the null"),
@@ -148,11 +193,11 @@ def _default(
     return ABOUT.result(
         statistic=distances[0],
         pvalue=pvalue,
-        df=rank,
+        df=None if singly else rank,
         bootstrap=bootstrap,
         details=details,
         tested=refitter.label,
-        advice=_advice(each),
+        advice=_advice(each, details.get("each")),
         chart=chart,
     )
 
@@ -164,6 +209,10 @@ def _published(
         raise NotApplicableError(
             "The published bierens statistic has only its chi-squared p-value. "
             "variant='default' is the bootstrap version."
+        )
+    if fit.problem.effects:
+        raise NotApplicableError(
+            "The published bierens statistic has no allowance for absorb=. Use variant='default'."
         )
     fit = fit.by_2sls(add_lag=True)
     problem, n, e = fit.problem, fit.problem.n, fit.innovations
@@ -233,9 +282,12 @@ def _components(moments: Array, singles: Array, each: Array) -> dict[str, Any]:
     return found | {"m1_pvalue": float(each[0]), "m2_pvalue": float(each[1])}
 
 
-def _advice(each: Array) -> str:
+def _advice(each: Array, table: pd.DataFrame | None = None) -> str:
+    alone = ""
+    if table is not None:
+        alone = f" Of the regressors alone, {table.index[0]} has p = {table['pvalue'].iloc[0]:.3g}."
     return (
         "Something in the model is wrong. M2 without M1 points to W, omitted WX or correlated "
         f"errors; M1 points to the functional form. Here M1 has p = {each[0]:.3g} and M2 has "
-        f"p = {each[1]:.3g}. The other four tests narrow it down."
+        f"p = {each[1]:.3g}.{alone} The other four tests narrow it down."
     )

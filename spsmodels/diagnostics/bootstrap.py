@@ -39,6 +39,16 @@ def bootstrap_pvalue(observed: Array | float, draws: Array) -> Array:
     return (1 + (draws >= observed - 1e-10 * np.abs(observed)).sum(axis=0)) / (1 + len(draws))
 
 
+def studentised(pool: Array) -> Array:
+    """Each column of the data's row and the draws' rows, standardised among them.
+
+    All rows are treated alike, so the rank of the data's row stays a valid p-value.
+    """
+    spread = pool.std(axis=0)
+    varies = spread > 1e-9 * np.abs(pool).max(axis=0)
+    return (pool - pool.mean(axis=0)) / np.where(varies, spread, np.inf)
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options that all tests share."""

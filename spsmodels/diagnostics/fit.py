@@ -8,11 +8,17 @@ import numpy as np
 
 from .._caching import cached_property
 from .._typing import Array
-from ..estimators import Options, Problem, estimate
+from ..estimators import Options, Problem, parameters
 from ..estimators.instruments import WEAK_F, Instruments, build_instruments
 from ..estimators.least_squares import qr
+from ..estimators.projection import Projection
+from ..estimators.quadratic import Quadratics
+from ..estimators.recentred import Form
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import NotApplicableError
+from ..linalg import Polynomial
+
+_MANY = 10
 
 
 class Variable(NamedTuple):
@@ -24,19 +30,48 @@ class Variable(NamedTuple):
 
 
 def least_squares(problem: Problem) -> Array:
-    q, r = qr(problem.exog)
+    q, r = qr(problem.within(problem.exog))
     return np.linalg.solve(r, problem.y @ q)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A problem and its estimates. ``method`` is ols, ml, 2sls or gmm."""
+    """A problem and its estimates. ``method`` is ols, or one that ``fit`` takes.
+
+    ``classic`` keeps to the papers' ways, with no allowance for many regressors.
+    """
 
     problem: Problem
     params: Array
     method: str
     variables: Callable[[], list[Variable]]
     w_lags: int = 2
+    classic: bool = False
+
+    @cached_property
+    def dummies(self) -> list[int]:
+        """The columns of X that are dummies, if they are so many as to be fixed effects."""
+        p = self.problem
+        own = (j for j in p.varying if j not in p.lagged and j not in p.endogenous)
+        found = [j for j in own if np.isin(np.round(p.exog[:, j] / p.ones, 12), (-1, 0, 1)).all()]
+        return found if len(found) >= _MANY else []
+
+    @property
+    def crowded(self) -> bool:
+        """Whether so much is fitted that residuals are a poor stand-in for the innovations."""
+        return not self.classic and (self.problem.k >= _MANY or self.problem.absorbed > 0)
+
+    @cached_property
+    def projection(self) -> Projection:
+        """Off the regressors and the effects, as they stand in the filtered data."""
+        return Projection(self.problem, self.problem.error_filter(self.params, many=True))
+
+    def recentred(self, quadratics: Quadratics) -> Quadratics:
+        """The same moments, with mean zero in the residuals of a crowded fit."""
+        if not self.crowded:
+            return quadratics
+        forms = (Form.of(Polynomial.hollow(a), self.projection) for a in quadratics.matrices)
+        return Quadratics(quadratics.matrices, [form.centring for form in forms])
 
     @property
     def label(self) -> str:
@@ -54,7 +89,8 @@ class Fit:
             terms.append(f"{process} errors")
         model = f"the model with {' and '.join(terms)}" if terms else "the non-spatial model"
         plain = not (p.spatial_terms or p.endogenous)
-        return f"{model}, by {'OLS' if plain else method.upper()}"
+        name = "OLS" if plain else "adjusted scores" if method == "adjusted" else method.upper()
+        return f"{model}, by {name}"
 
     @cached_property
     def innovations(self) -> Array:
@@ -62,7 +98,20 @@ class Fit:
 
     @cached_property
     def instruments(self) -> Instruments:
-        return build_instruments(self.problem, self.w_lags)
+        return self._instruments_for(self.problem, self.w_lags)
+
+    def _instruments_for(self, problem: Problem, w_lags: int) -> Instruments:
+        """Dummies go unlagged, as absorbed effects do, unless nothing else instruments Wy."""
+        if self.dummies and not self.classic:
+            few = build_instruments(problem, w_lags, unlagged=self.dummies)
+            if instrument_strength(problem, few):
+                return few
+        return build_instruments(problem, w_lags)
+
+    def strength_with_lag(self, w_lags: int | None = None) -> float:
+        """The first-stage F of this model with a spatial lag."""
+        problem = replace(self.problem, lag=True)
+        return instrument_strength(problem, self._instruments_for(problem, w_lags or self.w_lags))
 
     @cached_property
     def first_stage_f(self) -> float:
@@ -85,7 +134,8 @@ class Fit:
         if method in ("ols", "ml"):
             method = "ml" if len(problem.lags) <= 1 else "gmm"
         cov_type = "nonrobust" if method == "ml" else "robust"
-        params = estimate(problem, Options(method, cov_type, self.w_lags)).params
+        moments = "all" if self.classic and not problem.effects else "few"
+        params = parameters(problem, Options(method, cov_type, self.w_lags, moments=moments))
         return replace(self, problem=problem, params=params, method=method)
 
     def without(self, *, lag: bool = False, error: bool = False, durbin: bool = False) -> "Fit":
@@ -134,17 +184,17 @@ class Fit:
     def robust(self, add_lag: bool = False, w_lags: int | None = None) -> "Fit":
         """The null model to draw from: consistent under heteroskedasticity, and stable.
 
-        That is 2SLS while its instruments are strong, and otherwise GMM.
+        That is 2SLS while its instruments are strong and few, and otherwise GMM.
         """
         if self._adds(add_lag, w_lags):
             problem, w_lags = replace(self.problem, lag=True), w_lags or self.w_lags
-            strong = instrument_strength(problem, build_instruments(problem, w_lags)) >= WEAK_F
+            strong = self.strength_with_lag(w_lags) >= WEAK_F and not self.crowded
             return replace(self, w_lags=w_lags).refit(problem, "2sls" if strong else "gmm").robust()
         return self._robust
 
     @cached_property
     def _robust(self) -> "Fit":
-        if self.first_stage_f >= WEAK_F and self._by_2sls.stable:
+        if not self.crowded and self.first_stage_f >= WEAK_F and self._by_2sls.stable:
             return self._by_2sls.inside()
         return (self if self.method == "gmm" else self.refit(method="gmm")).inside()
 
@@ -158,8 +208,7 @@ class Fit:
             params[p.k : p.k_mean] *= 0.9
         moved = (self.params - params)[p.k : p.k_mean]
         if moved.any():
-            q, r = qr(p.exog)
-            params[: p.k] += np.linalg.solve(r, (p.regressors[:, p.k :] @ moved) @ q)
+            params[: p.k] += least_squares(replace(p, y=p.regressors[:, p.k :] @ moved))
         return self if (params == self.params).all() else replace(self, params=params)
 
     def require_exogenous(self, kind: str, reason: str) -> None:

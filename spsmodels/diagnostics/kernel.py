@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from .._charts import Chart, Layer
-from .._messages import check_choice, listing, warn
+from .._messages import check_choice, check_flag, listing, warn
 from .._typing import Array
 from ..estimators.instruments import WEAK_F, build_instruments
 from ..estimators.least_squares import orthonormal
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import InferenceWarning, InputError, NotApplicableError, TooLargeError
-from .bootstrap import LAWS, Settings, bootstrap_pvalue
+from .bootstrap import LAWS, Settings, bootstrap_pvalue, studentised
 from .fit import Fit, Variable
+from .kernel_joint import joint_statistics, precision_for
+from .kernel_parts import Parts
 from .refit import Refitter
 from .result import About, SpecTestResult
 from .sampling import Sampler, observed
@@ -28,15 +31,16 @@ ABOUT = About(
     points_to="a nonlinear regressor, or an interaction",
 )
 MAX_ROWS, MAX_ENTRIES = 300_000, 300_000_000
+# The joint statistic's variance ignores the estimated coefficients, so a skewed regressor makes it
+# reject too often. It must therefore beat the other parts by this many standard deviations.
+_JOINT_HANDICAP = 1.0
 _KINDS = ("continuous", "ordered", "unordered")
-_TILE = 1024
-_SINGLE_FROM = 2000
 
 Bandwidth = str | Mapping[str, float] | Sequence[float] | float
 
 
 def null_model(fit: Fit) -> Fit:
-    return fit.inside() if fit.stable else fit.robust()
+    return fit.robust()
 
 
 def run(
@@ -46,9 +50,11 @@ def run(
     bandwidth: Bandwidth | None = None,
     var_types: Mapping[str, str] | None = None,
     multiplier: str = "mammen",
+    pooled: bool = True,
 ) -> SpecTestResult:
-    """``multiplier`` is the law of the wild bootstrap.
+    """``pooled`` adds parts in one and two variables to the default bootstrap's joint statistic.
 
+    ``multiplier`` is the law of the joint statistic's own bootstrap; the pooled one uses signs.
     Cross-validation seeks out the very pattern that the statistic then finds, so the paper's
     bandwidths reject too often, and the default is the rule of thumb.
     """
@@ -56,6 +62,7 @@ def run(
         bandwidth = "cv" if settings.published else "rule"
     fit.require_exogenous("kernel", "it needs errors with mean zero given X")
     check_choice("multiplier", multiplier, LAWS)
+    check_flag("pooled", pooled)
     n, bootstrap = fit.problem.n, settings.inference != "asymptotic"
     if n > MAX_ROWS or (bootstrap and n * settings.reps > MAX_ENTRIES):
         raise TooLargeError(
@@ -70,50 +77,116 @@ def run(
         )
     bandwidths = _bandwidths(fit, kernel, bandwidth)
     factors = kernel.factors(kernel.precisions(bandwidths))
-    # The same projection as in the draws; it changes only GMM and generalised 2SLS residuals.
-    e = Refitter(fit, "fixed")(observed(fit.problem)).values
-    statistic = float(_statistics(factors, e / e.std(), settings)[0])
-    names = [variable.name for variable in kernel.variables]
-    details = {
-        "bandwidth": pd.Series(bandwidths, names),
+    if pooled and bootstrap and not settings.published:
+        found = _pooled(fit, settings, kernel.variables, factors)
+    else:
+        found = _joint(replace(fit, classic=True), settings, factors, multiplier)
+    details: dict[str, Any] = found.details | {
+        "bandwidth": pd.Series(bandwidths, [variable.name for variable in kernel.variables]),
         "var_types": {variable.name: variable.kind for variable in kernel.variables},
     }
-    if kernel.continuous.any():
-        pvalue = details["normal_pvalue"] = float(stats.norm.sf(statistic))
-    if bootstrap:
-        null = null_model(fit)
-        sampler, strong = Sampler(null), fit.method == "2sls" or fit.first_stage_f >= WEAK_F
-        refitter = Refitter(null, "instruments" if strong else "fixed")
-        resampled: Array = np.empty((n, settings.reps), _precision(factors))
-        done = 0
-        for batch in settings.batches(
-            lambda signs: refitter(sampler.wild(signs)).values, n, "kernel: draws", multiplier
-        ):
-            resampled[:, done : done + batch.shape[1]] = batch / e.std()
-            done += batch.shape[1]
-        draws = _statistics(factors, resampled, settings)
-        pvalue = float(bootstrap_pvalue(statistic, draws))
-        details |= settings.record(draws) | {"multiplier": multiplier}
+    if kernel.continuous.any() and "joint" in details:
+        details["normal_pvalue"] = float(stats.norm.sf(details["joint"]))
     searched = isinstance(bandwidth, str) and bandwidth == "cv" and not settings.published
-    if searched and 0.002 < pvalue <= 0.1:
+    if searched and 0.002 < found.pvalue <= 0.1:
         warn(
             InferenceWarning,
             "This p-value ignores the search for the bandwidths, and is too small. Confirm a "
             "marginal rejection with bandwidth='rule'.",
         )
-    name, chart = _residual_chart(kernel.variables, e[:, 0])
+    charts = {variable.name: _residual_chart(variable, found.e) for variable in kernel.variables}
+    worst, start = max(charts, key=lambda name: charts[name][0]), ""
+    if "each" in details:
+        worst = details["each"].index[0]
+        start = f" ({details['each']['pattern'].iloc[0]})"
     advice = (
         "The residuals vary with the regressors. Add curvature (I(x**2), logs, splines) or "
-        f"interactions, starting with {name}; plot() shows its pattern."
+        f"interactions, starting with {worst}{start}; plot() shows its pattern."
     )
-    return ABOUT.result(
-        statistic=statistic,
-        pvalue=pvalue,
+    result = ABOUT.result(
+        statistic=found.statistic,
+        pvalue=found.pvalue,
         bootstrap=bootstrap,
         details=details,
-        tested=fit.label,
+        tested=found.tested,
         advice=advice,
-        chart=chart,
+        chart=charts[worst][1],
+    )
+    return replace(result, _by_variable={name: chart for name, (_, chart) in charts.items()})
+
+
+class _Found(NamedTuple):
+    statistic: float
+    pvalue: float
+    details: dict[str, Any]
+    e: Array
+    tested: str
+
+
+def _with_draws(
+    e: Array, null: Fit, refitter: Refitter, settings: Settings, law: str, precision: type
+) -> Array:
+    """The data's innovations, and then each draw's, in columns of one scale."""
+    sampler, n = Sampler(null, cautious=not null.classic), len(e)
+    pool: Array = np.empty((n, 1 + settings.reps), precision)
+    pool[:, :1], done = e / e.std(), 1
+    for batch in settings.batches(
+        lambda s: refitter(sampler.wild(s)).values, n, "kernel: draws", law
+    ):
+        pool[:, done : done + batch.shape[1]] = batch / e.std()
+        done += batch.shape[1]
+    return pool
+
+
+def _pooled(
+    fit: Fit, settings: Settings, variables: Sequence[Variable], factors: tuple[Array, Array]
+) -> _Found:
+    """The largest of the studentised parts, ranked among the draws."""
+    null = null_model(fit)
+    refitter = Refitter(null, "instruments" if null.first_stage_f >= WEAK_F else "fixed")
+    e = refitter(observed(null.problem)).values
+    pool = _with_draws(e, null, refitter, settings, "rademacher", precision_for(factors))
+    parts = Parts(null, variables, pool)
+    details: dict[str, Any] = {}
+    evidence, patterns = parts.evidence()
+    maxima = evidence.max(axis=1)
+    if (joint := joint_statistics(factors, pool, settings)) is not None:
+        maxima = np.maximum(maxima, studentised(joint) - _JOINT_HANDICAP)
+        details = {
+            "joint": float(joint[0]),
+            "joint_pvalue": float(bootstrap_pvalue(joint[0], joint[1:])),
+        }
+    details |= settings.record(maxima[1:])
+    details |= {"each": parts.table(evidence, patterns, maxima), "multiplier": "rademacher"}
+    pvalue = float(bootstrap_pvalue(maxima[0], maxima[1:]))
+    return _Found(float(maxima[0]), pvalue, details, e[:, 0], refitter.label)
+
+
+def _joint(fit: Fit, settings: Settings, factors: tuple[Array, Array], multiplier: str) -> _Found:
+    """Their own statistic, at the user's fit."""
+
+    def statistics(columns: Array) -> Array:
+        if (found := joint_statistics(factors, columns, settings)) is None:
+            raise InputError(
+                "The bandwidths are so small that no two rows are close. Use wider ones."
+            )
+        return found
+
+    # The same projection as in the draws; it changes only GMM and generalised 2SLS residuals.
+    e = Refitter(fit, "fixed")(observed(fit.problem)).values
+    statistic = float(statistics(e / e.std())[0])
+    pvalue, details = float(stats.norm.sf(statistic)), {"joint": statistic}
+    if settings.inference == "asymptotic":
+        return _Found(statistic, pvalue, details, e[:, 0], fit.label)
+    null = fit.inside() if fit.stable else fit.robust()
+    strong = fit.method == "2sls" or fit.first_stage_f >= WEAK_F
+    refitter = Refitter(null, "instruments" if strong else "fixed")
+    draws = statistics(
+        _with_draws(e, null, refitter, settings, multiplier, precision_for(factors))[:, 1:]
+    )
+    recorded = details | settings.record(draws) | {"multiplier": multiplier}
+    return _Found(
+        statistic, float(bootstrap_pvalue(statistic, draws)), recorded, e[:, 0], fit.label
     )
 
 
@@ -159,70 +232,34 @@ def _net_outcome(fit: Fit, kernel: ProductKernel) -> Array:
     rho = fit.params[problem.k : problem.k_mean]
     smooth = [stats.zscore(v.values) for v in kernel.variables if v.kind == "continuous"]
     if problem.lag and smooth and 8 * (problem.k + 2 * len(smooth)) < problem.n:
-        series = np.column_stack([problem.exog, *(z**k for z in smooth for k in (2, 3))])
-        series = series[:, orthonormal(series, 1e-8)[1]] if problem.k else series
+        powers = (problem.ones * z**k for z in smooth for k in (2, 3))
+        series = np.column_stack([problem.exog, *powers])
+        series = (
+            series[:, orthonormal(problem.within_or_zero(series), 1e-8)[1]] if problem.k else series
+        )
         names = (*problem.columns, *map(str, range(series.shape[1] - problem.k)))
         wide = replace(problem, exog=series, columns=names, ar=False, ma=False)
         if instrument_strength(wide, build_instruments(wide, 1)) >= WEAK_F:
             rho = replace(fit, w_lags=1).refit(wide, "2sls").params[wide.k :]
-    return problem.y - problem.regressors[:, problem.k :] @ rho
+    net = problem.y - problem.regressors[:, problem.k :] @ rho - problem.offset(fit.params)
+    return net / problem.ones
 
 
-def _precision(factors: tuple[Array, Array]) -> type:
-    """Single precision doubles the speed, but needs some entries of K that are far from zero."""
-    left, right = factors
-    large = len(left) > _SINGLE_FROM and (left[:_TILE] @ right[_TILE : 2 * _TILE].T).max() > -5
-    return np.float32 if large else np.float64
-
-
-def _statistics(factors: tuple[Array, Array], e: Array, settings: Settings) -> Array:
-    """T for each column of e. K is formed a tile at a time, below its diagonal."""
-    left, right = factors
-    # Single precision flushes what is too small to matter, before it turns subnormal and slow.
-    floor = -30.0 if e.dtype == np.float32 else -300.0
-
-    def strip(start: int) -> Array:
-        rows = slice(start, start + _TILE)
-        plain, squared = np.zeros_like(e[rows]), np.zeros_like(e[rows])
-        for first in range(0, start + 1, _TILE):
-            columns = slice(first, first + _TILE)
-            tile = (left[rows] @ right[columns].T).astype(e.dtype, copy=False)
-            if tile.max() < floor:
-                continue
-            np.exp(np.maximum(tile, floor, out=tile), out=tile)
-            if first == start:
-                tile = np.tril(tile, -1)
-            plain += tile @ e[columns]
-            squared += np.square(tile, out=tile) @ e[columns] ** 2
-        return np.array([(plain * e[rows]).sum(0, float), (squared * e[rows] ** 2).sum(0, float)])
-
-    starts = range(0, len(e), _TILE)
-    # Long and short strips alternate, so that the progress bar moves evenly.
-    mixed = sorted(starts, key=lambda start: min(start, starts[-1] - start))
-    total, variance = sum(settings.map(strip, mixed, "kernel: pairs"), np.zeros((2, e.shape[1])))
-    if not (variance > len(e) ** 2 * np.exp(2 * floor + 5)).all():
-        raise InputError("The bandwidths are so small that no two rows are close. Use wider ones.")
-    return total / np.sqrt(variance)
-
-
-def _residual_chart(variables: Sequence[Variable], e: Array) -> tuple[str, Chart]:
-    """Local means of the residuals along the variable where they stray most from zero."""
-    best = -np.inf
-    for variable in variables:
-        x = variable.values
-        smooth = variable.kind == "continuous"
-        edges = np.quantile(x, np.linspace(0, 1, int(np.clip(len(x) // 25, 4, 20)) + 1)[1:-1])
-        bins = np.unique(np.searchsorted(edges, x) if smooth else x, return_inverse=True)[1]
-        counts = np.bincount(bins)
-        means, errors = np.bincount(bins, e) / counts, np.sqrt(np.bincount(bins, e**2)) / counts
-        evidence = (((means / (errors + 1e-300)) ** 2).sum() - len(counts)) / np.sqrt(len(counts))
-        if evidence > best:
-            best, chosen = evidence, (variable, np.bincount(bins, x) / counts, means, 1.96 * errors)
-    variable, centres, means, width = chosen
+def _residual_chart(variable: Variable, e: Array) -> tuple[float, Chart]:
+    """Local means of the residuals along a variable, and how far they stray from zero."""
+    x, smooth = variable.values, variable.kind == "continuous"
+    edges = np.quantile(x, np.linspace(0, 1, int(np.clip(len(x) // 25, 4, 20)) + 1)[1:-1])
+    bins = np.unique(np.searchsorted(edges, x) if smooth else x, return_inverse=True)[1]
+    counts = np.bincount(bins)
+    centres, means = np.bincount(bins, x) / counts, np.bincount(bins, e) / counts
+    errors = np.sqrt(np.bincount(bins, e**2)) / counts
+    straying = (((means / (errors + 1e-300)) ** 2).sum() - len(counts)) / np.sqrt(len(counts))
     layers = [
-        Layer("points", variable.values, e),
-        Layer("band", centres, (means - width, means + width), "pointwise 95% band"),
+        Layer("points", x, e),
+        Layer(
+            "band", centres, (means - 1.96 * errors, means + 1.96 * errors), "pointwise 95% band"
+        ),
         Layer("line", centres, means, "local mean"),
         Layer("level", None, 0.0),
     ]
-    return variable.name, Chart("Smoothed residuals", variable.name, "innovation", layers)
+    return straying, Chart("Smoothed residuals", variable.name, "innovation", layers)

@@ -5,8 +5,11 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
-from .._messages import check_choice, check_keywords
+import numpy as np
+
+from .._messages import check_choice, check_keywords, warn
 from .._typing import Seed
+from ..exceptions import InferenceWarning
 from . import bierens, davies, kernel, moran, reset, score
 from .bootstrap import Settings, resolve_seed
 from .fit import Fit
@@ -35,4 +38,14 @@ def run_test(fit: Fit, kind: str, *, rng: Seed = None, **options: Any) -> SpecTe
     module = module_for(kind, options)
     shared = {name: options.pop(name) for name in SHARED if name in options}
     settings = Settings(seed=resolve_seed(rng), **shared)
+    if settings.published or settings.inference == "asymptotic":
+        effects = fit.problem.absorbed + len(fit.dummies)
+        if effects > np.sqrt(fit.problem.n) / 2:
+            warn(
+                InferenceWarning,
+                f"With {effects} fixed effects, only the default bootstrap holds its level. Leave "
+                "out variant= and inference=.",
+            )
+        if settings.published or not effects:
+            fit = replace(fit, classic=True)
     return replace(module.run(fit, settings, **options), variant=settings.variant)

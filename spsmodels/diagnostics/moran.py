@@ -36,6 +36,8 @@ _ADVICE = {
 }
 # The chi-squared law is trusted from this first-stage F on.
 _STRONG = 50
+# It is not once the fitted coefficients and effects number this many times the root of n.
+_FITTED = 0.3
 
 
 def null_model(fit: Fit, target: str = "error") -> Fit:
@@ -67,10 +69,10 @@ def run(
     quadratics = Quadratics([hollow(operator, 1) for operator in candidates])
     moments: ErrorMoments | OutcomeMoments | SmallSampleMoments
     if small_sample:
-        if problem.instrumented or problem.has_error:
+        if problem.instrumented or problem.has_error or problem.effects:
             raise NotApplicableError(
-                "small_sample=True covers exogenous regressors at an OLS fit only. For this "
-                "model use inference='bootstrap'."
+                "small_sample=True covers exogenous regressors at an OLS fit without absorb=. For "
+                "this model use inference='bootstrap'."
             )
         moments = SmallSampleMoments(null, candidates, quadratics, columns)
     elif target == "outcome":
@@ -86,7 +88,8 @@ def run(
         )
     pvalues = np.where(df > 0, stats.chi2.sf(found, np.maximum(df, 1)), 1.0)
     details: dict[str, Any] = {"target": target}
-    fragile = problem.has_error or null.first_stage_f < _STRONG
+    much_fitted = null.crowded and problem.k + problem.absorbed > _FITTED * np.sqrt(problem.n)
+    fragile = problem.has_error or null.first_stage_f < _STRONG or much_fitted
     if bootstrap := settings.bootstraps(robust and not small_sample and fragile):
         sampler = Sampler(null)
         draws = settings.draw(

@@ -45,7 +45,7 @@ class ErrorMoments:
     def __init__(self, fit: Fit, quadratics: Quadratics, robust: bool) -> None:
         self._refitter = Refitter.for_null(fit)
         self.label = self._refitter.label
-        self._tested, self._robust = quadratics, robust
+        self._tested, self._robust = fit.recentred(quadratics), robust
         fitting = self._refitter.quadratics.matrices
         self._all = Quadratics(quadratics.matrices + fitting) if fitting else quadratics
 
@@ -77,7 +77,11 @@ class OutcomeMoments:
         columns: list[int],
         robust: bool,
     ) -> None:
-        self._problem, self._candidates, self._quadratics = fit.problem, candidates, quadratics
+        self._problem, self._candidates, self._quadratics = (
+            fit.problem,
+            candidates,
+            fit.recentred(quadratics),
+        )
         self._columns, self._robust = columns, robust
         self._refitter, self._instruments = Refitter(fit, "instruments"), fit.instruments
         self.label = self._refitter.label
@@ -97,15 +101,16 @@ class OutcomeMoments:
         fitted, span = z, basis[:, : self._instruments.included]
         if problem.endogenous:
             z, fitted, where = z.copy(), z.copy(), list(problem.endogenous)
-            z[:, where], fitted[:, where] = endogenous, basis @ (basis.T @ endogenous)
-            span = qr(fitted)[0]
+            z[:, where] = endogenous
+            fitted[:, where] = endogenous - residualise(basis, problem.within(endogenous))
+            span = qr(problem.within(fitted))[0]
 
         def lags(x: Array) -> Array:
             lagged = np.stack([w @ x[:, self._columns] for w in self._candidates], axis=2)
             return lagged.reshape(len(u), -1 if self._columns else 0)
 
         squares, lagged = _spread(u**2, self._robust), lags(fitted)
-        cleared, split = residualise(span, lagged), lagged.shape[1]
+        cleared, split = residualise(span, problem.within(lagged)), lagged.shape[1]
         values = np.append(
             u @ (lags(z) if problem.endogenous else lagged), self._quadratics.apply(u) @ u
         )

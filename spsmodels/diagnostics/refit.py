@@ -9,8 +9,11 @@ import numpy as np
 
 from .._caching import cached_property
 from .._typing import Array, Map
-from ..estimators.least_squares import qr, residualise, scaled_inverse
+from ..estimators.least_squares import qr, scaled_inverse
+from ..estimators.profiled import Profiled
+from ..estimators.projection import Projection
 from ..estimators.quadratic import Quadratics, error_moments, power_moments
+from ..estimators.recentred import Form
 from .fit import Fit
 from .sampling import DRAW_TOL, Batch
 
@@ -30,11 +33,11 @@ def stack_map(function: Map, columns: Array) -> Array:
 
 
 class TwoStage:
-    """2SLS of a batch, given orthonormal included and excluded instruments."""
+    """2SLS of a batch, given Q for the included instruments and a basis of the others."""
 
-    def __init__(self, included: Array, excluded: Array, instrumented: Array) -> None:
+    def __init__(self, included: Projection, excluded: Array, instrumented: Array) -> None:
         self._included, self._excluded = included, excluded
-        self._targets = stack_map(lambda column: residualise(included, column), instrumented)
+        self._targets = stack_map(included.clear, instrumented)
         self.first_stage = (excluded.T @ self._targets).transpose(2, 1, 0)
         self._solution = _least_squares_map(self.first_stage)
 
@@ -43,7 +46,7 @@ class TwoStage:
         return np.einsum("bgl,lb->bg", self._solution, self._excluded.T @ values)
 
     def residuals(self, values: Array) -> Array:
-        values = residualise(self._included, values)
+        values = self._included.clear(values)
         return (
             values - combine(self._targets, self.slopes(values)) if len(self._targets) else values
         )
@@ -74,11 +77,11 @@ class Refitter:
     def __init__(self, fit: Fit, rho: Literal["instruments", "moments", "fixed"]) -> None:
         problem = self.problem = fit.problem
         self.error = problem.error_filter(fit.params, tol=DRAW_TOL**1.5, many=True)
-        basis = fit.instruments.basis
+        self._projection, self._excluded = fit.projection, fit.instruments.excluded
         if problem.has_error:
-            basis = qr(problem.error_filter(fit.params).whiten(basis))[0]
-        self._bases = np.split(basis, [fit.instruments.included], axis=1)
-        self._held = fit.params[problem.k : problem.k_mean][: 0 if rho == "instruments" else None]
+            white = problem.error_filter(fit.params).whiten(self._excluded)
+            self._excluded = qr(fit.projection.clear(white))[0]
+        self._held = np.empty(0) if rho == "instruments" else fit.params[problem.k : problem.k_mean]
         self.steps_rho = rho == "moments" and problem.lag
         self.label = fit.label_by("2sls") if rho == "instruments" else fit.label
         self.quadratics = Quadratics([])
@@ -86,6 +89,7 @@ class Refitter:
             self.quadratics = power_moments(problem)
         elif problem.has_error:
             self.quadratics = error_moments(problem.m, problem.ar + problem.ma)
+        self.quadratics = fit.recentred(self.quadratics)
         self.weight = scaled_inverse(self.quadratics.covariance(fit.innovations**2))[0]
         terms = problem.spatial_terms[0 if self.steps_rho else len(problem.lags) :]
         self.longest_step = np.array([1 / operator.radius for operator, _ in terms])
@@ -101,7 +105,7 @@ class Refitter:
         y = y - np.tensordot(self._held, columns[free:], 1) if len(self._held) else y
         if self.problem.has_error:
             y, columns = self.error.whiten(y), stack_map(self.error.whiten, columns)
-        stage = TwoStage(self._bases[0], self._bases[1], columns[:free])
+        stage = TwoStage(self._projection, self._excluded, columns[:free])
         return Refitted(self, stage, stage.residuals(y), columns[free:])
 
 
@@ -139,3 +143,40 @@ class Refitted:
         step = (self.step_map @ dots(self.images, self.values[None]))[:, :, 0]
         excess = np.abs(step / self._refitter.longest_step).max(axis=1, keepdims=True)
         return self.values - combine(self.slopes, step / np.maximum(excess, 1))
+
+
+class ScoreRefitter:
+    """The adjusted-score fit of a batch, for a model with lags and no error process.
+
+    With its matrices held at the fit, each score is a quadratic in the change of rho.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        problem = fit.problem
+        self._rho, self._projection = fit.params[problem.k : problem.k_mean], fit.projection
+        matrices = Profiled(problem, self._rho).stand_ins()
+        self._forms = [Form.of(matrix, fit.projection, with_instrument=True) for matrix in matrices]
+        self._longest = np.array([0.5 / w.radius for w in problem.lags])
+
+    def __call__(self, batch: Batch) -> Array:
+        """The residuals."""
+        columns = np.array(
+            [batch.y - np.tensordot(self._rho, batch.instrumented, 1), *batch.instrumented]
+        )
+        cleared = stack_map(self._projection.clear, columns)
+        tensor = np.stack(
+            [
+                dots(cleared, stack_map(matrix.apply, columns) - centring[:, None] * cleared)
+                for matrix, centring in self._forms
+            ],
+            axis=1,
+        )
+        tensor += tensor.transpose(0, 1, 3, 2)
+        weights = np.zeros((batch.y.shape[1], len(columns)))
+        weights[:, 0] = 1
+        for _ in range(3):
+            slopes = np.einsum("bjpq,bq->bjp", tensor, weights)
+            scores = slopes @ weights[:, :, None] / 2
+            step = (np.linalg.pinv(slopes[:, :, 1:]) @ scores)[:, :, 0]
+            weights[:, 1:] = np.clip(weights[:, 1:] - step, -self._longest, self._longest)
+        return combine(cleared, weights)

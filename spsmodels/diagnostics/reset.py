@@ -1,7 +1,6 @@
 """The test of a linear spatial lag of Gupta, Lee and Rossi (2024)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from math import factorial
 
 import numpy as np
@@ -11,9 +10,11 @@ from scipy import stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_count
 from .._typing import Array, Map
+from ..estimators import Problem
 from ..estimators.instruments import build_instruments
-from ..estimators.least_squares import orthonormal
-from ..estimators.two_stage import instrument_strength, solution_map
+from ..estimators.least_squares import orthonormal, residualise
+from ..estimators.projection import Projection
+from ..estimators.two_stage import solution_map
 from ..exceptions import InputError, NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
@@ -32,14 +33,13 @@ ADVICE = (
     "transforming y, or splitting the sample. If bierens rejects too, first try SDM or other "
     "weights, since omitted WX and a wrong W also set this test off."
 )
-# Past this n the chi-squared law is used by default.
-_LARGE = 5000
+# The chi-squared law is the default past this n, unless the mean leverage is above this.
+_LARGE, _LEVERAGE = 5000, 0.02
 
 
 def null_model(fit: Fit) -> Fit:
     """The null has a linear lag, so a model without one gets it."""
-    lagged = replace(fit.problem, lag=True)
-    if not instrument_strength(lagged, build_instruments(lagged, fit.w_lags)):
+    if not fit.strength_with_lag():
         raise NotApplicableError(
             "reset needs instruments for Wy, and the lags of X give none here. "
             "kind='bierens' needs none."
@@ -77,6 +77,13 @@ def _user_basis(basis: Map | Sequence[Map]) -> Map:
     return evaluate
 
 
+def _terms(problem: Problem, expand: Map, lag: Array) -> Array:
+    """The extra terms of one lag, or of a batch. They are functions of the unweighted Wy."""
+    if problem.root is None:
+        return expand(_standardised(lag))
+    return (expand(_standardised((lag.T / problem.root).T)).T * problem.root).T
+
+
 def _instruments(fit: Fit, expand: Map, published: bool) -> tuple[Array, Array]:
     """Orthonormal included and excluded instruments."""
     problem = fit.problem
@@ -87,15 +94,16 @@ def _instruments(fit: Fit, expand: Map, published: bool) -> tuple[Array, Array]:
         count = expand(_standardised(problem.y)).shape[1]
         # Section 5 alternates so that each regressor gets odd and even degrees.
         extra = [
-            expand(_standardised(w @ sources[(j + 1) // 2 % len(sources)]))[:, j]
+            _terms(problem, expand, w @ sources[(j + 1) // 2 % len(sources)])[:, j]
             for w in problem.lags
             for j in range(count)
         ]
     else:
-        fitted = base.basis @ (base.basis.T @ problem.regressors[:, problem.k :])
-        extra = [expand(column) for column in _standardised(fitted).T]
-    basis = orthonormal(np.column_stack([base.basis, *extra]), 1e-9)[0]
-    if basis.shape[1] >= problem.n:
+        lags = problem.regressors[:, problem.k :]
+        fitted = lags - residualise(base.basis, problem.within(lags))
+        extra = [_terms(problem, expand, column) for column in fitted.T]
+    basis = orthonormal(problem.within_or_zero(np.column_stack([base.basis, *extra])), 1e-9)[0]
+    if basis.shape[1] >= problem.n - problem.absorbed:
         raise NotApplicableError(
             "reset would have as many instruments as rows. Lower order=, or use kind='bierens'."
         )
@@ -108,16 +116,17 @@ class _Statistic:
     def __init__(self, fit: Fit, expand: Map, published: bool) -> None:
         self._problem, self._expand, self._published = fit.problem, expand, published
         self.included, self.excluded = _instruments(fit, expand, published)
+        self._projection = Projection(fit.problem)
         self._error = fit.problem.error_filter(fit.params, tol=1e-10, many=True)
         self._basis = np.hstack([self.included, self.excluded]) if published else self.excluded
         self._carried = self._error.colour(self._basis, True)
         self.df: int | None = None
 
     def __call__(self, samples: Batch) -> Array:
-        stage = TwoStage(self.included, self.excluded, samples.instrumented)
+        stage = TwoStage(self._projection, self.excluded, samples.instrumented)
         u, (n, count) = stage.residuals(samples.y), samples.y.shape
         lags = samples.instrumented[len(self._problem.endogenous) :]
-        terms = np.concatenate([self._expand(_standardised(lag)) for lag in lags], axis=2)
+        terms = np.concatenate([_terms(self._problem, self._expand, lag) for lag in lags], axis=2)
         loads = (self.excluded.T @ terms.reshape(n, -1)).reshape(-1, count, terms.shape[2])
         loads = (
             loads.transpose(1, 0, 2)
@@ -173,7 +182,8 @@ def run(
     pvalues = {"chi2": float(stats.chi2.sf(statistic, df)), "normal": float(stats.norm.sf(z))}
     pvalue = pvalues[reference]
     details = {"order": df, "z": float(z)} | {f"{law}_pvalue": p for law, p in pvalues.items()}
-    if bootstrap := settings.bootstraps(reference == "chi2" and problem.n <= _LARGE):
+    fragile = problem.n <= _LARGE or problem.k + problem.absorbed > _LEVERAGE * problem.n
+    if bootstrap := settings.bootstraps(reference == "chi2" and fragile):
         sampler = Sampler(null)
         draws = settings.draw(lambda signs: lm(sampler.wild(signs)), problem.n, "reset")
         pvalue = float(bootstrap_pvalue(statistic, draws))
@@ -194,7 +204,8 @@ def _link_chart(fit: Fit, lm: _Statistic, expand: Map) -> Chart:
     """The link of the first lag, fitted with the extra terms and without."""
     problem, basis = fit.problem, np.hstack([lm.included, lm.excluded])
     lag = problem.regressors[:, problem.k]
-    wide = np.column_stack([problem.regressors, expand(_standardised(lag))])
+    wide = np.column_stack([problem.regressors, _terms(problem, expand, lag)])
+    lag = lag / problem.ones
     kept = orthonormal(basis.T @ wide, 1e-9)[1]
     wide, link = (
         wide[:, kept],
@@ -202,9 +213,10 @@ def _link_chart(fit: Fit, lm: _Statistic, expand: Map) -> Chart:
     )
     solution = solution_map(basis, wide)
     params = solution @ (problem.y @ basis)
-    influence = (basis @ solution[link].T) * (problem.y - wide @ params)[:, None]
+    influence = (basis @ solution[link].T) * problem.within(problem.y - wide @ params)[:, None]
     shown = np.argsort(lag)[np.linspace(0.025 * problem.n, 0.975 * problem.n - 1, 200).astype(int)]
-    terms = wide[shown][:, link] - wide[shown][:, link].mean(axis=0)
+    terms = wide[shown][:, link] / problem.ones[shown, None]
+    terms -= terms.mean(axis=0)
     curve = terms @ params[link]
     width = 1.96 * np.sqrt(np.abs(((terms @ (influence.T @ influence)) * terms).sum(axis=1)))
     straight = fit.params[problem.k] * (lag[shown] - lag[shown].mean())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._charts import Chart
-from .._messages import check_level
+from .._messages import check_choice, check_level
 from .._typing import Array
 from ..exceptions import NotApplicableError
 
@@ -98,6 +98,7 @@ class SpecTestResult:
     advice: str
     variant: str = "default"
     _chart: Chart | None = field(default=None)
+    _by_variable: dict[str, Chart] = field(default_factory=dict)
 
     def summary(self, alpha: float = 0.05) -> Report:
         """The null, the statistic, the decision and the advice.
@@ -130,17 +131,24 @@ class SpecTestResult:
         ]
         return Report("\n".join(lines))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, variable: str | None = None) -> Any:
         """Show why the test rejects, or does not.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
+        variable : str, optional
+            For ``kernel``: the variable to show, by default the one most at fault.
 
         Returns
         -------
         matplotlib Figure
         """
+        if variable is not None:
+            if not self._by_variable:
+                raise NotApplicableError("Only the kernel test has a plot for each variable.")
+            check_choice("variable", variable, list(self._by_variable))
+            return self._by_variable[variable].draw(ax)
         if self._chart is None:
             raise NotApplicableError(f"The {self.kind} test has no plot. See summary().")
         return self._chart.draw(ax)

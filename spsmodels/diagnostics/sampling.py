@@ -9,6 +9,7 @@ import numpy as np
 from .._messages import check_choice
 from .._typing import Array
 from ..estimators import Problem
+from ..estimators.least_squares import residualise
 from ..exceptions import NotApplicableError
 from .bootstrap import multipliers
 from .fit import Fit
@@ -36,17 +37,20 @@ class Sampler:
     innovations, which keeps the correlation between the two.
     """
 
-    def __init__(self, fit: Fit, tol: float = DRAW_TOL) -> None:
+    def __init__(self, fit: Fit, tol: float = DRAW_TOL, cautious: bool = False) -> None:
+        """A crowded fit's residuals are scaled up as in HC2, and ``cautious`` others as in HC3."""
         problem = self.problem = fit.problem
         self.lag = problem.lag_filter(fit.params, tol=tol, many=True)
         self.error = problem.error_filter(fit.params, tol=tol, many=True)
-        self.innovations = fit.innovations * np.sqrt(problem.n / (problem.n - problem.k_params))
+        self.innovations = fit.innovations * np.sqrt(problem.n / problem.df_resid)
+        if cautious or fit.crowded:
+            restored = fit.projection.per_free(np.ones(problem.n))
+            self.innovations = fit.innovations * (np.sqrt(restored) if fit.crowded else restored)
         self._beta = fit.params[: problem.k]
         self.mean = problem.mean(fit.params)
         self._noise = {}
         for j in (j for j in problem.endogenous if j not in problem.lagged):
-            basis = fit.instruments.basis
-            self._noise[j] = problem.exog[:, j] - basis @ (problem.exog[:, j] @ basis)
+            self._noise[j] = residualise(fit.instruments.basis, problem.within(problem.exog[:, j]))
 
     def wild(self, signs: Array) -> Batch:
         problem = self.problem

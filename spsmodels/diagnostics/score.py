@@ -7,7 +7,6 @@ from scipy import stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_flag
 from .._typing import Array
-from ..estimators.least_squares import qr, residualise
 from ..estimators.quadratic import Quadratics, hollow
 from ..exceptions import NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
@@ -42,11 +41,14 @@ def null_model(fit: Fit) -> Fit:
 def _statistics(fit: Fit, y: Array) -> Array:
     """The five statistics of ``_NAMES``, a row for each column of y."""
     problem = fit.problem
-    basis = qr(problem.exog)[0]
-    u = residualise(basis, y)
-    variance = (u**2).mean(axis=0)[:, None, None]
-    drift = np.array([residualise(basis, w @ (y - u)) for w in problem.w] + [np.zeros_like(u)])
+    projection = fit.projection
+    u = projection.clear(y)
+    variance = (u**2).sum(axis=0)[:, None, None] / (problem.n - problem.absorbed)
+    drift = np.array([projection.clear(w @ (y - u)) for w in problem.w] + [np.zeros_like(u)])
     scores = dots(np.array([w @ y for w in problem.w] + [problem.m @ u]), u[None]) / variance
+    if projection.effects:  # The effects give each score a mean of -tr PW.
+        left, right = projection.effects.blocks
+        scores += np.array([[np.vdot(left, w @ right)] for w in (*problem.w, problem.m)])
     quadratics = Quadratics([hollow(w, 1) for w in (*problem.w, problem.m)])
     information = quadratics.covariance(np.ones(problem.n)) + dots(drift, drift) / variance
 
@@ -80,7 +82,7 @@ def run(
         )
     table["pvalue"] = stats.chi2.sf(table["statistic"], table["df"])
     details = {"table": table}
-    if bootstrap := settings.bootstraps(False):
+    if bootstrap := settings.bootstraps(null.problem.absorbed > 0):
         sampler = Sampler(null)
         draws = settings.draw(
             lambda s: _statistics(null, sampler.wild(s).y), null.problem.n, "score"

@@ -1,7 +1,7 @@
-"""Private layer: ML, 2SLS and GMM. Arrays go in, small dataclasses come out."""
+"""Private layer: the estimators. Arrays go in, small dataclasses come out."""
 
-from .dispatch import METHODS, estimate
+from .dispatch import METHODS, estimate, parameters
 from .options import Options
 from .problem import Estimate, Problem
 
-__all__ = ["METHODS", "Estimate", "Options", "Problem", "estimate"]
+__all__ = ["METHODS", "Estimate", "Options", "Problem", "estimate", "parameters"]

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._messages import Note
+from .._typing import Array
 from ..exceptions import InferenceWarning
 from ..linalg.threads import threads_for
-from .adjusted import fit_adjusted
+from .adjusted import AdjustedScores, fit_adjusted
 from .gmm import TwoStep
-from .lean_gmm import fit_lean_gmm
+from .lean_gmm import LeanGMM, fit_lean_gmm
 from .ml import fit_ml
 from .options import Options
 from .problem import Estimate, Problem
@@ -21,6 +22,17 @@ METHODS = ("ml", "2sls", "gmm", "adjusted")
 def estimate(problem: Problem, options: Options) -> Estimate:
     with threads_for(problem.m.matrix, problem.k):
         return finished(problem, _estimator(problem, options)(problem, options), options)
+
+
+def parameters(problem: Problem, options: Options) -> Array:
+    """The estimates alone, for a refit."""
+    estimator = _estimator(problem, options)
+    with threads_for(problem.m.matrix, problem.k):
+        if estimator is fit_adjusted:
+            return AdjustedScores(problem, options).parameters()
+        if estimator is fit_lean_gmm:
+            return LeanGMM(problem, options).parameters()
+        return estimator(problem, options).params
 
 
 def _estimator(problem: Problem, options: Options) -> Callable[[Problem, Options], Estimate]:

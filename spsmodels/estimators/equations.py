@@ -82,6 +82,10 @@ class Equations(ABC):
                 break
         return ranked(found)[0]
 
+    def parameters(self) -> Array:
+        """The estimates alone, which cost far less than their covariance."""
+        return self._at(self.solve().params).at.params
+
     def _total_jacobian(self, moments: Recentred) -> Array:
         """By differences, since the instruments and the projection move with the parameters."""
         values, at = moments.at.values, moments.at

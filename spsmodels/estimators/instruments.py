@@ -15,7 +15,7 @@ from .problem import FirstStage, Problem
 
 WEAK_F = 10.0
 # Fewer excluded instruments than this are never too many.
-_MANY = 10
+_MANY = 15
 
 
 @dataclass(frozen=True, eq=False)

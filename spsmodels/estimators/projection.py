@@ -4,7 +4,6 @@ This is the one way in which effects enter the estimators and the tests.
 """
 
 import numpy as np
-from scipy import linalg
 
 from .._caching import cached_property
 from .._typing import Array
@@ -51,7 +50,7 @@ class Projection:
         """The n x k matrix whose inner products with filtered values are X's coefficients."""
         if not self.basis.size:
             return self.basis
-        return self.basis @ linalg.inv(self._triangle, check_finite=False).T
+        return self.basis @ np.linalg.inv(self._triangle).T
 
     @cached_property
     def _blocks(self) -> tuple[Array, Array]:

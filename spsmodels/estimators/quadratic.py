@@ -30,10 +30,13 @@ def hollow(operator: Operator, order: int, crossed: bool = False) -> Sparse:
 
 
 class Quadratics:
-    """A set of symmetric matrices A_r with zero diagonals."""
+    """A set of symmetric matrices A_r with zero diagonals.
 
-    def __init__(self, matrices: Sequence[Sparse]) -> None:
-        self.matrices = list(matrices)
+    ``centrings`` are diagonals that `apply` takes off them. `covariance` leaves those out.
+    """
+
+    def __init__(self, matrices: Sequence[Sparse], centrings: Sequence[Array] = ()) -> None:
+        self.matrices, self._centrings = list(matrices), centrings
 
     def __len__(self) -> int:
         return len(self.matrices)
@@ -45,7 +48,10 @@ class Quadratics:
 
     def apply(self, values: Array) -> Array:
         """A_r values, stacked on a new first axis."""
-        return np.array([a @ values for a in self.matrices]).reshape(len(self), *values.shape)
+        images = np.array([a @ values for a in self.matrices]).reshape(len(self), *values.shape)
+        for image, centring in zip(images, self._centrings, strict=False):
+            image -= (centring * values.T).T
+        return images
 
     def covariance(self, variances: Array) -> Array:
         """2 tr(A_r Sigma A_s Sigma). With a column of variances per draw, one matrix per draw."""

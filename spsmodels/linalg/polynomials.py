@@ -44,6 +44,11 @@ class Polynomial:
         return cls(w.matrix, w.matrix, weights, weights @ diagonals)
 
     @classmethod
+    def hollow(cls, matrix: Sparse) -> "Polynomial":
+        """Just this matrix, which has a zero diagonal."""
+        return cls(matrix, matrix, np.ones(1), np.zeros(matrix.shape[0]))
+
+    @classmethod
     def resolvent(cls, w: Operator, a: float, degree: int | None = None) -> "Polynomial":
         """The start of W(I - aW)^-1 = W + aW^2 + ..."""
         a = float(np.clip(a, -_REACH / w.radius, _REACH / w.radius))

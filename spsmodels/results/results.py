@@ -210,7 +210,9 @@ class SpatialResults(FitResults):
             )
         self._require_stable(self._fit.problem)
         generator = np.random.default_rng(resolve_seed(rng))
-        draws = Sampler(self._fit, 1e-12).outcomes(errors, generator, nsim, self.scale)
+        draws = Sampler(replace(self._fit, classic=True), 1e-12).outcomes(
+            errors, generator, nsim, self.scale
+        )
         return pd.DataFrame(draws / self._fit.problem.ones[:, None], self.model._data.index)
 
     def impacts(

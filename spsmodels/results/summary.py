@@ -9,7 +9,7 @@ from .tables import TableSummary, estimate_header, estimate_row, number
 
 _SANDWICH = (
     "Sandwich standard errors do not cure the estimates: ML is in general inconsistent when the "
-    "error variance differs between units. method='adjusted' is not."
+    "error variance differs between units. method='gmm' is not."
 )
 _HANSEN = (
     "Hansen's J rejects the moment conditions: the model or an instrument is wrong. "
