@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 def main() -> None:
     printed, (*power, arctan) = papers.cells(), defaults.power_cells()
     parts = {"size": defaults.size_cells(), "power": power, "arctan": [arctan]}
+    parts["real power"] = defaults.real_power_cells()
     parts |= defaults.departure_cells() | printed | estimators.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
@@ -50,11 +51,17 @@ def main() -> None:
         )
 
     writers = dict.fromkeys(printed, report.beside_printed)
-    writers |= {"gmm": report.bias_and_coverage, "impacts": report.coverage}
+    writers |= {
+        "coverage": report.estimators,
+        "dummies": report.dummies,
+        "impacts": report.coverage,
+        "real power": report.old_and_new,
+    }
     tables = {name: writers.get(name, report.rates)(cells, found) for name, cells in chosen.items()}
     if "size" in chosen:
         tables["size"] = report.rates(chosen["size"], found, defaults.KINDS)
-        tables["size summary"] = report.size_summary(chosen["size"], found)
+    if "coverage" in chosen:
+        tables["precision"] = report.precision(chosen["coverage"], found)
     if "real" in args.parts:
         warnings.simplefilter("ignore", IslandWarning)  # Holding counties out strands a few.
         tables["real"] = report.markdown(real_data.published(args.growth))

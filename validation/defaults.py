@@ -1,24 +1,19 @@
 """Size and power of the default tests."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
-import patsy
-from scipy import sparse, stats
+from scipy import stats
 
 import spsmodels as sps
 from spsmodels import simulate
 from spsmodels.exceptions import NotApplicableError
 
 from .engine import Cell, Replicate
+from .grounds import ground, truth_of
 from .papers import gupta_power
 
 KINDS = ("bierens", "davies", "moran", "reset", "kernel")
-BOSTON = (
-    "np.log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX**2) + I(RM**2) + AGE + np.log(DIS)"
-    " + np.log(RAD) + TAX + PTRATIO + np.log(LSTAT)"
-)
 ALTERNATIVES = (
     "none",
     "wrong W",
@@ -39,64 +34,82 @@ def pvalue(res: Any, kind: str, rng: np.random.Generator, reps: int, **options: 
         return np.nan
 
 
-def _weights(name: str, n: int) -> sparse.csr_array:
-    if name == "boston":
-        return sparse.csr_array(sps.datasets.load_boston()[1].sparse)
-    if name == "groups":
-        size = 7 if n == 49 else 5
-        return simulate.groups([size] * (n // size))
-    return (
-        simulate.lattice(round(n**0.5)) if name == "rook" else simulate.nearest_neighbours(n, 5, 1)
-    )
-
-
-def size(model: str, w: str, n: int, rho: float, errors: str) -> Replicate:
-    """A correct model, fitted by ML."""
-    matrix = _weights(w, n)
-    boston, beta, sd = None, np.array([1.0, 1.0, -1.0]), 1.0
-    if w == "boston":
-        data = sps.datasets.load_boston()[0]
-        boston = np.asarray(patsy.dmatrices(BOSTON, data)[1])
-        fitted = sps.SAR.from_formula(BOSTON, data, matrix).fit()
-        beta, sd = fitted.params.to_numpy()[:-1], fitted.scale**0.5
-    cls = getattr(sps, model)
-    error = {"SARMA": {"ma": 0.4}, "SEM": {"ar": 0.4}, "SAC": {"ar": 0.4}}.get(model, {})
-    alive = []  # While a model lives, the next one reuses what it learnt about W.
+def size(design: str, model: str, method: str) -> Replicate:
+    """A correct model. The null of davies is that there is no error process, whatever the model."""
+    place = ground(design)
+    true = truth_of(place, model)
 
     def replicate(rng: np.random.Generator) -> dict[str, float]:
-        x = np.column_stack([np.ones(n), rng.normal(size=(n, 2))]) if boston is None else boston
-        mean = x @ beta + (model == "SDM") * 0.5 * (matrix @ x[:, 1:]) @ beta[1:]
-        scale = np.exp(0.5 * stats.zscore(matrix @ x[:, -1]) - 0.25) if errors == "hetero" else 1
-        e = simulate.innovations(n, "skewed" if errors == "skewed" else "normal", sd * scale, rng)
-        res = cls(simulate.outcome(matrix, mean, e, rho=rho, **error), x, matrix).fit()
-        alive[:] = [res]
+        res = place.model(model, place.outcome(model, rng, **true)).fit(method)
         found = {kind: pvalue(res, kind, rng, 99) for kind in KINDS if kind != "davies"}
-        if error:  # The null of davies is that there is no error process, whatever the model has.
-            res = cls(simulate.outcome(matrix, mean, e, rho=rho), x, matrix).fit()
+        if len(true) > 1:
+            res = place.model(model, place.outcome(model, rng, rho=true["rho"])).fit(method)
         return found | {"davies": pvalue(res, "davies", rng, 99)}
 
     return replicate
 
 
 def size_cells() -> list[Cell]:
-    """Each model meets each W at every rho and every error law, in a rotating Latin square."""
-    rhos, laws, cells = (-0.4, 0.0, 0.6), ("normal", "skewed", "hetero"), []
-    pairs = product(
-        enumerate(("SAR", "SDM", "SARMA")), enumerate(("rook", "knn", "groups", "boston"))
-    )
-    for (i, model), (j, w) in pairs:
-        sizes = [506] * 3 if w == "boston" else [49, 225, 49, 225, 400, 1000 + 24 * (w == "rook")]
-        for k, n in enumerate(sizes):
-            rho, law = rhos[(k + i) % 3], laws[(k + k // 3 + 2 * i + j) % 3]
-            settings = {"model": model, "w": w, "n": n, "rho": rho, "errors": law}
-            cells.append(Cell(size, settings, 400 if n < 400 else 300 if n < 1000 else 200))
-    for (i, model), (j, w) in product(
-        enumerate(("SEM", "SAC")), enumerate(("rook", "knn", "groups"))
-    ):
-        rho = rhos[(j + 1) % 3] * (model == "SAC") + 0.0
-        settings = {"model": model, "w": w, "n": 225, "rho": rho, "errors": laws[(i + j) % 3]}
-        cells.append(Cell(size, settings, 400))
-    return cells
+    """Every design has a SAR. The other models and the estimators take turns."""
+    rows = [
+        ("2 regressors, skewed", "SAR", "ml"),
+        ("lognormal x", "SAR", "ml"),
+        ("groups", "SAR", "gmm"),
+        ("groups", "SEM", "ml"),
+        ("Baltimore", "SAR", "ml"),
+        ("Baltimore", "SDM", "2sls"),
+        ("Baltimore", "SARMA", "adjusted"),
+        ("Baltimore, three W", "SAR", "gmm"),
+        ("Georgia", "SAR", "2sls"),
+        ("Boston", "SAR", "ml"),
+        ("Boston", "SEM", "adjusted"),
+        ("Lucas", "SAR", "adjusted"),
+        ("6 × 6 cells", "SAR", "ml"),
+        ("6 × 6 cells, absorbed", "SAR", "ml"),
+        ("6 × 6 cells, absorbed", "SARMA", "gmm"),
+        ("7 × 7 cells", "SAR", "2sls"),
+        ("80 units × 3", "SAR", "ml"),
+        ("80 units × 3, absorbed", "SEM", "ml"),
+        ("elect80", "SAR", "ml"),
+    ]
+    return [
+        Cell(size, dict(zip(("design", "model", "method"), row, strict=True)), 400) for row in rows
+    ]
+
+
+def real_power(design: str, alternative: str, kind: str) -> Replicate:
+    """The default test and its old form. ``named`` says that the right variable was blamed."""
+    place = ground(design)
+    x1, x2 = place.x.to_numpy().T[:2]
+    extra = {"0.2 x₁²": 0.2 * x1**2, "0.4 sin 3x₁": 0.4 * np.sin(3 * x1), "0.3 x₁x₂": 0.3 * x1 * x2}
+    extra["0.8 Wx₁"] = 0.8 * (place.w[0] @ x1)
+    true = {
+        "rho": 0.4,
+        "ar": 0.3 * (alternative == "AR errors of 0.3"),
+        "extra": extra.get(alternative, 0),
+    }
+    old = {"studentise": False} if kind == "davies" else {"pooled": False}
+
+    def replicate(rng: np.random.Generator) -> dict[str, float]:
+        res = place.model("SAR", place.outcome("SAR", rng, **true)).fit()
+        test = res.spec_test(kind, reps=199, rng=rng, progress=False)
+        found = {"default": test.pvalue, "old form": pvalue(res, kind, rng, 199, **old)}
+        if "each" in test.details and test.pvalue <= 0.05:
+            guilty = ("x1", "x2") if "x₂" in alternative else ("x1",)
+            found["named"] = test.details["each"].index[0] in guilty
+        return found
+
+    return replicate
+
+
+def real_power_cells() -> list[Cell]:
+    rows = [("12 regressors", name, "kernel") for name in ("0.2 x₁²", "0.4 sin 3x₁", "0.3 x₁x₂")]
+    rows += [("12 regressors", name, "bierens") for name in ("0.2 x₁²", "0.8 Wx₁")]
+    rows += [("Boston", "AR errors of 0.3", "davies")]
+    return [
+        Cell(real_power, dict(zip(("design", "alternative", "kind"), row, strict=True)), 400)
+        for row in rows
+    ]
 
 
 def power(alternative: str) -> Replicate:
@@ -125,7 +138,7 @@ def power(alternative: str) -> Replicate:
 
 
 def searched(model: str, n: int) -> Replicate:
-    """The kernel test of a correct model, with cross-validated bandwidths and with the rule."""
+    """The joint kernel test of a correct model, with cross-validated bandwidths and the rule."""
     w, alive = simulate.lattice(round(n**0.5)), []
 
     def replicate(rng: np.random.Generator) -> dict[str, float]:
@@ -135,7 +148,8 @@ def searched(model: str, n: int) -> Replicate:
             getattr(sps, model)(simulate.outcome(w, mean, rng.normal(size=n), rho=0.6), x, w).fit()
         ]
         return {
-            name: pvalue(alive[0], "kernel", rng, 99, bandwidth=name) for name in ("cv", "rule")
+            name: pvalue(alive[0], "kernel", rng, 99, bandwidth=name, pooled=False)
+            for name in ("cv", "rule")
         }
 
     return replicate

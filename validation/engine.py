@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from spsmodels.exceptions import SpatialWarning
 
-Replicate = Callable[[np.random.Generator], dict[str, float]]
+Replicate = Callable[[np.random.Generator], dict[str, Any]]
 CHUNK = 100
 
 

@@ -1,34 +1,94 @@
 """Bias and coverage of the estimators and of the impacts."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 import spsmodels as sps
 from spsmodels import simulate
+from spsmodels.exceptions import BiasWarning, NotApplicableError
 
 from .engine import Cell, Replicate
+from .grounds import Ground, ground, truth_of
+
+MODELS = ("SAR", "SDM", "SEM", "SARMA")
+DESIGNS = ("Baltimore, one variance", "Baltimore", "Georgia", "Boston", "Lucas", "groups")
+DESIGNS += ("7 × 7 cells, absorbed", "elect80")
+ML_IS_RIGHT = ("Baltimore, one variance", "2 regressors")
 
 
-def heteroskedastic(model: str) -> Replicate:
-    """130 groups of 3 to 20. Each unit's error has a standard deviation in step with its degree."""
-    w = simulate.groups(np.random.default_rng(0).integers(3, 21, 130))
-    n, degrees, alive = w.shape[0], np.diff(w.indptr), []
-    truth = pd.Series({"Intercept": 1, "x1": 0.5, "x2": -0.5, "rho": 0.4, "theta": 0.4})
-    truth = truth if model == "SARMA" else truth.drop("theta")
+def _true_impacts(place: Ground, model: str) -> np.ndarray:
+    """Direct, indirect and total, by the dense inverse, in the order of `summary_frame`."""
+    n, rho = len(place.sd), truth_of(place, model)["rho"]
+    spread = np.linalg.inv(
+        np.eye(n) - sum(a * w for a, w in zip(rho, place.w, strict=True)).toarray()
+    )
+    effect = spread + (spread @ place.w[0] / 2 if model == "SDM" else 0)
+    direct, total = np.trace(effect) / n, effect.sum() / n
+    return np.outer([direct, total - direct, total], place.beta).ravel()
 
-    def replicate(rng: np.random.Generator) -> dict[str, float]:
-        data = pd.DataFrame(rng.normal(size=(n, 2)), columns=["x1", "x2"])
-        e = simulate.innovations(n, sd=degrees / degrees.mean(), rng=rng)
-        mean = 1 + (data["x1"] - data["x2"]) / 2
-        data["y"] = simulate.outcome(w, mean, e, rho=0.4, ma=truth.get("theta", 0))
-        alive[:] = [getattr(sps, model).from_formula("y ~ x1 + x2", data, w)]
-        found = {}
-        for method in ("ml", "gmm"):
-            res = alive[0].fit(method)
-            for name, error in (res.params - truth).items():
-                found[f"{name} {method} bias"] = error
-                found[f"{name} {method} coverage"] = abs(error) < 1.96 * res.bse[name]
+
+def _covered(frame: pd.DataFrame, truth: np.ndarray) -> np.ndarray:
+    """An interval that is NaN counts as a miss."""
+    low, high = frame.to_numpy().T
+    return (low <= truth) & (truth <= high)
+
+
+def _warned(res: Any) -> bool:
+    return any(note.category is BiasWarning for note in res._estimate.notes)
+
+
+def coverage(design: str, model: str) -> Replicate:
+    """For each method: the spatial parameters' errors, and which intervals hold the truth."""
+    place = ground(design)
+    true, columns = truth_of(place, model), list(place.x.columns)
+    spatial = [*(true["rho"] if model != "SEM" else []), *[0.4] * (model in ("SEM", "SARMA"))]
+    slopes = np.append(place.beta, place.beta / 2 if model == "SDM" else [])
+    names = columns + [f"W_{name}" for name in columns if model == "SDM"]
+    impacts = None if model == "SEM" else _true_impacts(place, model)
+    # To save hours, the slowest rivals are left out where they teach the least.
+    with_ml = len(place.w) == 1 and (model == "SAR" or design in ML_IS_RIGHT)
+    with_gmm = model == "SAR" or design != "elect80"
+    methods = [
+        name for name, run in {"ml": with_ml, "adjusted": True, "gmm": with_gmm}.items() if run
+    ]
+
+    def replicate(rng: np.random.Generator) -> dict[str, Any]:
+        made, found = place.model(model, place.outcome(model, rng, **true)), {}
+        for method in methods:
+            res = made.fit(method)
+            intervals = res.conf_int()
+            found[f"{method} error"] = (res.params.iloc[-len(spatial) :] - spatial).tolist()
+            found[f"{method} spatial"] = _covered(intervals.iloc[-len(spatial) :], spatial).tolist()
+            found[f"{method} slopes"] = _covered(intervals.loc[names], slopes).tolist()
+            found[f"{method} warned"] = _warned(res)
+            found[f"{method} converged"] = res.converged
+            if method == "adjusted" and impacts is not None:
+                found["impacts"] = _impacts_covered(res, columns, impacts)
         return found
+
+    return replicate
+
+
+def _impacts_covered(res: Any, columns: list[str], truth: np.ndarray) -> list[bool]:
+    try:
+        frame = res.impacts().summary_frame()
+    except NotApplicableError:
+        return [False] * len(truth)
+    chosen = frame[frame.index.get_level_values("variable").isin(columns)]
+    return _covered(chosen[["ci_lower", "ci_upper"]], truth).tolist()
+
+
+def dummies(design: str) -> Replicate:
+    """ML with the dummies in the formula, where its bias is not allowed for."""
+    place = ground(design)
+
+    def replicate(rng: np.random.Generator) -> dict[str, Any]:
+        res = place.model("SAR", place.outcome("SAR", rng, **truth_of(place, "SAR"))).fit()
+        error = res.params["rho"] - 0.4
+        covered = bool(abs(error) < 1.96 * res.bse["rho"])
+        return {"ml error": [error], "ml spatial": [covered], "ml warned": _warned(res)}
 
     return replicate
 
@@ -53,8 +113,11 @@ def impacts(by: str, method: str) -> Replicate:
 
 
 def cells() -> dict[str, list[Cell]]:
-    ways = [("column", "delta"), ("column", "simulation"), ("variable", "delta")]
+    pairs = [(design, model) for design in DESIGNS for model in MODELS]
+    pairs += [("Baltimore, three W", "SAR"), ("2 regressors", "SAR")]
+    ways = [("column", "simulation"), ("variable", "delta")]
     return {
-        "gmm": [Cell(heteroskedastic, {"model": model}, 1000) for model in ("SAR", "SARMA")],
+        "coverage": [Cell(coverage, {"design": d, "model": m}, 1000) for d, m in pairs],
+        "dummies": [Cell(dummies, {"design": d}, 1000) for d in ("7 × 7 cells", "6 × 6 cells")],
         "impacts": [Cell(impacts, {"by": by, "method": method}, 1000) for by, method in ways],
     }

@@ -182,3 +182,9 @@ def ground(name: str) -> Ground:
         raise ValueError(f"There is no design called {name!r}.")
     law = "skewed" if "skewed" in marks else "normal"
     return Ground(x, w, np.ones(x.shape[1]), np.ones(500), sd, law=law)
+
+
+def truth_of(place: Ground, model: str) -> dict[str, Any]:
+    """Every spatial parameter is 0.4, which several W share out."""
+    rho = [0.0 if model == "SEM" else 0.4 / len(place.w)] * len(place.w)
+    return {"rho": rho} | {"SEM": {"ar": 0.4}, "SARMA": {"ma": 0.4}}.get(model, {})

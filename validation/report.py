@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .defaults import KINDS
 from .engine import Cell
 
 Found = dict[str, pd.DataFrame]
@@ -84,41 +83,70 @@ def beside_printed(cells: Sequence[Cell], found: Found) -> str:
     return markdown(pd.DataFrame(rows))
 
 
-def size_summary(cells: Sequence[Cell], found: Found) -> str:
-    """For each test: its rates over the cells, and how many leave the band from 2% to 8%."""
+def _stacked(frame: pd.DataFrame, column: str) -> np.ndarray:
+    """A row for each sample, and a column for each parameter."""
+    return np.array(frame[column].tolist(), dtype=float)
+
+
+def _each(frame: pd.DataFrame, column: str) -> str:
+    if column not in frame:
+        return ""
+    return ", ".join(f"{100 * rate:.1f}" for rate in _stacked(frame, column).mean(axis=0))
+
+
+def _range(frame: pd.DataFrame, *columns: str) -> str:
+    if columns[0] not in frame:
+        return ""
+    rates = 100 * np.concatenate([_stacked(frame, column).mean(axis=0) for column in columns])
+    return f"{rates.min():.1f}–{rates.max():.1f}"
+
+
+def estimators(cells: Sequence[Cell], found: Found) -> str:
     rows = []
-    for kind in KINDS:
-        runs = [(cell, _rejections(found[cell.name][kind])) for cell in cells]
-        rate, count, n = np.array(
-            [(h.mean(), len(h), c.settings["n"]) for c, h in runs if len(h)]
-        ).T
-        high, low = rate - 0.08, np.where(n >= 200, 0.02 - rate, -1)
-        clear = (high > 2 * np.sqrt(0.08 * 0.92 / count)) | (low > 2 * np.sqrt(0.02 * 0.98 / count))
+    for cell in cells:
+        frame = found[cell.name]
+        bias = _stacked(frame, "adjusted error").mean(axis=0)
         rows.append(
-            {
-                "test": kind,
-                "cells": len(rate),
-                "mean": f"{100 * rate.mean():.1f}",
-                "lowest at n ≥ 200": f"{100 * rate[n >= 200].min():.1f}",
-                "highest": f"{100 * rate.max():.1f}",
-                "outside 2 to 8": int(((high > 0) | (low > 0)).sum()),
-                "by over two standard errors": int(clear.sum()),
-            }
+            cell.settings
+            | {"ML": _each(frame, "ml spatial"), "adjusted": _each(frame, "adjusted spatial")}
+            | {"its bias": ", ".join(f"{value:.3f}" for value in bias)}
+            | {"its β": _range(frame, "adjusted slopes"), "its impacts": _range(frame, "impacts")}
+            | {"GMM": _each(frame, "gmm spatial"), "GMM's β": _range(frame, "gmm slopes")}
         )
     return markdown(pd.DataFrame(rows))
 
 
-def bias_and_coverage(cells: Sequence[Cell], found: Found) -> str:
+def precision(cells: Sequence[Cell], found: Found) -> str:
+    """The RMSE of the first spatial parameter, wherever ML was run beside the others."""
+    rows = []
+    for cell in (cell for cell in cells if "ml error" in found[cell.name]):
+        frame, row = found[cell.name], dict(cell.settings)
+        for method, title in {"ml": "ML", "adjusted": "adjusted", "gmm": "GMM"}.items():
+            row[title] = f"{np.sqrt(np.mean(_stacked(frame, f'{method} error')[:, 0] ** 2)):.4f}"
+        rows.append(row | {"ML warns": f"{100 * frame['ml warned'].mean():.1f}"})
+    return markdown(pd.DataFrame(rows))
+
+
+def dummies(cells: Sequence[Cell], found: Found) -> str:
+    rows = [
+        cell.settings
+        | {"bias": f"{_stacked(frame := found[cell.name], 'ml error').mean():.3f}"}
+        | {
+            "coverage": _each(frame, "ml spatial"),
+            "warns": f"{100 * frame['ml warned'].mean():.1f}",
+        }
+        for cell in cells
+    ]
+    return markdown(pd.DataFrame(rows))
+
+
+def old_and_new(cells: Sequence[Cell], found: Found) -> str:
     rows = []
     for cell in cells:
         frame = found[cell.name]
-        for name in dict.fromkeys(column.split()[0] for column in frame):
-            row = cell.settings | {"parameter": name}
-            for method in ("ml", "gmm"):
-                errors = frame[f"{name} {method} bias"]
-                row[f"{method.upper()} bias"] = f"{errors.mean():.4f} ({errors.sem():.4f})"
-                row[f"{method.upper()} coverage"] = _share(frame[f"{name} {method} coverage"])
-            rows.append(row)
+        row = cell.settings | {name: _rate(frame[name]) for name in ("default", "old form")}
+        named = _share(frame["named"].dropna().astype(bool)) if "named" in frame else ""
+        rows.append(row | {"right variable": named})
     return markdown(pd.DataFrame(rows))
 
 

@@ -90,7 +90,7 @@ class Equations(ABC):
         """By differences, since the instruments and the projection move with the parameters."""
         values, at = moments.at.values, moments.at
         sizes = np.linalg.norm(at.e) / np.maximum(np.linalg.norm(at.slopes, axis=0), 1e-300)
-        steps = np.where(values > 0, -1e-6, 1e-6) * sizes
+        steps = np.where(values > 0, -1e-5, 1e-5) * sizes
         changes = (self._at(values + step).values - moments.values for step in np.diag(steps))
         return np.column_stack(list(changes)) / steps
 

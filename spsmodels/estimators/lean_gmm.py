@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..exceptions import InputError
-from ..linalg import Polynomial
+from ..linalg import Operator, Polynomial
 from .equations import Equations
 from .instruments import (
     Instruments,
@@ -21,8 +21,8 @@ from .options import Options
 from .problem import Estimate, Problem
 from .profiled import Profiled
 from .projection import Projection
-from .quadratic import Quadratics, hollow, power_orders
-from .recentred import Form, Recentred, cleared_instruments
+from .quadratic import power_orders
+from .recentred import Form, Recentred, cleared_instruments, unit_blocks
 
 
 class LeanGMM(Equations):
@@ -31,10 +31,8 @@ class LeanGMM(Equations):
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
         powers = power_orders(problem)
-        self._overlaps = Quadratics([hollow(*power) for power in powers]).covariance(
-            np.ones(problem.n)
-        )
         self._matrices = [Polynomial.of(w, np.eye(order)[-1]) for w, order in powers]
+        self._overlaps = _overlaps(powers, self._matrices)
         self._outside, self._expected = _first_stage(problem, options.w_lags)
 
     def moments(self, at: Profiled) -> Recentred:
@@ -57,6 +55,22 @@ class LeanGMM(Equations):
         linear = moments.instruments.T @ moments.instruments
         spread = diagonal_blocks(variance * linear, variance**2 * self._overlaps)
         return -moments.jacobian.T @ scaled_inverse(spread, 1e-11)[0]
+
+
+def _overlaps(powers: list[tuple[Operator, int]], matrices: list[Polynomial]) -> Array:
+    """2 tr(A_r A_s), for the matrices' symmetric parts without their diagonals."""
+    if not powers:
+        return np.empty((0, 0))
+    w = powers[0][0]
+    # A key that named another operator would keep it alive.
+    cache = w.cache if all(other is w for other, _ in powers) else {}
+    if (key := ("overlaps", len(powers))) not in cache:
+        forms, total = [Form(matrix, matrix.diagonal) for matrix in matrices], np.zeros(())
+        for block in unit_blocks(w.n):
+            images = np.array([form.apply(block).ravel() for form in forms])
+            total = total + 2 * images @ images.T
+        cache[key] = total
+    return cache[key]
 
 
 def _first_stage(problem: Problem, w_lags: int) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ class Profiled:
         if earlier is None or problem.has_error:
             self.projection = Projection(problem, self.error)
             self._plain = np.column_stack([problem.regressors[:, problem.instrumented], problem.y])
-            self.white = self.error.whiten(self._plain)
+            self.white = self.error.whiten(problem.within(self._plain))
             self.cleared = self.projection.clear(self.white)
         else:
             self.projection, self._plain = earlier.projection, earlier._plain

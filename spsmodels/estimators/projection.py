@@ -30,7 +30,8 @@ class Projection:
         self.n = problem.n
         self.effects = FilteredEffects(problem.effects, error) if problem.effects else None
         exog = problem.exog[:, problem.exogenous] if problem.endogenous else problem.exog
-        self.basis, self._triangle = qr(self.clear_effects(error.whiten(exog)))
+        # Clearing the plain effects first changes no span, and spares iterative solves X's level.
+        self.basis, self._triangle = qr(self.clear_effects(error.whiten(problem.within(exog))))
         self.rank = self.basis.shape[1] + problem.absorbed
 
     def clear_effects(self, block: Array) -> Array:
