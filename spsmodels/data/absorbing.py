@@ -98,15 +98,14 @@ def working_problem(plain: Problem, codes: Sequence[Array], root: Array | None) 
 
 def identification_notes(problem: Problem) -> list[Note]:
     """Within complete groups a lag is the unit's own value times a number: QWQ = diag(c) Q."""
-    if not problem.effects:
+    if not problem.effects or problem.df_resid <= 0:
         return []
     probes = problem.within(np.random.default_rng(0).normal(size=(problem.n, 2)))
-    names: dict[object, list[str]] = {}
-    for (w, _), name in zip(problem.spatial_terms, problem.names[problem.k :], strict=True):
-        names.setdefault(w, []).append(name)
+    terms = list(zip(problem.spatial_terms, problem.names[problem.k :], strict=True))
     notes = []
     for w in dict.fromkeys(w for w, _ in problem.spatial_terms):
-        images, what = problem.within(w @ probes), " and ".join(names[w])
+        what = " and ".join(name for (operator, _), name in terms if operator is w)
+        images = problem.within(w @ probes)
         rounding = 1e-8 * w.norm * np.linalg.norm(probes)
         if np.linalg.norm(images[:, 0] * probes[:, 1] - images[:, 1] * probes[:, 0]) > rounding:
             continue

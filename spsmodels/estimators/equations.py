@@ -92,7 +92,7 @@ class Equations(ABC):
         sizes = np.linalg.norm(at.e) / np.maximum(np.linalg.norm(at.slopes, axis=0), 1e-300)
         steps = np.where(values > 0, -1e-5, 1e-5) * sizes
         changes = (self._at(values + step).values - moments.values for step in np.diag(steps))
-        return np.column_stack(list(changes)) / steps
+        return np.reshape(list(changes), (len(steps), len(moments.values))).T / steps
 
     def fit(self, notes: tuple[Note, ...] = ()) -> tuple[Estimate, Recentred, Array]:
         """The estimate, the moments at it, and their variance."""
@@ -124,10 +124,12 @@ class Equations(ABC):
         return found, moments, variance[k:, k:]
 
     def _require_information(self, variance: Array, at: Profiled) -> None:
-        """A score that is zero in every sample says nothing."""
-        sizes = (at.slopes**2).mean(axis=0) / np.mean(at.e**2)
+        """A score that is all but zero in every sample says nothing."""
+        sizes = (at.slopes**2).sum(axis=0) / np.mean(at.e**2)
+        # Instruments may be ever so weak, which has its own warning. An error parameter has none.
+        sizes[: len(at.delta)] *= 1e-11
         names = np.array(self.problem.names)[profiled_places(self.problem)]
-        if len(lost := names[np.diag(variance) <= 1e-12 * sizes]):
+        if len(lost := names[np.diag(variance) <= 1e-3 * sizes]):
             raise NotApplicableError(
                 f"With these regressors and effects, {' and '.join(lost)} is not identified unless "
                 "all errors have one variance. That happens when everyone in a group is linked and "
