@@ -198,3 +198,53 @@ def kernel_matrix(variables, bandwidths):
 
 def kernel(e, k):
     return e @ k @ e / np.sqrt(2 * e**2 @ k**2 @ e**2)
+
+
+def centring(q, diagonal):
+    """Two refinements of the solution of diag(Q diag(d) Q) = diagonal."""
+    free = np.where(np.diag(q) > 1e-9, np.diag(q), np.inf)
+    d = diagonal / free
+    for _ in range(2):
+        d = d + (diagonal - q**2 @ d) / free
+    return np.diag(d)
+
+
+def stand_in(w, a):
+    a = np.clip(a, *np.array([-0.9, 0.9]) / np.abs(np.linalg.eigvals(w)).max())
+    return sum(a**j * np.linalg.matrix_power(w, j + 1) for j in range(4))
+
+
+def adjusted_moments(spatial, y, x, w, m):
+    """For a Series of spatial parameters: e, the instruments and the matrices B of the scores."""
+    s, f = filters(spatial, w, m)
+    q = np.eye(len(y)) - projector(inv(f) @ x)
+    e = q @ inv(f) @ s @ y
+    instruments, forms = [], []
+    for name, value in spatial.items():
+        k = stand_in(w, value) if name == "rho" else stand_in(m, value * (-1) ** (name == "theta"))
+        d = centring(q, np.diag(q @ k if name == "rho" else q @ k @ q))
+        instruments.append(q @ inv(f) @ w @ inv(s) @ (s @ y - f @ e) * (name == "rho"))
+        forms.append(q @ ((k + k.T) / 2 - d) @ q)
+    return e, np.array(instruments), np.array(forms)
+
+
+def adjusted_scores(spatial, *data):
+    e, instruments, forms = adjusted_moments(spatial, *data)
+    return instruments @ e + forms @ e @ e
+
+
+def within_scores(spatial, y, x, dummies, w, m):
+    """Meng and Yang's equations, with the projection off the filtered dummies."""
+    s, f = filters(spatial, w, m)
+    eye, white = np.eye(len(y)), inv(f)
+    q = eye - projector(white @ dummies)
+    e = (eye - projector(white @ np.hstack([x, dummies]))) @ white @ s @ y
+    variance = e @ e / np.trace(q)
+    scores = []
+    for name, value in spatial.items():
+        if name == "rho":
+            scores.append(e @ white @ w @ y / variance - np.trace(q @ white @ w @ inv(s) @ f))
+        else:
+            k = m @ inv(eye - value * (-1) ** (name == "theta") * m)
+            scores.append(e @ k @ e / variance - np.trace(q @ k))
+    return np.array(scores)

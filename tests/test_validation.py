@@ -13,13 +13,9 @@ def pvalues(cell):
     return pd.DataFrame(engine.run_chunk(cell, 0, cell.replications))
 
 
-@pytest.mark.parametrize(
-    ("model", "w", "errors"), [("SAR", "groups", "skewed"), ("SARMA", "rook", "hetero")]
-)
-def test_the_defaults_hold_their_level(model, w, errors):
-    found = pvalues(
-        Cell(defaults.size, {"model": model, "w": w, "n": 100, "rho": 0.0, "errors": errors}, 60)
-    )
+@pytest.mark.parametrize("design", ["6 × 6 cells", "Georgia"])
+def test_the_defaults_hold_their_level(design):
+    found = pvalues(Cell(defaults.size, {"design": design, "model": "SAR", "method": "ml"}, 60))
     assert ((found <= 0.05).sum() <= stats.binom.isf(0.001, 60, 0.05)).all()
     assert (np.abs(found.mean() - 0.5) < 4 / np.sqrt(12 * 60)).all()
 
@@ -35,6 +31,17 @@ def test_the_defaults_hold_their_level(model, w, errors):
 def test_the_defaults_have_power(alternative, kinds):
     found = pvalues(Cell(defaults.power, {"alternative": alternative}, 10))
     assert ((found[kinds] <= 0.05).sum() >= 6).all()
+
+
+def test_adjusted_intervals_cover_where_mls_do_not():
+    cell = Cell(estimators.coverage, {"design": "6 × 6 cells", "model": "SAR"}, 60)
+    found = pvalues(cell)
+    covered = {
+        method: np.sum(found[f"{method} spatial"].tolist()) for method in ("ml", "adjusted", "gmm")
+    }
+    assert min(covered["adjusted"], covered["gmm"]) >= stats.binom.ppf(0.001, 60, 0.95)
+    assert covered["ml"] < 30 and found["ml warned"].all()
+    assert "| 6 × 6 cells | SAR |" in report.estimators([cell], {cell.name: found})
 
 
 def test_a_printed_cell_is_reproduced():
