@@ -386,3 +386,26 @@ def test_bad_observation_weights(columbus):
     ):
         with pytest.raises(InputError, match=message):
             sps.SAR.from_formula(CRIME, data, w, weights=given)
+
+
+def test_factors_given_as_values_serve_the_units_of_the_fit():
+    w = weights("asymmetric")
+    data = zoned(w)
+    data.loc[[5, 17], "x1"] = np.nan
+    by_name, by_value = (
+        sps.SAR.from_formula("y ~ x1", data, w, absorb=absorb, missing="drop").fit("adjusted")
+        for absorb in ("zone + year", [data["zone"], data["year"]])
+    )
+    by_value = pickle.loads(pickle.dumps(by_value))
+    changed = data.assign(x1=data["x1"] + data["x2"]).sample(frac=1, random_state=0)
+    for new in (changed, changed.dropna(subset="x1")):
+        pd.testing.assert_series_equal(by_value.predict(new[["x1"]]), by_name.predict(new))
+    with pytest.raises(InputError, match=r"columns called '\(zone\)', '\(year\)'"):
+        by_value.predict(data.fillna({"x1": 0}), w=w)
+
+
+def test_a_factor_in_the_index_is_told_how_to_become_a_column():
+    w = weights("asymmetric")
+    data = zoned(w).set_index("zone", append=True)
+    with pytest.raises(InputError, match="level of the index.*get_level_values"):
+        sps.SAR.from_formula("y ~ x1", data, w, absorb="zone")

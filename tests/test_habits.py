@@ -78,3 +78,12 @@ def test_the_optimisers_options(sarma, method, capsys):
     assert stuck.params["theta"] == pytest.approx(-0.2) and not stuck.converged
     with pytest.raises(InputError, match="outside its interval"):
         sarma.fit(method, start_params=[0, 0, 0, 5, 0])
+
+
+def test_one_row_to_predict_may_be_a_series_or_a_dict_of_numbers(columbus):
+    data, w = columbus
+    res = sps.SEM.from_formula(CRIME, data, w).fit(use_t=1)
+    expected = res.params.iloc[:3] @ [1, *data.loc[3, ["INC", "HOVAL"]]]
+    for row in (data.loc[3], data.loc[3, ["INC", "HOVAL"]].to_dict()):
+        assert_allclose(res.predict(row), [expected])
+    assert res.use_t is True

@@ -15,7 +15,7 @@ from ..linalg import Operator, operator_for
 from ..weights import Weights, as_list, describe_scaling, match, take
 from ..weights.ids import locate
 from . import formula
-from .absorbing import Factors, read_factors, read_weights
+from .absorbing import read_factors, read_weights
 from .design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
 from .frame import as_frame
 from .matching import RowMatch, rows_of
@@ -62,7 +62,7 @@ class NewData:
         self._rows = rows_of(self._table, ids, align)
         self._unlabelled = not hasattr(given, "columns")
         self._exog = self._read(REGRESSORS)
-        self._factors = self._read_factors()
+        self._codes = self._read_codes()
 
     def _read(self, part: int) -> Array:
         design = self._data.design
@@ -78,17 +78,24 @@ class NewData:
             raise InputError("The formula no longer gives the columns of the fit. Fit it again.")
         return matrix
 
-    def _read_factors(self) -> Factors:
+    def _read_codes(self) -> list[Array] | None:
+        """Each row's absorbed levels. None if they came as values, which the table lacks."""
         design = self._data.design
+        as_values = design.formulas.absorb if isinstance(design.formulas.absorb, list) else []
+        if not set(as_values) <= set(self._table.columns):
+            return None
         try:
-            return read_factors(design, design.conform(ABSORBED, self._table))
+            factors = read_factors(design, design.conform(ABSORBED, self._table))
         except InputError as error:
             raise InputError(f"{error} Each row needs its absorbed factors.") from None
+        return [factors[name].among(known).codes for name, known in self._data.factors.items()]
 
-    def _codes(self) -> list[Array]:
-        return [
-            self._factors[name].among(known).codes for name, known in self._data.factors.items()
-        ]
+    def _known_codes(self, place: Array) -> list[Array]:
+        """The table's levels, or else the fit's own. ``place`` is -1 for a row not in the fit."""
+        effects = self._data.problem.effects
+        if self._codes is not None or effects is None:
+            return self._codes or []
+        return [np.where(place >= 0, codes[place], -1) for codes in effects.codes]
 
     def _target(
         self, used: Array, on_map: Problem | None, fitted_order: Array | None = None
@@ -97,13 +104,18 @@ class NewData:
         data, index = self._data, self._table.index[used]
         dummies, root = None, None
         if data.problem.effects:
-            for name, codes in zip(data.factors, self._codes(), strict=True):
+            if self._codes is None:
+                raise InputError(
+                    "New units need their absorbed factors. Give them in columns called "
+                    f"{listing(data.factors)}."
+                )
+            for name, codes in zip(data.factors, self._codes, strict=True):
                 if (bad := used & (codes < 0)).any():
                     raise InputError(
                         f"The fit has no effect for {name!r} in the rows "
                         f"{listing(self._table.index[bad])}: the level is new, or missing."
                     )
-            dummies = data.problem.effects.for_rows([codes[used] for codes in self._codes()])
+            dummies = data.problem.effects.for_rows([codes[used] for codes in self._codes])
         if data.problem.root is not None and self._errors:
             if data.design.formulas.weights in self._table.columns:
                 root = read_weights(data.design, data.design.conform(WEIGHTS, self._table), used)
@@ -152,10 +164,12 @@ class NewData:
         matrices = [w.matrix for w in (*problem.w, problem.m)]
         if n == problem.n:
             order = self._order(matching.rows.labels[matching.keep], matrices[0])
+            self._codes = self._known_codes(order)
         elif n == len(matching.keep):
             order = self._order(matching.rows.labels, matching.whole[0])
             complete, fitted = np.isfinite(self._exog).all(axis=1), matching.keep[order]
-            for codes in self._codes():
+            self._codes = self._known_codes(np.where(fitted, matching.keep.cumsum()[order] - 1, -1))
+            for codes in self._codes:
                 complete &= codes >= 0
             if self._outcome or complete.all():
                 used = complete | fitted
@@ -224,6 +238,10 @@ class NewData:
 
 def _as_table(data: ModelData, given: Any) -> pd.DataFrame:
     model = data.design.formulas.model
+    if isinstance(given, pd.Series) and isinstance(model, str):
+        given = pd.DataFrame([given])  # One row, as statsmodels reads it.
+    if isinstance(given, dict) and given and all(np.ndim(value) == 0 for value in given.values()):
+        given = pd.DataFrame([given])
     if isinstance(model, str):
         return as_frame(given)
     if hasattr(given, "columns") or isinstance(given, dict):

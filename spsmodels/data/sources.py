@@ -1,6 +1,6 @@
 """The two ways in, formulas and arrays, reduced to one: a table and its design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +89,10 @@ def from_formula(
         names = formula.names_of(factor)
         # A variable such as I = np.eye(n) must not hide patsy's I().
         namespace |= {name: scope[name] for name in names.called if callable(scope.get(name))}
-        for name in (n for n in names.read if n not in data.columns and n in scope):
+        for name in (n for n in names.read if n not in data.columns):
+            if name not in scope:
+                _refuse_index_level(name, data.index)
+                continue
             # A vector joins the table, so that it loses the same rows.
             (outside if _is_column(scope[name], data.index) else namespace)[name] = scope[name]
     arrays = tuple(name for name, value in outside.items() if isinstance(value, np.ndarray))
@@ -98,19 +101,37 @@ def from_formula(
     return _design(formulas, table, chosen, namespace, arrays), data, chosen
 
 
+def _refuse_index_level(name: str, index: pd.Index) -> None:
+    if name in index.names:
+        raise InputError(
+            f"{name!r} is a level of the index, and formulas read only columns. Add it with "
+            f"data.assign({name}=data.index.get_level_values({name!r}))."
+        )
+
+
 def _given_columns(values: Any, what: str, index: pd.Index) -> dict[str, pd.Series]:
     """Factors or weights that came as values. Their names cannot clash with a column's."""
     if isinstance(values, str):
         raise InputError(f"Without a formula, {what} takes the values themselves, not a name.")
     if sparse.issparse(values) or hasattr(values, "neighbors"):
         raise InputError(f"{what} takes one value for each row. For spatial weights, use w.")
+    if isinstance(values, list | tuple) and values and isinstance(values[0], pd.Series):
+        return _several_columns(values, what, index)
     if isinstance(values, pd.Series | pd.DataFrame):
         _require_index(values, index, what)
     table = _table(values, what, what)
     if len(table) != len(index) or (what == "weights" and table.shape[1] != 1):
         raise InputError(f"{what} has shape {table.shape}, but the data have {len(index)} rows.")
-    names = ["weights"] if what == "weights" else table.columns
+    names = ["weights"] if what == "weights" else list(table.columns)
+    if len(set(names)) < len(names):
+        raise InputError(f"{what} has several columns with one name. Rename them.")
     return {f"({name})": table.iloc[:, j].set_axis(index) for j, name in enumerate(names)}
+
+
+def _several_columns(values: Sequence[Any], what: str, index: pd.Index) -> dict[str, pd.Series]:
+    columns = [column for value in values for column in _given_columns(value, what, index).items()]
+    table = pd.concat([column for _, column in columns], axis=1)
+    return _given_columns(table.set_axis([name[1:-1] for name, _ in columns], axis=1), what, index)
 
 
 def _is_column(value: Any, index: pd.Index) -> bool:
