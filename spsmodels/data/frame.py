@@ -39,6 +39,8 @@ def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         raise InputError(f"The data lack the column {listing(absent)}, which the model uses.")
     if repeated := [name for name in names if frame[name].ndim > 1]:
         raise InputError(f"The data have several columns called {listing(repeated)}. Rename them.")
+    if unreal := [name for name in names if frame[name].dtype.kind == "c"]:
+        raise InputError(f"The column {listing(unreal)} has complex numbers. Take the real part.")
     columns = {
         name: pd.Series(values := _plain(frame[name]), dtype=values.dtype, copy=False)
         for name in names

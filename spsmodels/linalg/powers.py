@@ -23,8 +23,7 @@ def product(left: Sparse, right: Sparse) -> Sparse:
     if widest > MAX_PRODUCT_ENTRIES and _sampled_entries(left, right) > MAX_PRODUCT_ENTRIES:
         raise TooLargeError(
             "This needs the neighbours of neighbours, and W has more than "
-            f"{MAX_PRODUCT_ENTRIES:,} such pairs. Use method='ml', or method='2sls' on a model "
-            "without an error process, or a sparser W."
+            f"{MAX_PRODUCT_ENTRIES:,} such pairs. Use method='adjusted' or 'ml', or a sparser W."
         )
     return _multiply(left, right)
 

@@ -43,7 +43,7 @@ class EstimateResults(LikelihoodModelResults):
         if self._estimate.llf is None:
             # An AttributeError lets statsmodels' tables leave the entry out.
             raise AttributeError(
-                f"A {self.method.upper()} fit has no likelihood, AIC or BIC. Use fit(method='ml')."
+                f"method={self.method!r} has no likelihood, AIC or BIC. Use fit(method='ml')."
             )
         return self._estimate.llf
 

@@ -402,7 +402,7 @@ def announce(
 ) -> SpatialResultsWrapper:
     """The results of a new fit, with its warnings raised."""
     if use_t is not None:
-        check_flag("use_t", use_t)
+        check_flag("use_t", bool(use_t) if isinstance(use_t, int) else use_t)
         found = replace(found, use_t=bool(use_t))
     if disp:
         state = "converged" if found.converged else "did not converge"

@@ -114,10 +114,10 @@ def _confirming_columns(frame: pd.DataFrame | None, w: Weights, assumed: Array) 
     if len(agreeing) == len(columns):
         return bool(columns)
     others = listing((name for name in columns if name not in agreeing), 20)
-    also = f"So does {listing(agreeing, 20)}, in the order of the rows. " if agreeing else ""
+    also = f"In {listing(agreeing, 20)} they follow the order of the rows. " if agreeing else ""
     ordered = {name: columns[name] for name in agreeing} | columns
     raise AlignmentError(
-        f"The column {others} holds the ids of {w.name}, in another order than the rows. {also}"
+        f"The ids of {w.name} are in {others}, in another order than the rows. {also}"
         f"{_name_columns(ordered, w)} A column that only looks like the ids can be dropped."
     )
 
