@@ -6,8 +6,8 @@ TERMS = "CRIM + ZN + INDUS + CHAS + NOX + RM + AGE + DIS + TAX + PTRATIO + LSTAT
 CASES = ["SAR ml dummies", "SDM 2sls plain", "SARMA gmm plain", "SEM ml plain", "SDM ml weak"]
 
 
-def findings(case, gmm, davies, pooled):
-    """The last three arguments are the options that ask for the old forms."""
+def findings(case, gmm, davies, pooled, crowded):
+    """The last four arguments are the options that ask for the old forms."""
     model, method, kind = case.split()
     formula = f"CMEDV ~ {TERMS}" + (" + C(TOWNNO // 6)" if kind == "dummies" else "")
     formula = "CMEDV ~ CHAS" if kind == "weak" else formula
@@ -15,6 +15,7 @@ def findings(case, gmm, davies, pooled):
     res = res.fit(method, **(gmm if method == "gmm" else {}))
     shared = {"reps": 39, "rng": 0}
     own = {"davies": davies, "kernel": pooled | {"bandwidth": "rule"}, "bierens": pooled}
+    own |= {"moran": crowded, "reset": crowded}
     old = res.spec_tests(list(own), options=own, **shared)
     options = {"kernel": {"bandwidth": "rule"}}
     kinds = ["bierens", "davies", "moran", "reset", "kernel", "score"]

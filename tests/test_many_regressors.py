@@ -23,7 +23,8 @@ QUICK_START = "np.log(CMEDV) ~ CRIM + I(NOX**2) + I(RM**2) + np.log(DIS) + PTRAT
 @pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
 @pytest.mark.parametrize("case", old_forms.CASES)
 def test_the_old_and_the_published_forms_keep_their_numbers(case):
-    found = old_forms.findings(case, {"moments": "all"}, {"studentise": False}, {"pooled": False})
+    options = {"moments": "all"}, {"studentise": False}, {"pooled": False}, {"crowded": False}
+    found = old_forms.findings(case, *options)
     assert_allclose(found, json.loads((DATA / "old_forms.json").read_text())[case], 1e-5, 1e-12)
 
 

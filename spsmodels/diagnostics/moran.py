@@ -1,6 +1,7 @@
 """The generalised Moran test of Liu and Prucha (2018), with several W."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,15 +56,17 @@ def run(
     robust: bool = True,
     small_sample: bool = False,
     variables: str | Sequence[str] | None = None,
+    crowded: bool = True,
 ) -> SpecTestResult:
     """Their (19) for the errors, (23) for the outcome, and (14) in small samples."""
     check_choice("target", target, tuple(_NULLS))
     check_flag("robust", robust)
     check_flag("small_sample", small_sample)
+    check_flag("crowded", crowded)
     if variables is not None and target != "outcome":
         raise InputError("variables= selects regressors for target='outcome' only.")
     candidates = list(w or dict.fromkeys((*fit.problem.w, fit.problem.m)))
-    null = null_model(fit, target)
+    null = null_model(fit if crowded else replace(fit, classic=True), target)
     problem = null.problem
     columns = _select(null, variables) if target == "outcome" else []
     quadratics = Quadratics([hollow(operator, 1) for operator in candidates])

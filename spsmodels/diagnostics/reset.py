@@ -1,6 +1,7 @@
 """The test of a linear spatial lag of Gupta, Lee and Rossi (2024)."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import factorial
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.polynomial import hermite_e
 from scipy import stats
 
 from .._charts import Chart, Layer
-from .._messages import check_choice, check_count
+from .._messages import check_choice, check_count, check_flag
 from .._typing import Array, Map
 from ..estimators import Problem
 from ..estimators.instruments import build_instruments
@@ -157,14 +158,16 @@ def run(
     order: int | None = None,
     basis: Callable[[Array], Array] | Sequence[Callable[[Array], Array]] | None = None,
     reference: str = "chi2",
+    crowded: bool = True,
 ) -> SpecTestResult:
     """``order`` is their p; ``reference="normal"`` takes the p-value of their (3.9)."""
     check_choice("reference", reference, ("chi2", "normal"))
+    check_flag("crowded", crowded)
     if basis is not None and order is not None:
         raise InputError("Give order= or basis=, not both: a basis sets its own order.")
     if reference == "normal" and settings.inference == "bootstrap":
         raise InputError("reference='normal' is an asymptotic p-value: leave inference= out.")
-    null = null_model(fit)
+    null = null_model(fit if crowded else replace(fit, classic=True))
     problem = null.problem
     if order is None:
         order = int(problem.n ** (1 / 3) + 1e-9)

@@ -14,5 +14,5 @@ sys.path.insert(0, str(HERE.parent))
 from old_forms import CASES, findings  # noqa: E402
 
 warnings.simplefilter("ignore")
-lines = (f"{json.dumps(case)}: {json.dumps(findings(case, {}, {}, {}))}" for case in CASES)
+lines = (f"{json.dumps(case)}: {json.dumps(findings(case, {}, {}, {}, {}))}" for case in CASES)
 (HERE / "old_forms.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
