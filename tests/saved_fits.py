@@ -1,4 +1,4 @@
-"""The fits stored in data/format_1, and the questions that each must still answer alike."""
+"""The fits stored in data/format_*, and the questions that each must still answer alike."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from libpysal.weights import KNN, Kernel, W
 import spsmodels as sps
 
 CRIME = "CRIME ~ INC + HOVAL"
+FORMAT_2 = ["absorbed_ml", "weighted", "clustered", "two_w_gmm"]
 
 
 def table():
@@ -71,4 +72,21 @@ def answers(res, new):
         "se_mean": res.get_prediction().se_mean,
         "moran": res.spec_test("moran", variant="published").statistic,
         "simulated": res.simulate(1, rng=0),
+    }
+
+
+def fits_of_format_2():
+    data, w = table()
+    iv = {"endogenous": "HOVAL", "instruments": "DISCBD + PLUMB"}
+    two = [w, KNN(data[["X", "Y"]].to_numpy(), k=4)]
+    absorbed = sps.SAR.from_formula(CRIME, data, w, absorb="side + CP", **iv)
+    return {
+        "absorbed_ml": sps.SDM.from_formula(
+            "gap ~ center(INC) + HOVAL", data, w, absorb="side:CP", missing="drop"
+        ).fit(),
+        "weighted": sps.SARMA.from_formula(
+            CRIME, data, w, absorb=data["side"], weights="DISCBD"
+        ).fit("adjusted", use_t=True),
+        "clustered": absorbed.fit("2sls", "cluster", cov_kwds={"groups": data.index % 12}),
+        "two_w_gmm": sps.SAR.from_formula(CRIME, data, two, normalize="row").fit("gmm", "HC1"),
     }

@@ -108,10 +108,15 @@ def test_format_1_still_opens(columbus):
 
 
 @pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
-@pytest.mark.parametrize("name", saved_fits.new_data())
-def test_every_kind_of_fit_in_format_1_opens_whole_and_saves_again(name):
-    expected = json.loads((DATA / "format_1" / "answers.json").read_text())[name]
-    loaded, new = sps.load(DATA / "format_1" / f"{name}.pkl"), saved_fits.new_data()[name]
+@pytest.mark.parametrize(
+    "folder, name",
+    [("format_1", name) for name in saved_fits.new_data()]
+    + [("format_2", name) for name in saved_fits.FORMAT_2],
+)
+def test_every_kind_of_stored_fit_opens_whole_and_saves_again(folder, name):
+    expected = json.loads((DATA / folder / "answers.json").read_text())[name]
+    loaded, tables = sps.load(DATA / folder / f"{name}.pkl"), saved_fits.new_data()
+    new = tables.get(name, tables["gmm"])
     summary = expected.pop("summary")
     for res in (loaded, pickle.loads(pickle.dumps(loaded))):
         found = saved_fits.answers(res, new)
