@@ -18,13 +18,13 @@ print("\n2. Both adjusted tests reject, so start from SDM, which nests SAR and S
 sdm = sps.SDM.from_formula(linear, data, w).fit()
 print(sdm.common_factor_test(), sdm.breusch_pagan_test(), sdm.spec_tests(rng=0), sep="\n\n")
 
-print("\n3. The variance is not constant, so use GMM; and kernel asks for curvature.")
+print("\n3. The variance is not constant, so adjust the scores; and kernel asks for curvature.")
 data["crime"] = np.log(data["CRIM"])
 curved = (
     "np.log(CMEDV) ~ crime + I(crime**2) + NOX + RM + I(RM**2) + np.log(DIS)"
     " + TAX + PTRATIO + np.log(LSTAT)"
 )
-res = sps.SDM.from_formula(curved, data, w).fit("gmm")
+res = sps.SDM.from_formula(curved, data, w).fit("adjusted")
 print(res.summary(), res.spec_tests(rng=0), sep="\n\n")
 
 print("\n4. Report effects by variable, since RM and crime each feed two columns.")

@@ -24,7 +24,7 @@ aic = {"AIC": lambda res: f"{res.aic:.0f}"}
 print(summary_col([ols, *fits], model_names=["OLS", "queen", "nearest"], info_dict=aic))
 
 print("\n3. Let the two compete in one model.")
-both = sps.SAR.from_formula(formula, data, [queen, nearest]).fit("gmm")
+both = sps.SAR.from_formula(formula, data, [queen, nearest]).fit("adjusted")
 print(both.summary(), both.t_test("rho_1 = rho_2"), sep="\n")
 
 print("\n4. Who passes on the most? Counties that are many others' neighbours.")
