@@ -74,7 +74,8 @@ def targets(run: Bench) -> pd.DataFrame:
         ratio = other.seconds / ours.seconds if goal > 0 else ours.seconds / other.seconds
         met = (ratio >= goal if goal > 0 else ratio <= -goal) and not ours.megabytes > megabytes
         unit = "× faster" if goal > 0 else "× the time"
-        target = f"{abs(goal):g}{unit}" + f", under {megabytes / 1024:g} GB" * (megabytes < np.inf)
+        limits = {f"{abs(goal):g}{unit}": abs(goal), f"under {megabytes / 1024:g} GB": megabytes}
+        target = ", ".join(text for text, limit in limits.items() if limit < np.inf)
         cells = job, f"{ours.seconds:.3g}", round(ours.megabytes, 0), peer, f"{other.seconds:.3g}"
         rows.append((*cells, f"{ratio:.3g}{unit}", target, "met" if met else "**missed**"))
 
@@ -95,6 +96,19 @@ def targets(run: Bench) -> pd.DataFrame:
     two = run("ours:2sls", BIG)
     add("2SLS", two, "the faster peer", run.fastest(BIG, "spreg:2sls", "R:stsls"), 2)
     add("GMM", run("ours:gmm", BIG), "our 2SLS", two, -10, 1024)
+    add("adjusted scores", run("ours:adjusted", BIG), "our ML", sar, -5)
+    zones = "delaunay-1000000-0.5"
+    for method in ("sar", "adjusted", "2sls"):
+        title = {"sar": "ML", "2sls": "2SLS"}.get(method, "adjusted scores")
+        absorbed, plain = (run(f"ours:{method}:csr{flag}", zones) for flag in (":absorb", ""))
+        add(
+            f"{title}, 1,000,000, 10,000 absorbed zones",
+            absorbed,
+            "without them",
+            plain,
+            -np.inf,
+            4096,
+        )
     for kind in ("davies", "bierens"):
         ours, literal = (run(f"{who}:{kind}", "elect80") for who in ("ours", "literal"))
         add(f"`{kind}`, elect80", ours, "dense formulas", literal, 100)

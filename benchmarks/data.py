@@ -31,6 +31,11 @@ def _simulated(name: str) -> tuple[np.ndarray, sparse.csr_array]:
     return np.column_stack([y, x]), w
 
 
+def zones(n: int) -> np.ndarray:
+    """Each unit's cell in a 100 x 100 grid, for the points behind the Delaunay weights."""
+    return (100 * np.random.default_rng(0).random((n, 2))).astype(int) @ [100, 1]
+
+
 def _shipped(name: str) -> tuple[np.ndarray, sparse.csr_array]:
     data, w = getattr(sps.datasets, f"load_{name}")()
     turnout = "pc_turnout ~ pc_college + pc_homeownership + pc_income"

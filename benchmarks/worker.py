@@ -21,7 +21,7 @@ from scipy import sparse
 import spsmodels as sps
 
 from . import literal
-from .data import read
+from .data import read, zones
 
 Job = Callable[[], tuple[float, float]]
 
@@ -36,10 +36,13 @@ def _libpysal(w: sparse.csr_array) -> Any:
 
 def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
     formula = "y ~ " + " + ".join(data.columns[1:])
-    method = task if task in ("2sls", "gmm") else "ml"
+    method = task if task in ("2sls", "gmm", "adjusted") else "ml"
+    options = {"absorb": zones(len(data))} if "absorb" in flags else {}
 
     def fit() -> Any:
-        model = (sps.SARMA if task == "sarma" else sps.SAR).from_formula(formula, data, w)
+        model = (sps.SARMA if task == "sarma" else sps.SAR).from_formula(
+            formula, data, w, **options
+        )
         return model.fit(method, logdet="exact" if "exact" in flags else "auto")
 
     fitted = fit() if task in ("all", "bierens", "davies", "moran", "reset", "kernel") else None
@@ -76,7 +79,7 @@ def _spreg(task: str, data: pd.DataFrame, w: Any) -> Job:
 
 
 def main(name: str, folder: str) -> None:
-    """``name`` is who:task, with the flags :exact, :fast and :csr for ours."""
+    """``name`` is who:task, with the flags :exact, :fast, :absorb and :csr for ours."""
     who, task, *flags = name.split(":")
     warnings.simplefilter("ignore")
     if "fast" not in flags:
