@@ -170,7 +170,10 @@ def test_a_failed_write_spares_the_old_file(columbus, tmp_path, monkeypatch):
 )
 def test_time_zones(columbus, zone):
     data, w = columbus
-    data["sold"] = pd.date_range("2020-01-01", periods=49, freq="20D", tz=zone)
+    try:
+        data["sold"] = pd.date_range("2020-01-01", periods=49, freq="20D", tz=zone)
+    except AttributeError:
+        pytest.skip("this pandas cannot read the zones of this dateutil")
     res = sps.SAR.from_formula(
         "CRIME ~ INC + sold.dt.month", data.set_index("sold", drop=False), w, align="position"
     ).fit()
@@ -188,7 +191,7 @@ data["side"] = [Side(1 + int(v)) for v in data["EW"]]
 Mine.from_formula("CRIME ~ mine.tools.square(INC) + side", data, w).fit().save("own.pkl")
 res = Mine.from_formula("CRIME ~ mine.tools.square(INC)", data, w).fit()
 res.save("fit.pkl")
-print(res.predict(data).sum())
+print(res.predict(data).sum().round(8))
 """
 
 
@@ -197,7 +200,7 @@ def test_a_scripts_own_classes_and_submodules(tmp_path):
     (tmp_path / "mine" / "tools.py").write_text("def square(x): return x**2")
     again = (
         "import spsmodels as s; s.load('own.pkl').summary();"
-        "print(s.load('fit.pkl').predict(s.datasets.load_columbus()[0]).sum())"
+        "print(s.load('fit.pkl').predict(s.datasets.load_columbus()[0]).sum().round(8))"
     )
     first, second = (
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)

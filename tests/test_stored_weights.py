@@ -147,11 +147,12 @@ def test_a_kernel_without_its_diagonal(columbus):
         return model.fit("2sls", "hac", w_hac=kernel).bse
 
     graph = Graph.build_kernel(points, bandwidth=8.0, kernel="gaussian")
-    expected = errors(Kernel(points, bandwidth=8.0, function="gaussian"))
+    kernel = Kernel(points, bandwidth=8.0, function="gaussian")
+    if graph.n_edges >= 49 * 48:  # Older libpysal builds another kernel, with no cut-off.
+        graph = kernel.full()[0] * (1 - np.eye(49))
     with pytest.warns(InferenceWarning, match=r"K\(0\) cannot be known.*taken as 0.3989"):
         found = errors(graph)
-    if graph.n_edges < 49 * 48:  # Older versions of libpysal do not cut it off at the bandwidth.
-        assert_allclose(found, expected)
+    assert_allclose(found, errors(kernel))
     parabolic = np.maximum(0.75 * (1 - (distances(data) / 5) ** 2), 0)
     with pytest.warns(InferenceWarning, match="0.75 for parabolic"):
         errors(parabolic - 0.75 * np.eye(49))
