@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from cases import CRIME, SHAPES, synthetic, weakly_identified, weights
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 import spsmodels as sps
 from spsmodels.exceptions import ApproximationWarning, InferenceWarning
@@ -40,6 +41,33 @@ def effect_matrix(params, ws, name):
 def averages(matrix):
     direct, total = np.trace(matrix) / len(matrix), matrix.sum() / len(matrix)
     return np.array([direct, total - direct, total])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_an_adjusted_fits_intervals_are_the_range_over_the_wald_ellipsoid(shape):
+    w, names = weights(shape), ["x1", "W_x1", "rho"]
+    res = sps.SDM.from_formula("y ~ x1 + x2", synthetic(w), w).fit("adjusted")
+    root = np.linalg.cholesky(res.cov_params().loc[names, names]) * stats.norm.isf(0.05)
+    frame = res.impacts().summary_frame(alpha=0.1).xs("x1", level="variable")
+
+    def signed_effect(direction, which, sign):
+        params = res.params[names] + root @ direction / np.linalg.norm(direction)
+        return sign * averages(effect_matrix(params, [w], "x1"))[which]
+
+    for which, (_, row) in enumerate(frame.iterrows()):
+        for sign, end in ((1, "ci_lower"), (-1, "ci_upper")):
+            best = optimize.minimize(signed_effect, -sign * np.ones(3), (which, sign), tol=1e-4)
+            assert_allclose(row[end], sign * best.fun, atol=2e-3 * row["std_err"])
+
+
+def test_an_interval_that_reaches_the_edge_of_rho_is_wide_and_finite():
+    w = weights("asymmetric")
+    res = sps.SAR.from_formula("y ~ x1 + x2", synthetic(w), w).fit(
+        "adjusted", cov_kwds={"scaling_factor": 1000}
+    )
+    assert res.conf_int().loc["rho", 1] > 1
+    total = res.impacts("variable").summary_frame().loc["total", "x1"]
+    assert 10 * total["std_err"] < total["ci_upper"] - total["ci_lower"] < np.inf
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -13,6 +13,9 @@ from ..exceptions import InferenceWarning, NotApplicableError
 from ..linalg import LagFilter
 from .multipliers import Multipliers
 
+# The search over rho: its points, and how near it goes to the ends, where effects are infinite.
+_GRID, _INSIDE = 101, 0.999
+
 
 class Effects:
     """The effect matrix of a change is sum_V S^-1 V diag(amounts @ the coefficients of V)."""
@@ -62,6 +65,28 @@ class Effects:
         gradient = np.concatenate([loadings, *(slope[:, :, None] for slope in slopes)], axis=2)
         cov = self.found.cov[: problem.k_mean, : problem.k_mean]
         return loadings @ beta, np.sqrt(np.maximum(((gradient @ cov) * gradient).sum(axis=2), 0))
+
+    def extremes(self, radius: float) -> tuple[Array, Array]:
+        """The least and greatest effects at parameters within this Wald distance, for one lag.
+
+        At a given rho an effect is linear in beta, so only rho is searched.
+        """
+        k, w, params, cov = self.problem.k, self.problem.w[0], self.found.params, self.found.cov
+        rho, sd = params[k], np.sqrt(cov[k, k])
+        low, high = rho - radius * sd, rho + radius * sd
+        low = max(low, min(rho, _INSIDE * w.end_near(low))) if low < 0 else low
+        high = min(high, max(rho, _INSIDE * w.upper))
+        grid = (low + high) / 2 + (high - low) / 2 * chebyshev.chebpts2(_GRID)
+        drift = cov[:k, k] / sd
+        given_rho = cov[:k, :k] - np.outer(drift, drift)
+        along, ends = self._along(grid[:, None]), []
+        for value in grid:
+            loadings, distance = along(np.array([value])), (value - rho) / sd
+            centre = loadings @ (params[:k] + drift * distance)
+            variance = ((loadings @ given_rho) * loadings).sum(axis=2)
+            reach = np.sqrt(np.maximum((radius**2 - distance**2) * variance, 0))
+            ends += [centre - reach, centre + reach]
+        return np.min(ends, axis=0), np.max(ends, axis=0)
 
     def simulate(self, count: int, rng: np.random.Generator) -> Array:
         """The effects at normal draws of the parameters, leaving out unstable draws."""

@@ -59,6 +59,10 @@ class Impacts:
                 "At this size the traces in the direct effects come from random probes."
             )
         self._draws, self._method = None, "delta method"
+        one_lag = len(data.problem.lags) == 1 and bool(np.all(self._errors >= 0))
+        self._skewed = method == "delta" and found.method == "adjusted" and one_lag
+        if self._skewed:
+            self._notes.append("The intervals follow the effects' skew, so they are not symmetric.")
         if method == "simulation":
             seed = resolve_seed(rng)
             self._draws = self._effects.simulate(nsim, np.random.default_rng(seed))
@@ -106,9 +110,11 @@ class Impacts:
         check_level(alpha)
         values, errors = self._values, self._errors
         z = values / np.where(errors == 0, np.inf, errors)
-        width = stats.t.isf(alpha / 2, self._df) * errors
-        low, high = values - width, values + width
-        if self._draws is not None:
+        radius = stats.t.isf(alpha / 2, self._df)
+        low, high = values - radius * errors, values + radius * errors
+        if self._skewed:
+            low, high = self._effects.extremes(radius)
+        elif self._draws is not None:
             low, high = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=0)
         columns = {
             "estimate": values,

@@ -229,7 +229,8 @@ class SpatialResults(FitResults):
         by : {"column", "variable"}
             "variable" averages each data column's effect through all the terms that it feeds.
         method : {"delta", "simulation"}
-            The source of the standard errors and intervals.
+            The source of the standard errors and intervals. After an adjusted fit with one lag,
+            the intervals of "delta" follow the effects' skew.
         nsim, rng
             For the simulation.
 
