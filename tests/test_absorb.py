@@ -151,11 +151,13 @@ def test_clustered_slx_against_statsmodels(boston, method, names, extra):
 def test_clusters_that_are_few_missing_or_harmful(columbus):
     data, w = columbus
     data["gap"] = data["CP"].mask(data.index == 4)
+    data["untidy"] = np.resize(["east", "west", "west "], 49)
     model = sps.SAR.from_formula(CRIME, data, w)
     with pytest.warns(InferenceWarning, match="only 2 clusters"):
         model.fit("2sls", "cluster", cov_kwds={"groups": "CP"})
     for groups, message in {
         "gap": "missing in the rows 4",
+        "untidy": "differ only by spaces",
         "no": "not a column",
         None: "one or two",
     }.items():

@@ -9,6 +9,7 @@ from .._messages import listing
 from .._typing import Array
 from ..exceptions import AlignmentError, InputError
 from .frame import describe_columns
+from .levels import Levels, check_text
 from .model_data import ModelData
 
 
@@ -62,7 +63,10 @@ def read_clusters(data: ModelData, groups: Any) -> tuple[Array, ...]:
     found = []
     for grouping in groupings:
         values = _named(data, grouping) if isinstance(grouping, str) else grouping
-        codes = pd.factorize(_on_fitted_rows(data, values))[0]
+        name = grouping if isinstance(grouping, str) else "groups"
+        values = _on_fitted_rows(data, values)
+        check_text(name, Levels.of(values, name), as_labels=True)
+        codes = pd.factorize(values)[0]
         if (codes < 0).any():
             raise InputError(
                 f"groups is missing in the rows {listing(data.index[codes < 0])}. Fill it in, or "

@@ -121,7 +121,10 @@ def _given_columns(values: Any, what: str, index: pd.Index) -> dict[str, pd.Seri
         _require_index(values, index, what)
     table = _table(values, what, what)
     if len(table) != len(index) or (what == "weights" and table.shape[1] != 1):
-        raise InputError(f"{what} has shape {table.shape}, but the data have {len(index)} rows.")
+        raise InputError(
+            f"{what} has shape {table.shape}, but the data have {len(index)} rows. Give one value "
+            "for each row, and several factors as the columns of a DataFrame."
+        )
     names = ["weights"] if what == "weights" else list(table.columns)
     if len(set(names)) < len(names):
         raise InputError(f"{what} has several columns with one name. Rename them.")
