@@ -52,6 +52,8 @@ class Fit:
     def dummies(self) -> list[int]:
         """The columns of X that are dummies, if they are so many as to be fixed effects."""
         p = self.problem
+        if p.k < _MANY:
+            return []
         own = (j for j in p.varying if j not in p.lagged and j not in p.endogenous)
         found = [j for j in own if np.isin(np.round(p.exog[:, j] / p.ones, 12), (-1, 0, 1)).all()]
         return found if len(found) >= _MANY else []
