@@ -112,6 +112,8 @@ class Fit:
 
     def strength_with_lag(self, w_lags: int | None = None) -> float:
         """The first-stage F of this model with a spatial lag."""
+        if not self._adds(True, w_lags):
+            return self.first_stage_f
         problem = replace(self.problem, lag=True)
         return instrument_strength(problem, self._instruments_for(problem, w_lags or self.w_lags))
 
@@ -173,7 +175,11 @@ class Fit:
 
     @cached_property
     def _by_2sls(self) -> "Fit":
-        return self if self.method == "2sls" and self.identified else self._two_stage(self.problem)
+        if self.identified and self.method == "2sls":
+            return self
+        if self.identified and not self.dummies:  # The instruments are then those of 2SLS.
+            return self.refit(method="2sls")
+        return self._two_stage(self.problem)
 
     def _two_stage(self, problem: Problem) -> "Fit":
         if not instrument_strength(problem, build_instruments(problem, self.w_lags)):
