@@ -238,10 +238,9 @@ class NewData:
 
 def _as_table(data: ModelData, given: Any) -> pd.DataFrame:
     model = data.design.formulas.model
-    if isinstance(given, pd.Series) and isinstance(model, str):
+    scalars = isinstance(given, dict) and given and all(np.ndim(v) == 0 for v in given.values())
+    if scalars or (isinstance(given, pd.Series) and isinstance(model, str)):
         given = pd.DataFrame([given])  # One row, as statsmodels reads it.
-    if isinstance(given, dict) and given and all(np.ndim(value) == 0 for value in given.values()):
-        given = pd.DataFrame([given])
     if isinstance(model, str):
         return as_frame(given)
     if hasattr(given, "columns") or isinstance(given, dict):

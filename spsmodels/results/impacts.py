@@ -59,8 +59,8 @@ class Impacts:
                 "At this size the traces in the direct effects come from random probes."
             )
         self._draws, self._method = None, "delta method"
-        one_lag = len(data.problem.lags) == 1 and bool(np.all(self._errors >= 0))
-        self._skewed = method == "delta" and found.method == "adjusted" and one_lag
+        one_lag, has_errors = len(data.problem.lags) == 1, not np.isnan(self._errors).any()
+        self._skewed = method == "delta" and found.method == "adjusted" and one_lag and has_errors
         if self._skewed:
             self._notes.append("The intervals follow the effects' skew, so they are not symmetric.")
         if method == "simulation":
