@@ -10,7 +10,7 @@ from .._messages import Note
 from ..diagnostics import Variable
 from ..estimators import Problem
 from ..estimators.least_squares import independent, triangle_of
-from ..linalg import Operator, Rescaled
+from ..linalg import Operator
 from ..weights import as_list
 from . import variables
 from .design import Design
@@ -107,4 +107,4 @@ class ModelData:
     def candidates(self, w: Any) -> list[Operator]:
         found = [self.matching.extra(item, f"w[{r}]") for r, item in enumerate(as_list(w))]
         root = self.problem.root
-        return found if root is None else [Rescaled(operator, root) for operator in found]
+        return found if root is None else [operator.rescaled(root) for operator in found]

@@ -6,7 +6,6 @@ from dataclasses import replace
 from .._messages import Note
 from .._typing import Array
 from ..exceptions import InferenceWarning
-from ..linalg.threads import threads_for
 from .adjusted import AdjustedScores, fit_adjusted
 from .gmm import TwoStep
 from .lean_gmm import LeanGMM, fit_lean_gmm
@@ -20,14 +19,14 @@ METHODS = ("ml", "2sls", "gmm", "adjusted")
 
 
 def estimate(problem: Problem, options: Options) -> Estimate:
-    with threads_for(problem.m.matrix, problem.k):
+    with problem.threads():
         return finished(problem, _estimator(problem, options)(problem, options), options)
 
 
 def parameters(problem: Problem, options: Options) -> Array:
     """The estimates alone, for a refit."""
     estimator = _estimator(problem, options)
-    with threads_for(problem.m.matrix, problem.k):
+    with problem.threads():
         if estimator is fit_adjusted:
             return AdjustedScores(problem, options).parameters()
         if estimator is fit_lean_gmm:

@@ -126,7 +126,7 @@ class FilteredEffects:
         self.effects, self._error = effects, error
         self._sparse = effects.dummies
         if error.ar:
-            self._sparse = self._sparse - error.ar * (error.m.matrix @ self._sparse)
+            self._sparse = self._sparse - error.ar * (error.m @ self._sparse)
         self._dense = None
         if error.ma and effects.exact:
             self._dense = error.undo_ma(self._sparse.toarray())

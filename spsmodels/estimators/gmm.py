@@ -7,7 +7,6 @@ import numpy as np
 from .._messages import Note
 from .._typing import Array
 from ..exceptions import InputError
-from ..linalg.threads import threads_for
 from .instruments import (
     WEAK_F,
     build_instruments,
@@ -30,7 +29,7 @@ class TwoStep:
 
     def __init__(self, problem: Problem, w_lags: int = 2) -> None:
         self.problem, self.w_lags = problem, w_lags
-        with threads_for(problem.m.matrix, problem.k):
+        with problem.threads():
             self.instruments = build_instruments(problem, w_lags, lag_by_error=True)
             self.data = Coordinates.of(problem)
             self.stages = first_stages(problem, self.instruments)
@@ -71,7 +70,7 @@ class TwoStep:
         return self.moments.minimise(weight, starts, 1e-6, maxiter)
 
     def fit(self, options: Options) -> Estimate:
-        with threads_for(self.problem.m.matrix, self.problem.k):
+        with self.problem.threads():
             return self._fit(options)
 
     def _fit(self, options: Options) -> Estimate:

@@ -42,12 +42,10 @@ def score_matrices(problem: Problem, params: Array, tol: float) -> list[ScoreMat
 
     def of_lag(w: Operator) -> ScoreMatrix:
         if w is problem.m and len(problem.lags) == 1:  # Then F cancels.
-            return ScoreMatrix(
-                lambda b: w @ lag.solve(b), lambda b: lag.solve(w.matrix.T @ b, True)
-            )
+            return ScoreMatrix(lambda b: w @ lag.solve(b), lambda b: lag.solve(w.T @ b, True))
         return ScoreMatrix(
             lambda b: error.whiten(w @ lag.solve(error.colour(b))),
-            lambda b: error.colour(lag.solve(w.matrix.T @ error.whiten(b, True), True), True),
+            lambda b: error.colour(lag.solve(w.T @ error.whiten(b, True), True), True),
         )
 
     def of_error(undo: Callable[..., Array]) -> ScoreMatrix:

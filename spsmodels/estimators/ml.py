@@ -4,23 +4,20 @@ import numpy as np
 
 from .._messages import Note
 from .._typing import Array
-from ..exceptions import ApproximationWarning, IdentificationWarning
-from ..linalg import FactorFree, backend_for
-from ..linalg.factor_free import MAX_PROBES, SeriesError
+from ..exceptions import IdentificationWarning
+from ..linalg.factor_free import SeriesError
 from .information import expected_information, robust_score_variance
 from .innovations import Innovations
-from .least_squares import Coordinates, covariance_from, scaled_inverse
+from .least_squares import Coordinates, covariance_from
 from .likelihood import Backends, backends_for, likelihood_point
 from .ml_bias import bias_notes
 from .newton import Limit, Optimum, Point, maximise, ranked
 from .options import MAX_ITERATIONS, Options
 from .problem import Estimate, Problem
+from .refining import backend_name, is_rough, lag_traces, refined, with_backends
 from .review import interval, review
 from .starts import starting_values
 from .within import Within
-
-# Standard deviation of the factor-free error in any estimate, in its standard errors.
-_PROBE_ERROR = 0.01
 
 
 class Profile:
@@ -47,7 +44,7 @@ class Profile:
         return Point(value, score[k:], hessian[k:, k:] - through_beta)
 
     def climb(self, backends: Backends, start: Array) -> Optimum:
-        tol, slack = (1e-5, 0.05) if _is_rough(backends) else (1e-10, 1e-7)
+        tol, slack = (1e-5, 0.05) if is_rough(backends) else (1e-10, 1e-7)
         return maximise(
             lambda p: self.point(backends, p), start, self.limits, tol, slack, self._maxiter
         )
@@ -71,10 +68,6 @@ class Profile:
         return ranked([self.climb(backends, start) for start in starts])
 
 
-def _is_rough(backends: Backends) -> bool:
-    return any(isinstance(backend, FactorFree) for backend in backends.values())
-
-
 def _rivals(best: Optimum, others: list[Optimum], margin: float) -> list[Optimum]:
     """Distinct interior modes within ``margin`` of the best."""
     return [
@@ -85,24 +78,6 @@ def _rivals(best: Optimum, others: list[Optimum], margin: float) -> list[Optimum
         and other.value > best.value - margin
         and np.abs(other.params - best.params).max() > 0.02 * np.abs(best.params).max()
     ]
-
-
-def _probe_excess(profile: Profile, backends: Backends, best: Optimum) -> float:
-    """The variance that the probes add to the estimates, over the variance allowed."""
-    rough = [backend for backend in backends.values() if isinstance(backend, FactorFree)]
-    if not rough:
-        return 0.0
-    terms = list(zip(profile.problem.spatial_terms, best.params, strict=True))
-    cov = scaled_inverse(-best.hessian)[0]
-    variance = 0.0
-    for backend in rough:
-        scores = np.zeros((len(terms), backend.probes))
-        for j, ((operator, sign), p) in enumerate(terms):
-            if operator is backend.operator:
-                scores[j] = backend.by_probe(sign * p)[1]
-        # This bounds the shift of every parameter, beta included, in its standard errors.
-        variance += np.trace(cov @ np.atleast_2d(np.cov(scores))) / backend.probes
-    return variance / _PROBE_ERROR**2
 
 
 def _rival_notes(problem: Problem, best: Optimum, others: list[Optimum]) -> list[Note]:
@@ -117,61 +92,27 @@ def _rival_notes(problem: Problem, best: Optimum, others: list[Optimum]) -> list
     ]
 
 
-def _refined(
-    profile: Profile, backends: Backends, best: Optimum, logdet: str
-) -> tuple[Optimum, Backends, list[Note]]:
-    """Add probes, or turn to factors, until the log-determinant's noise is negligible."""
-    while (excess := _probe_excess(profile, backends, best)) > 1:
-        rough = {op: b for op, b in backends.items() if isinstance(b, FactorFree)}
-        probes = max(backend.probes for backend in rough.values())
-        if logdet == "auto" and probes * excess > 400 and all(op.local for op in rough):
-            backends = backends | {op: backend_for(op, "exact") for op in rough}
-        elif probes < MAX_PROBES:
-            for backend in rough.values():
-                backend.refine(excess)
-        else:
-            text = (
-                f"The factor-free log-determinant adds noise of {_PROBE_ERROR * excess**0.5:.2f} "
-                "standard errors to the estimates. Use logdet='exact'."
-            )
-            return best, backends, [Note(ApproximationWarning, text)]
-        best = profile.climb(backends, best.params)
-    return best, backends, []
-
-
 def fit_ml(problem: Problem, options: Options) -> Estimate:
-    profile, logdet = Profile(problem, options.maxiter), options.logdet
-    try:
-        return _fit(profile, backends_for(problem, logdet), options)
-    except SeriesError as error:
-        if logdet == "approx":
-            raise SeriesError(
-                f"{error} A spatial parameter is near the end of its interval: use logdet='exact'."
-            ) from None
-        return _fit(profile, backends_for(problem, "exact"), options)
+    profile = Profile(problem, options.maxiter)
+    return with_backends(problem, options.logdet, lambda b: _fit(profile, b, options))
 
 
 def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
-    problem, logdet = profile.problem, options.logdet
+    problem = profile.problem
     best, *others = profile.modes(backends, options.start)
     notes = [] if problem.effects else _rival_notes(problem, best, others)
-    best, backends, noise = _refined(profile, backends, best, logdet)
+    best, backends, noise = refined(problem, profile.climb, backends, best, options.logdet)
     notes += noise
     if problem.effects:
         # The modes above, of data cleared of the effects, are biased. They serve as starts.
         starts = [(0.9 if mode.on_boundary else 1) * mode.params for mode in (best, *others)]
         within = Within(problem, backends)
-        best, at = within.solve(starts, profile.limits, _is_rough(backends), options.maxiter)
+        best, at = within.solve(starts, profile.limits, is_rough(backends), options.maxiter)
         params, cov, llf, e = at.params, within.covariance(at, options.robust), best.value, at.e
     else:
         params, cov, llf, e = _at_optimum(profile, backends, best, options.robust)
     if best.converged and not best.on_boundary:
         notes += bias_notes(problem, params, cov, best.hessian, e)
-    traces = None
-    if problem.lag:
-        _, slope, bend = backends[problem.w[0]].derivatives(best.params[0])
-        traces = -float(slope), -float(bend)
-    names = {backend.name for backend in backends.values()}
     return Estimate(
         method="ml",
         cov_type=options.cov_type,
@@ -181,8 +122,8 @@ def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
         notes=(*review(problem, params, cov, best.converged, profile.limits), *notes),
         converged=best.converged,
         llf=llf + problem.log_weight,
-        backend=FactorFree.name if FactorFree.name in names else max(names, default=None),
-        lag_traces=traces,
+        backend=backend_name(backends),
+        lag_traces=lag_traces(problem, backends, params),
     )
 
 

@@ -1,5 +1,6 @@
 """What every estimator takes, and what it returns."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from .._caching import cached_property
 from .._messages import Note
 from .._typing import Array
-from ..linalg import ErrorFilter, LagFilter, Operator, Rescaled
+from ..linalg import ErrorFilter, LagFilter, Operator
+from ..linalg.threads import threads_for
 from .effects import Effects, FilteredEffects
 from .options import Options
 
@@ -61,7 +63,7 @@ class Problem:
 
     def weighted(self, root: Array) -> "Problem":
         """With each row times ``root``, so that variances of 1 / root^2 become equal."""
-        scaled = {w: Rescaled(w, root) for w in dict.fromkeys((*self.w, self.m))}
+        scaled = {w: w.rescaled(root) for w in dict.fromkeys((*self.w, self.m))}
         return replace(
             self,
             y=root * self.y,
@@ -71,6 +73,9 @@ class Problem:
             instruments={name: root * values for name, values in self.instruments.items()},
             root=root,
         )
+
+    def threads(self) -> AbstractContextManager[None]:
+        return threads_for(self.m.links / self.n, self.k)
 
     def varies(self, column: Array) -> bool:
         if self.root is None:

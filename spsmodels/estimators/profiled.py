@@ -88,7 +88,7 @@ class Profiled:
         found = []
         for j, (w, sign) in enumerate(problem.spatial_terms):
             if len(problem.lags) > 1 and j < len(problem.lags):
-                found.append(Polynomial.among(w, self.lag.spillover))
+                found.append(Polynomial.among(w, self.lag.combined))
             else:
                 found.append(Polynomial.resolvent(w, sign * spatial[j], degree))
         return found

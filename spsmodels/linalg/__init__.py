@@ -5,11 +5,12 @@ from .choose import LOGDET_MODES, backend_for
 from .conditional import Conditional
 from .factor_free import FactorFree
 from .filters import ErrorFilter, LagFilter
-from .operator import Operator, Rescaled, operator_for
+from .operator import Operator, operator_for
 from .polynomials import Polynomial
 from .powers import power_traces, product
 from .probes import Probes
 from .resolvent import ResolventGrid
+from .stacked import Period, Stacked, stacked_for
 
 __all__ = [
     "LOGDET_MODES",
@@ -19,12 +20,14 @@ __all__ = [
     "FactorFree",
     "LagFilter",
     "Operator",
+    "Period",
     "Polynomial",
     "Probes",
-    "Rescaled",
     "ResolventGrid",
+    "Stacked",
     "backend_for",
     "operator_for",
     "power_traces",
     "product",
+    "stacked_for",
 ]

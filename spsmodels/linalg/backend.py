@@ -43,6 +43,11 @@ class Backend(ABC):
         """A cheaper back end on which to locate the optimum first."""
         return self
 
+    @property
+    def pieces(self) -> list[tuple["Backend", int]]:
+        """The back end of each of `Operator.pieces`, with how often it counts."""
+        return [(self, 1)]
+
     def traces(self, points: Array) -> tuple[Array, Array]:
         """tr G_a, and the matrix tr(G_a G_b) + tr(G_a' G_b)."""
         # The outermost point comes first, so that a series is expanded only once.

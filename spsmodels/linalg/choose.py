@@ -7,12 +7,16 @@ from .factor_free import FactorFree
 from .factorised import Factorised
 from .limits import MAX_WIDTH
 from .operator import Operator
+from .stacked import Stacked
+from .summed import Summed
 
 LOGDET_MODES = ("auto", "exact", "approx")
 
 
 def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Backend:
     """The back end for ``logdet=mode``. ``probes`` matters only if it is factor-free."""
+    if isinstance(operator, Stacked):
+        return Summed(operator, [(backend_for(w, mode, probes), n) for w, n in operator.pieces])
     if mode == "approx":
         return FactorFree(operator, probes)
     if operator.dense:

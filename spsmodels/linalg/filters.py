@@ -24,16 +24,18 @@ class LagFilter:
         self.lags, self.rho, self._tol, self._many = lags, rho, tol, many
 
     @cached_property
-    def spillover(self) -> Sparse:
+    def combined(self) -> Operator:
         """I - S."""
-        parts = [a * w.matrix for a, w in zip(self.rho, self.lags, strict=True)]
-        return sum(parts[1:], parts[0])
+        return self.lags[0].combined(self.lags[1:], self.rho)
 
-    @cached_property
+    @property
+    def spillover(self) -> Sparse:
+        """The entries of I - S."""
+        return self.combined.matrix
+
+    @property
     def _as_one(self) -> tuple[Operator, float]:
-        if len(self.lags) == 1:
-            return self.lags[0], float(self.rho[0])
-        return Operator(self.spillover, reused=False), 1.0
+        return (self.lags[0], float(self.rho[0])) if len(self.lags) == 1 else (self.combined, 1.0)
 
     @property
     def stable(self) -> bool:
@@ -69,7 +71,7 @@ class ErrorFilter:
         return values + a * self.lag(values, transpose) if a else values
 
     def lag(self, values: Array, transpose: bool = False) -> Array:
-        return (self.m.matrix.T if transpose else self.m.matrix) @ values
+        return (self.m.T if transpose else self.m) @ values
 
     def undo_ar(self, values: Array, transpose: bool = False) -> Array:
         """(I - lambda M)^-1 values."""

@@ -1,7 +1,8 @@
 """One weights matrix, with all that is worth computing only once about it."""
 
+from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -31,6 +32,12 @@ from .structure import Structure, analyse
 EXACT = 1e-14
 
 _LIVE: WeakValueDictionary[tuple[Any, ...], "Operator"] = WeakValueDictionary()
+
+
+class Multiplier(Protocol):
+    """A matrix that is known only through its products."""
+
+    def __matmul__(self, block: Array) -> Array: ...
 
 
 def operator_for(matrix: Sparse) -> "Operator":
@@ -70,6 +77,31 @@ class Operator:
 
     def __matmul__(self, block: Array) -> Array:
         return self.matrix @ block
+
+    @property
+    def T(self) -> Multiplier:
+        return self.matrix.T
+
+    @property
+    def links(self) -> int:
+        return int(self.matrix.nnz)
+
+    @property
+    def pieces(self) -> list[tuple["Operator", int]]:
+        """The distinct matrices along the diagonal, with how often each stands there."""
+        return [(self, 1)]
+
+    def per_row(self, function: Callable[..., Array], *others: "Operator") -> Array:
+        """A function of matching pieces, whose last axis runs over their rows."""
+        return function(self, *others)
+
+    def rescaled(self, root: Array) -> "Operator":
+        return Rescaled(self, root)
+
+    def combined(self, others: Sequence["Operator"], weights: Array) -> "Operator":
+        """The weighted sum of this matrix and the others, for use at one value."""
+        parts = [a * w.matrix for a, w in zip(weights, (self, *others), strict=True)]
+        return Operator(sum(parts[1:], parts[0]), reused=False)
 
     @cached_property
     def structure(self) -> Structure:

@@ -15,15 +15,20 @@ _REACH = 0.9
 
 def highest_degree(w: Operator) -> int:
     """4 where the rows of W^2 are cheap to form, and else 2."""
-    return 4 if w.dense or product_work(w.matrix, w.matrix) <= 100 * w.matrix.nnz else 2
+    cheap = (p.dense or product_work(p.matrix, p.matrix) <= 100 * p.links for p, _ in w.pieces)
+    return 4 if all(cheap) else 2
 
 
 def _diagonals(w: Operator, degree: int) -> Array:
     """diag(W^j) for j = 1 to ``degree``. A symmetric form has the same ones."""
-    if (key := ("diagonals", degree)) not in w.cache:
-        structure, found = w.structure, np.empty((degree, w.n))
+
+    def of_piece(piece: Operator) -> Array:
+        structure, found = piece.structure, np.empty((degree, piece.n))
         found[:, structure.order] = power_diagonals(structure.matrix, degree, structure.symmetric)
-        w.cache[key] = found
+        return found
+
+    if (key := ("diagonals", degree)) not in w.cache:
+        w.cache[key] = w.per_row(of_piece)
     return w.cache[key]
 
 
@@ -31,8 +36,8 @@ def _diagonals(w: Operator, degree: int) -> Array:
 class Polynomial:
     """K = W (c_0 I + c_1 A + c_2 A^2 + ...), where A is ``step``."""
 
-    first: Sparse
-    step: Sparse
+    first: Operator | Sparse
+    step: Operator | Sparse
     coefficients: Array
     diagonal: Array
 
@@ -41,7 +46,7 @@ class Polynomial:
         """c_0 W + c_1 W^2 + ..., up to W^4."""
         weights = np.asarray(coefficients, dtype=float)
         diagonals = _diagonals(w, 2 if len(weights) <= 2 else 4)[: len(weights)]
-        return cls(w.matrix, w.matrix, weights, weights @ diagonals)
+        return cls(w, w, weights, weights @ diagonals)
 
     @classmethod
     def hollow(cls, matrix: Sparse) -> "Polynomial":
@@ -55,9 +60,10 @@ class Polynomial:
         return cls.of(w, a ** np.arange(degree or highest_degree(w)))
 
     @classmethod
-    def among(cls, w: Operator, spillover: Sparse) -> "Polynomial":
+    def among(cls, w: Operator, spillover: Operator) -> "Polynomial":
         """W + WA, the start of W(I - A)^-1, for an A made of several matrices."""
-        return cls(w.matrix, spillover, np.ones(2), (w.matrix * spillover.T).sum(axis=1))
+        diagonal = w.per_row(lambda a, b: (a.matrix * b.matrix.T).sum(axis=1), spillover)
+        return cls(w, spillover, np.ones(2), diagonal)
 
     def apply(self, block: Array, transpose: bool = False) -> Array:
         step = self.step.T if transpose else self.step

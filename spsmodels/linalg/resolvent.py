@@ -10,6 +10,7 @@ from .filters import LagFilter
 from .operator import Operator
 from .probes import Probes
 from .series import column_dots
+from .stacked import Stacked
 
 REACH = 0.99
 
@@ -23,12 +24,12 @@ class ResolventGrid:
     def __init__(self, m: Operator) -> None:
         self.m = m
         # Complex eigenvalues bring the poles nearer, so they take more nodes.
-        self._count = 36 if m.structure.symmetric else 48
+        self._count = 36 if all(w.structure.symmetric for w, _ in m.pieces) else 48
         if "resolvent" not in m.cache:
             backend = backend_for(m, probes=256)
             m.cache["resolvent"] = backend.name, *backend.traces(self._nodes(self._count))
         self.backend, self._first, self._gram = m.cache["resolvent"]
-        self._solvers: dict[float, Solver] = {}
+        self._solvers: dict[tuple[Operator, float], Solver] = {}
 
     def _nodes(self, count: int) -> Array:
         return np.tanh(np.arctanh(REACH) * chebyshev.chebpts1(count)) / self.m.radius
@@ -46,16 +47,25 @@ class ResolventGrid:
 
     def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
         """left_j' G_c right_j for each c (rows) and column j."""
-        m = self.m
+        if not isinstance(self.m, Stacked):
+            return self._forms(self.m, points, left, right, tol)
+        total = np.zeros((len(points), left.shape[1]))
+        for w, rows in self.m.groups.items():
+            sides = left[rows].reshape(w.n, -1), right[rows].reshape(w.n, -1)
+            by_period = self._forms(w, points, *sides, tol)
+            total += by_period.reshape(len(points), rows.shape[1], -1).sum(axis=1)
+        return total
+
+    def _forms(self, m: Operator, points: Array, left: Array, right: Array, tol: float) -> Array:
         if m.structure.symmetric or not m.factorises:
             return m.forms(points, left, right, tol)
         # Plain powers would need hundreds of terms, so factorise at the nodes instead.
         count, pulled = 18 if tol > 1e-3 else self._count, m.matrix.T @ left
         found = []
         for node in self._nodes(count):
-            solver = self._solvers.get(node) or lu_solver(identity_minus(m.matrix, node))
+            solver = self._solvers.get((m, node)) or lu_solver(identity_minus(m.matrix, node))
             if count < self._count:  # The draws come back for these.
-                self._solvers[node] = solver
+                self._solvers[m, node] = solver
             found.append(column_dots(pulled, solver(right, False)))
         return self._weights(points, count) @ np.array(found)
 
@@ -81,7 +91,7 @@ class ResolventGrid:
         )
         for block in Probes([w.matrix for w in (self.m, *lag.lags)], 512, limit=1_000_000):
             solved = lag.solve(block)
-            images = np.stack([w @ solved + lag.solve(w.matrix.T @ block, True) for w in lag.lags])
+            images = np.stack([w @ solved + lag.solve(w.T @ block, True) for w in lag.lags])
             first += np.einsum("pij,ij->p", images, block) / 2
             gram += np.einsum("pij,qij->pq", images, images) / 2
             for r, image in enumerate(images):

@@ -7,8 +7,6 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from .._typing import Sparse
-
 _controller = cache(ThreadpoolController)
 _limiting = threading.Lock()
 
@@ -30,8 +28,6 @@ def one_blas_thread() -> Iterator[None]:
         _limiting.release()
 
 
-def threads_for(matrix: Sparse, columns: int) -> AbstractContextManager[None]:
+def threads_for(neighbours: float, columns: int) -> AbstractContextManager[None]:
     """One thread for a fit, unless W or X is wide enough for dense products to dominate."""
-    return (
-        nullcontext() if columns > 50 or matrix.nnz > 200 * matrix.shape[0] else one_blas_thread()
-    )
+    return nullcontext() if columns > 50 or neighbours > 200 else one_blas_thread()

@@ -16,6 +16,7 @@ from ..estimators import Estimate
 from ..exceptions import ApproximationWarning, InferenceWarning, NotApplicableError
 from ..linalg import LagFilter, power_traces
 from .effects import Effects
+from .multipliers import PROBES
 from .tables import TableSummary, estimate_header, estimate_row
 
 _EFFECTS = ["direct", "indirect", "total"]
@@ -205,13 +206,13 @@ class Impacts:
         """
         effects, problem = self._effects, self._effects.problem
         m = effects.multipliers
-        if problem.lag and not m.probes.exact:
+        diagonals, sums = m.diagonals(m.rho), m.column_sums(m.rho)
+        if m.probed:
             warn(
                 ApproximationWarning,
                 f"Past 10,000 connected units, each unit's feedback is estimated from "
-                f"{m.probes.count} random probes. The averages are hardly affected.",
+                f"{PROBES} random probes. The averages are hardly affected.",
             )
-        diagonals, sums = m.diagonals(m.rho), m.column_sums(m.rho)
         lag, columns = LagFilter(problem.lags, m.rho), {}
         for name, change in zip(self._names, effects.changes, strict=True):
             pushes = effects.pushes(change)

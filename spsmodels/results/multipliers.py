@@ -1,49 +1,56 @@
 """How a change in a regressor travels: the matrices S^-1 V, for V = I, W_1, ..., W_q."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._caching import cached_property
 from .._typing import Array
 from ..estimators import Estimate, Problem
-from ..linalg import Backend, FactorFree, LagFilter, Probes, backend_for, product
+from ..linalg import Backend, FactorFree, LagFilter, Operator, Probes, backend_for, product
 
 # Diagonals are exact up to n = 10,000 connected units.
 _EXACT_ENTRIES = 100_000_000
-_PROBES = 256
+PROBES = 256
 
 
 class Multipliers:
-    """Each method returns one row for each V. ``estimated`` says whether probes were used."""
+    """Each method returns one row for each V.
+
+    ``estimated`` says whether probes were used at all, and ``probed`` whether for the diagonals.
+    """
 
     def __init__(self, problem: Problem, found: Estimate) -> None:
         self._problem, self._logdet = problem, found.logdet
         self.rho = found.params[problem.k : problem.k_mean]
         self._traces = found.lag_traces
         self.estimated = problem.lag and found.backend == FactorFree.name
+        self.probed = False
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_backend"}
 
-    @cached_property
-    def probes(self) -> Probes:
-        return Probes([w.matrix for w in self._problem.w], _PROBES, _EXACT_ENTRIES)
-
     def diagonals(self, rho: Array) -> Array:
         """diag(S^-1 V)."""
         problem = self._problem
-        rows = np.zeros((len(problem.w), problem.n))
         if not problem.lag:
-            return np.vstack([np.ones(problem.n), rows])
-        self.estimated = not self.probes.exact
-        lag = LagFilter(problem.lags, rho, 1e-14 if self.probes.exact else 1e-9, many=True)
-        a = lag.spillover
+            return np.vstack([np.ones(problem.n), np.zeros((len(problem.w), problem.n))])
+        rows = problem.w[0].per_row(lambda *w: self._feedback(w, rho), *problem.w[1:])
+        return np.vstack([1 + rho @ rows, rows])
+
+    def _feedback(self, lags: Sequence[Operator], rho: Array) -> Array:
+        """diag(S^-1 W_r), for a cross-section or for one period."""
+        probes = Probes([w.matrix for w in lags], PROBES, _EXACT_ENTRIES)
+        self.estimated = self.probed = self.probed or not probes.exact
+        lag = LagFilter(lags, rho, 1e-14 if probes.exact else 1e-9, many=True)
+        a, rows = lag.spillover, np.zeros((len(lags), lags[0].n))
         # S^-1 W = W + AW + A^2 W + A^3 S^-1 W, and only the last term needs probing.
         near = a + product(a, a)
-        for r, w in enumerate(problem.w):
+        for r, w in enumerate(lags):
             rows[r] = (near * w.matrix.T).sum(axis=1)
-            for block in self.probes:
+            for block in probes:
                 rows[r] += np.einsum("ij,ij->i", a @ (a @ (a @ lag.solve(w @ block))), block)
-        return np.vstack([1 + rho @ rows, rows])
+        return rows
 
     def mean_diagonals(self, rho: Array, near: bool) -> Array:
         """tr(S^-1 V) / n. ``near`` says that rho is within a derivative's step of the estimate."""
@@ -60,13 +67,13 @@ class Multipliers:
     @cached_property
     def _backend(self) -> Backend:
         backend = backend_for(self._problem.w[0], self._logdet, probes=64)
-        self.estimated = isinstance(backend, FactorFree)
+        self.estimated = backend.name == FactorFree.name
         return backend
 
     def column_sums(self, rho: Array) -> Array:
         """1'S^-1 V: what a change at each unit adds to all outcomes."""
         reach = LagFilter(self._problem.lags, rho).solve(np.ones(self._problem.n), True)
-        return np.array([reach, *(reach @ w.matrix for w in self._problem.w)])
+        return np.array([reach, *(w.T @ reach for w in self._problem.w)])
 
     def mean_sums(self, rho: Array) -> Array:
         """1'S^-1 V 1 / n, in closed form when each W has one row sum."""

@@ -1,0 +1,173 @@
+"""A panel's weights: one W for each period, applied period by period.
+
+Periods with an equal W share one `Operator`, so it is analysed once, and they go through it as the
+columns of one block.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+from scipy import sparse
+
+from .._caching import cached_property
+from .._typing import Array, Sparse
+from .factorisations import Solver
+from .operator import EXACT, Multiplier, Operator
+
+_LIVE: WeakValueDictionary[tuple[Any, ...], "Stacked"] = WeakValueDictionary()
+
+
+class Period(NamedTuple):
+    """A period's W, and the panel's row for each of its units."""
+
+    w: Operator
+    rows: Array
+
+
+def stacked_for(periods: Sequence[Period]) -> "Stacked":
+    """As `operator_for`: living models with equal weights on equal rows share one."""
+    key = tuple((w, rows.tobytes()) for w, rows in periods)
+    return _LIVE.setdefault(key, Stacked(periods))
+
+
+class Stacked(Operator):
+    """diag(W_t), for rows in any order. The operators of one panel have the same ``rows``."""
+
+    def __init__(self, periods: Sequence[Period], plain: "Stacked | None" = None) -> None:
+        self.periods, self._plain, self.cache = list(periods), plain, {}
+        self.n = sum(len(period.rows) for period in periods)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._plain is None:
+            return stacked_for, (self.periods,)
+        return Stacked, (self.periods, self._plain)
+
+    @property
+    def plain(self) -> Operator:
+        return self._plain or self
+
+    @cached_property
+    def groups(self) -> dict[Operator, Array]:
+        """For each distinct W that has links, its rows: units down, and periods across."""
+        found: dict[Operator, list[Array]] = {}
+        for w, rows in self.periods:
+            if w.links:
+                found.setdefault(w, []).append(rows)
+        return {w: np.column_stack(rows) for w, rows in found.items()}
+
+    @property
+    def pieces(self) -> list[tuple[Operator, int]]:
+        return [(w, rows.shape[1]) for w, rows in self.groups.items()]
+
+    @cached_property
+    def matrix(self) -> Sparse:  # type: ignore[override]
+        """Every period's links in one sparse matrix, for the few jobs that need its entries."""
+        rows = np.concatenate([period.rows for period in self.periods])
+        links = sparse.block_diag([period.w.matrix for period in self.periods], format="coo")
+        return sparse.csr_array((links.data, (rows[links.row], rows[links.col])), (self.n, self.n))
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array | None]:
+        """The rows of the periods without links; and what undoes the grouping, if it moves any."""
+        idle = [np.empty(0, int), *(rows for w, rows in self.periods if not w.links)]
+        order = np.concatenate([*(rows.ravel() for rows in self.groups.values()), *idle])
+        back = np.empty_like(order)
+        back[order] = np.arange(self.n)
+        return np.concatenate(idle), None if (np.diff(order) == 1).all() else back
+
+    def _each(self, function: Callable[[Operator, Array], Array], block: Array, idle: int) -> Array:
+        """``function`` of each W and its rows of the block. The other rows are times ``idle``."""
+        if not block.size:
+            return block
+        (left_out, back), parts = self._places, []
+        whole = back is None and len(self.groups) == 1 and not len(left_out)
+        for w, rows in self.groups.items():
+            own = block if whole else np.take(block, rows, axis=0)
+            parts.append(function(w, own.reshape(w.n, -1)).reshape(-1, *block.shape[1:]))
+        if len(left_out):
+            parts.append(idle * block[left_out])
+        grouped = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return grouped if back is None else np.take(grouped, back, axis=0)
+
+    def __matmul__(self, block: Array) -> Array:
+        if sparse.issparse(block):
+            rows = np.concatenate([period.rows for period in self.periods])
+            parts = [period.w @ block[period.rows] for period in self.periods]
+            return sparse.csr_array(sparse.vstack(parts, format="csr"))[np.argsort(rows)]
+        return self._each(lambda w, part: w @ part, block, 0)
+
+    @property
+    def T(self) -> Multiplier:
+        return _Transposed(self)
+
+    def solver(self, a: float, tol: float = EXACT, many: bool = False) -> Solver:
+        solvers = {w: w.solver(a, tol, many) for w in self.groups}
+        return lambda block, transpose: self._each(
+            lambda w, part: solvers[w](part, transpose), block, 1
+        )
+
+    def _beside(self, others: Sequence[Operator]) -> list[tuple[Operator, ...]]:
+        """For each period, its piece of this operator and of each of the others."""
+        stacks = [w.periods for w in (self, *others) if isinstance(w, Stacked)]
+        return [tuple(period.w for period in same) for same in zip(*stacks, strict=True)]
+
+    def per_row(self, function: Callable[..., Array], *others: Operator) -> Array:
+        """Periods without any link get zeros."""
+        once, result = cache(function), None
+        for pieces, period in zip(self._beside(others), self.periods, strict=True):
+            if any(w.links for w in pieces):
+                values = once(*pieces)
+                if result is None:
+                    result = np.zeros((*values.shape[:-1], self.n))
+                result[..., period.rows] = values
+        assert result is not None
+        return result
+
+    def rescaled(self, root: Array) -> Operator:
+        once = cache(lambda w, values: w.rescaled(np.frombuffer(values)))
+        periods = [Period(once(w, root[rows].tobytes()), rows) for w, rows in self.periods]
+        return Stacked(periods, self)
+
+    def combined(self, others: Sequence[Operator], weights: Array) -> Operator:
+        once = cache(lambda first, *rest: first.combined(rest, weights))
+        pairs = zip(self._beside(others), self.periods, strict=True)
+        return Stacked([Period(once(*pieces), period.rows) for pieces, period in pairs])
+
+    @property
+    def links(self) -> int:
+        return sum(w.links * count for w, count in self.pieces)
+
+    @cached_property
+    def local(self) -> bool:
+        return all(w.local for w in self.groups)
+
+    @cached_property
+    def dense(self) -> bool:
+        return all(w.dense for w in self.groups)
+
+    @cached_property
+    def norm(self) -> float:
+        return max((w.norm for w in self.groups), default=0.0)
+
+    @cached_property
+    def upper(self) -> float:
+        return min(w.upper for w in self.groups)
+
+    @cached_property
+    def lower(self) -> float:
+        return max(w.lower for w in self.groups)
+
+    @cached_property
+    def radius(self) -> float:
+        return max(w.radius for w in self.groups)
+
+
+class _Transposed:
+    def __init__(self, stacked: Stacked) -> None:
+        self._stacked = stacked
+
+    def __matmul__(self, block: Array) -> Array:
+        return self._stacked._each(lambda w, part: w.T @ part, block, 0)
