@@ -1,6 +1,7 @@
 """Example data with their neighbours. They ship with the package, and work offline.
 
-All three come through the R package spData, under CC0. W's ids are the row numbers.
+The cross-sections come through the R package spData, under CC0, and their W's ids are the row
+numbers. The panel comes through linearmodels and libpysal, whose notices ship beside it.
 """
 
 from importlib import resources
@@ -10,21 +11,24 @@ import pandas as pd
 
 from .._messages import check_choice
 
-__all__ = ["load_boston", "load_columbus", "load_elect80"]
+__all__ = ["load_boston", "load_columbus", "load_elect80", "load_produc"]
 
 
-def _load(table: str, neighbours: str, **options: Any) -> tuple[pd.DataFrame, Any]:
+def _load(
+    table: str, neighbours: str, ids: str | None = None, **options: Any
+) -> tuple[pd.DataFrame, Any]:
     from libpysal.weights import W  # Slow to import.
 
     folder = resources.files(__name__) / "data"
     with (folder / f"{table}.csv").open("rb") as file:
         data = pd.read_csv(file, **options)
     lines = (folder / f"{neighbours}.gal").read_text().split("\n")[1:]
+    names = list(range(len(data)) if ids is None else data[ids].unique())
     links = {
-        int(head.split()[0]): [int(j) for j in row.split()]
+        names[int(head.split()[0])]: [names[int(j)] for j in row.split()]
         for head, row in zip(lines[::2], lines[1::2], strict=False)
     }
-    w = W(links, id_order=list(range(len(data))), silence_warnings=True)
+    w = W(links, id_order=names, silence_warnings=True)
     w.transform = "r"
     return data, w
 
@@ -77,3 +81,18 @@ def load_elect80(weights: Literal["queen", "k4"] = "queen") -> tuple[pd.DataFram
     """
     check_choice("weights", weights, ("queen", "k4"))
     return _load("elect80", f"elect80_{weights}", dtype={"FIPS": str})
+
+
+def load_produc() -> tuple[pd.DataFrame, Any]:
+    """Output and capital of 48 US states, yearly from 1970 to 1986, from Munnell (1990).
+
+    Returns
+    -------
+    data : DataFrame
+        A row for each ``state`` and ``year``. ``gsp`` is gross state product, ``pc`` private
+        capital, and ``pcap`` public capital, the sum of ``hwy``, ``water`` and ``util``.
+        ``emp`` is employment, and ``unemp`` the unemployment rate.
+    w : libpysal W
+        Row-standardised contiguity, with the states' names as ids.
+    """
+    return _load("produc", "produc", ids="state")
