@@ -7,11 +7,18 @@ from .._messages import Note
 from .._typing import Array
 from ..exceptions import InferenceWarning
 from .adjusted import AdjustedScores, fit_adjusted
+from .dynamic import (
+    fit_dynamic_ml,
+    fit_dynamic_scores,
+    has_nickell_bias,
+    with_stability,
+)
 from .gmm import TwoStep
 from .lean_gmm import LeanGMM, fit_lean_gmm
 from .ml import fit_ml
 from .options import Options
 from .problem import Estimate, Problem
+from .random_effects import fit_random_effects
 from .sandwich import few_cluster_notes
 from .two_stage import fit_2sls
 
@@ -20,7 +27,8 @@ METHODS = ("ml", "2sls", "gmm", "adjusted")
 
 def estimate(problem: Problem, options: Options) -> Estimate:
     with problem.threads():
-        return finished(problem, _estimator(problem, options)(problem, options), options)
+        found = finished(problem, _estimator(problem, options)(problem, options), options)
+        return with_stability(problem, found) if problem.time_lags else found
 
 
 def parameters(problem: Problem, options: Options) -> Array:
@@ -35,6 +43,10 @@ def parameters(problem: Problem, options: Options) -> Array:
 
 
 def _estimator(problem: Problem, options: Options) -> Callable[[Problem, Options], Estimate]:
+    if problem.random:
+        return fit_random_effects
+    if has_nickell_bias(problem):
+        return fit_dynamic_ml if options.method == "ml" else fit_dynamic_scores
     if options.method != "gmm":
         return {"ml": fit_ml, "2sls": fit_2sls, "adjusted": fit_adjusted}[options.method]
     # Without spatial terms or effects, nothing makes the moments many or off centre.
@@ -52,7 +64,7 @@ def _is_whites(problem: Problem, options: Options) -> bool:
 
 def finished(problem: Problem, found: Estimate, options: Options) -> Estimate:
     """With the covariance's small-sample factors, and a record of the options."""
-    cov, notes = found.cov, found.notes + few_cluster_notes(options.clusters)
+    cov, notes = found.cov, found.notes + few_cluster_notes(problem, options)
     own_sandwich = options.method == "2sls" or (options.method, options.cov_type) == (
         "adjusted",
         "robust",
@@ -77,4 +89,5 @@ def finished(problem: Problem, found: Estimate, options: Options) -> Estimate:
         moments=options.moments,
         clusters=tuple(int(codes.max()) + 1 for codes in options.clusters),
         df_inference=options.df_inference,
+        maxlags=options.maxlags,
     )

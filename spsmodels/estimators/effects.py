@@ -1,6 +1,7 @@
 """Absorbed factors: a sparse matrix D of full rank, and least squares on it."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from scipy import linalg, sparse
@@ -56,6 +57,16 @@ class Effects:
         self.rank = len(self._kept)
         self._cross = self.dummies[:, : self._split].T @ self.dummies[:, self._split :]
         self.exact = self.rank <= _EXACT_LEVELS and self.rank * self.n <= _EXACT_ENTRIES
+        self.penalty: Array | None = None
+
+    def shrunk(self, phi: float) -> "Effects":
+        """One factor's effects as random ones, with phi times the innovations' variance.
+
+        That adds a diagonal penalty to D'D.
+        """
+        other = copy(self)
+        other.penalty = 1 / (phi * self._lengths**2)
+        return other
 
     def _indicators(self, codes: Sequence[Array], values: Array) -> Sparse:
         return _indicators([codes[j] for j in self._order], self._counts, values)
@@ -89,6 +100,8 @@ class Effects:
 
     def solve(self, rhs: Array) -> Array:
         """(D'D)^-1 rhs."""
+        if self.penalty is not None:
+            return rhs / (1 + self.penalty[:, None])
         if self.rank == self._split:
             return rhs
         top, cross = rhs[: self._split], self._cross
@@ -144,7 +157,8 @@ class FilteredEffects:
     @cached_property
     def _gram(self) -> Sparse:
         """Without the MA filter, which would fill it in."""
-        return self._sparse.T @ self._sparse
+        gram, penalty = self._sparse.T @ self._sparse, self.effects.penalty
+        return gram if penalty is None else gram + sparse.diags_array(penalty)
 
     @cached_property
     def _cholesky(self) -> tuple[Array, bool]:

@@ -82,9 +82,9 @@ class Equations(ABC):
                 break
         return ranked(found)[0]
 
-    def parameters(self) -> Array:
+    def parameters(self, root: Optimum | None = None) -> Array:
         """The estimates alone, which cost far less than their covariance."""
-        return self._at(self.solve().params).at.params
+        return self._at((root or self.solve()).params).at.params
 
     def _total_jacobian(self, moments: Recentred) -> Array:
         """By differences, since the instruments and the projection move with the parameters."""
@@ -94,14 +94,16 @@ class Equations(ABC):
         changes = (self._at(values + step).values - moments.values for step in np.diag(steps))
         return np.reshape(list(changes), (len(steps), len(moments.values))).T / steps
 
-    def fit(self, notes: tuple[Note, ...] = ()) -> tuple[Estimate, Recentred, Array]:
+    def fit(
+        self, notes: tuple[Note, ...] = (), root: Optimum | None = None
+    ) -> tuple[Estimate, Recentred, Array]:
         """The estimate, the moments at it, and their variance."""
         problem, options = self.problem, self.options
-        best = self.solve()
+        best = root or self.solve()
         moments = self._at(best.params)
         at, k, combination = moments.at, len(problem.exogenous), self.combination(moments)
         influence = -inverse_of(combination @ moments.jacobian) @ combination
-        variance = moments.joint_variance(options.robust, np.nan_to_num(influence))
+        variance = moments.joint_variance(options, np.nan_to_num(influence))
         self._require_information(combination @ variance[k:, k:] @ combination.T, at)
         transform = np.zeros((problem.k_params, len(variance)))
         transform[:k, :k] = np.eye(k)

@@ -35,10 +35,12 @@ class ScoreMatrix(NamedTuple):
         return (self.apply(block) + self.transposed(block)) / 2
 
 
-def score_matrices(problem: Problem, params: Array, tol: float) -> list[ScoreMatrix]:
+def score_matrices(
+    problem: Problem, params: Array, tol: float, many: bool = True
+) -> list[ScoreMatrix]:
     """F^-1 W S^-1 F for rho, M(I - lambda M)^-1 for lambda, and M(I + theta M)^-1 for theta."""
-    lag = problem.lag_filter(params, tol=tol, many=True)
-    error = problem.error_filter(params, tol=tol, many=True)
+    lag = problem.lag_filter(params, tol=tol, many=many)
+    error = problem.error_filter(params, tol=tol, many=many)
 
     def of_lag(w: Operator) -> ScoreMatrix:
         if w is problem.m and len(problem.lags) == 1:  # Then F cancels.

@@ -57,6 +57,12 @@ def residualise(basis: Array, values: Array) -> Array:
     return (flat - basis @ (basis.T @ flat)).reshape(values.shape)
 
 
+def solution_map(basis: Array, regressors: Array) -> Array:
+    """C with delta = C H'y, for orthonormal instruments H."""
+    q, r = qr(basis.T @ regressors)
+    return np.linalg.solve(r, q.T)
+
+
 def diagonal_blocks(first: Array, second: Array) -> Array:
     """scipy's block_diag gives an empty block a row in some versions."""
     return np.block(

@@ -103,12 +103,12 @@ def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
     notes = [] if problem.effects else _rival_notes(problem, best, others)
     best, backends, noise = refined(problem, profile.climb, backends, best, options.logdet)
     notes += noise
-    if problem.effects:
+    if problem.effects or problem.panel:
         # The modes above, of data cleared of the effects, are biased. They serve as starts.
         starts = [(0.9 if mode.on_boundary else 1) * mode.params for mode in (best, *others)]
         within = Within(problem, backends)
         best, at = within.solve(starts, profile.limits, is_rough(backends), options.maxiter)
-        params, cov, llf, e = at.params, within.covariance(at, options.robust), best.value, at.e
+        params, cov, llf, e = at.params, within.covariance(at, options), best.value, at.e
     else:
         params, cov, llf, e = _at_optimum(profile, backends, best, options.robust)
     if best.converged and not best.on_boundary:

@@ -6,6 +6,7 @@ from .._messages import Note
 from .._typing import Array
 from ..exceptions import BiasWarning
 from ..linalg import Polynomial
+from ..linalg.polynomials import short_degree
 from .least_squares import inverse_of
 from .problem import Problem
 from .projection import Projection
@@ -14,26 +15,24 @@ from .projection import Projection
 _MATERIAL = 0.65
 # From this many rows per squared regressor on, X shifts the estimates by under 0.1 standard errors.
 _ROWS_PER_SQUARE = 400
-# Past this n, the neighbours of neighbours would cost as much as the fit.
-_SHORT_FROM = 20_000
 
 
 def _score_means(problem: Problem, params: Array, e: Array) -> Array:
     """The mean of each of ML's scores, if each unit has the variance that its residual shows."""
-    degree = 2 if problem.n > _SHORT_FROM else None
+    degree = short_degree(problem.m)
     terms = zip(problem.spatial_terms, params[problem.k :], strict=True)
     matrices = [Polynomial.resolvent(w, sign * p, degree) for (w, sign), p in terms]
     squares = e**2 * (problem.n - problem.absorbed) / (e @ e)
-    if problem.n > _ROWS_PER_SQUARE * problem.k**2 and not problem.effects:
-        return np.array([matrix.diagonal @ (squares - 1) for matrix in matrices])
+    # A periodic panel's effects take the same share of every row.
+    even = problem.is_periodic or not problem.effects
+    if even and problem.n > _ROWS_PER_SQUARE * problem.k**2:
+        return np.array([matrix.diagonal @ (squares - squares.mean()) for matrix in matrices])
     projection = Projection(problem, problem.error_filter(params, tol=1e-6))
     means = []
     for j, matrix in enumerate(matrices):
         diagonal = projection.diagonal(matrix, both_sides=j >= len(problem.lags))
-        allowed = matrix.diagonal.sum()
-        if projection.effects:
-            left, right = projection.effects.blocks
-            allowed -= np.vdot(left, matrix.apply(right))
+        # ML allows for the trace that the effects leave, but not for what X takes from it.
+        allowed = diagonal.sum() + np.vdot(projection.basis, matrix.apply(projection.basis))
         means.append(projection.per_free(diagonal) @ squares - allowed)
     return np.array(means)
 

@@ -14,6 +14,7 @@ class Options:
     ``weighting`` is the cov_type that weights the moments, where that is not ``cov_type`` itself.
     ``scaling`` multiplies the covariance. ``clusters`` numbers the rows' clusters, for each
     grouping, and ``corrected`` asks for the small-sample factor that goes with them.
+    ``maxlags`` is the reach of Driscoll and Kraay's kernel.
     """
 
     method: str = "ml"
@@ -29,10 +30,21 @@ class Options:
     clusters: tuple[Array, ...] = ()
     corrected: bool = True
     df_inference: int | None = None
+    maxlags: int | None = None
 
     @property
     def robust(self) -> bool:
         return self.cov_type != "nonrobust"
+
+    @property
+    def over_time(self) -> bool:
+        """Whether a panel's covariance must allow for serial correlation."""
+        return self.cov_type in ("cluster", "driscoll-kraay")
+
+    @property
+    def jackknife(self) -> bool:
+        """Whether a panel's clusters are corrected for their leverage."""
+        return self.cov_type == "cluster" and self.corrected
 
     @property
     def robust_weights(self) -> bool:

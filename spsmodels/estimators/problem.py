@@ -9,10 +9,11 @@ import numpy as np
 from .._caching import cached_property
 from .._messages import Note
 from .._typing import Array
-from ..linalg import ErrorFilter, LagFilter, Operator
+from ..linalg import ErrorFilter, LagFilter, Operator, Propagation
 from ..linalg.threads import threads_for
 from .effects import Effects, FilteredEffects
 from .options import Options
+from .panel import Panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Problem:
     ``exog`` is X, with any WX columns and any endogenous ones. ``lagged`` maps a WX column to
     (its source column, its place in ``w``). Parameters run beta, rho, lambda, theta.
     ``effects`` adds D phi to the mean, and ``root`` is what `weighted` multiplied the rows by.
+    ``random`` holds a panel's unit dummies, if their effects are random.
     """
 
     y: Array
@@ -37,6 +39,8 @@ class Problem:
     instruments: dict[str, Array] = field(default_factory=dict)
     effects: Effects | None = None
     root: Array | None = None
+    panel: Panel | None = None
+    random: Effects | None = None
 
     @property
     def n(self) -> int:
@@ -117,13 +121,66 @@ class Problem:
     @property
     def is_least_squares(self) -> bool:
         """Whether every estimator reduces to it."""
-        return not (self.spatial_terms or self.endogenous or self.instruments)
+        others = self.endogenous or self.instruments or self.random
+        return not (self.spatial_terms or others)
+
+    @property
+    def time_lags(self) -> list[int]:
+        """The columns of X that hold the last period's y and Wy."""
+        return list(range(self.k - len(self.panel.dynamic), self.k)) if self.panel else []
+
+    def keeping(self, kept: list[int]) -> "Problem":
+        """With only these columns of X."""
+        return replace(
+            self,
+            exog=self.exog[:, kept],
+            columns=tuple(self.columns[j] for j in kept),
+            lagged={i: self.lagged[j] for i, j in enumerate(kept) if j in self.lagged},
+            endogenous=tuple(i for i, j in enumerate(kept) if j in self.endogenous),
+        )
+
+    def static(self) -> "Problem":
+        """Without the lagged outcomes."""
+        if self.panel is None or not self.time_lags:
+            return self
+        k, panel = self.time_lags[0], replace(self.panel, dynamic=())
+        return replace(self, exog=self.exog[:, :k], columns=self.columns[:k], panel=panel)
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether there are absorbed factors other than a panel's own effects."""
+        if self.effects is None or self.random:
+            return False
+        return len(self.effects.codes) > (len(self.panel.factors) if self.panel else 0)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether this is a panel whose periods all have the same units, W and kinds of effect."""
+        panel = self.panel
+        if panel is None or not panel.balanced or self.root is not None or self.absorbs:
+            return False
+        return all(w.pieces[0][1] == panel.periods for w in (*self.w, self.m))
+
+    def keeps_effects(self, w: Operator) -> bool:
+        """Whether W maps a panel's effects into themselves, as Lee and Yu's contrasts need."""
+        if self.panel is None or not self.is_periodic:
+            return False
+        return not self.panel.period_effects or w.pieces[0][0].has_one_row_sum
+
+    def at(self, reported: Array) -> "Problem":
+        """With any random effects as shrunken fixed ones, whose fit is their best predictor."""
+        return replace(self, effects=self.random.shrunk(reported[-1])) if self.random else self
 
     @property
     def names(self) -> list[str]:
         count = len(self.lags)
         rho = ["rho"] if count == 1 else [f"rho_{r + 1}" for r in range(count)]
         return [*self.columns, *rho, *["lambda"] * self.ar, *["theta"] * self.ma]
+
+    @property
+    def reported_names(self) -> list[str]:
+        """With phi, the random effects' variance over sigma^2, which only `Estimate` holds."""
+        return [*self.names, "phi"] if self.random else self.names
 
     @property
     def w_names(self) -> list[str]:
@@ -181,6 +238,13 @@ class Problem:
         ar = float(params[-1 - self.ma]) if self.ar else 0.0
         return ErrorFilter(self.m, ar, float(params[-1]) if self.ma else 0.0, **accuracy)
 
+    def propagation(self, params: Array, **accuracy: Any) -> Propagation:
+        """A dynamic panel's, in which a lag that is left out has the coefficient 0."""
+        assert self.panel is not None
+        named = dict(zip(self.panel.dynamic, params[self.time_lags], strict=True))
+        tau, eta, w = named.get("tau", 0.0), named.get("eta", 0.0), self.w[0].pieces[0][0]
+        return Propagation(w, tau, eta, params[self.k] if self.lag else 0.0, **accuracy)
+
     def mean(self, params: Array) -> Array:
         """The reduced form S^-1 (X beta + D phi)."""
         return self.lag_filter(params).solve(self.exog @ params[: self.k] + self.offset(params))
@@ -202,6 +266,7 @@ class Estimate:
     ``backend`` names the log-determinant's source, and ``lag_traces`` keeps tr G and tr G^2
     from it for the impacts. ``hansen`` is (J, degrees of freedom). ``clusters`` counts
     those of each grouping, and ``df_inference`` replaces the residual degrees of freedom in t.
+    ``largest_root`` is that of a dynamic panel, and ``maxlags`` Driscoll and Kraay's.
     """
 
     method: str
@@ -223,6 +288,12 @@ class Estimate:
     clusters: tuple[int, ...] = ()
     df_inference: int | None = None
     moments: str = "all"
+    largest_root: float | None = None
+    maxlags: int | None = None
+
+    def leading(self, count: int) -> "Estimate":
+        """The first parameters alone."""
+        return replace(self, params=self.params[:count], cov=self.cov[:count, :count])
 
     @property
     def options(self) -> Options:

@@ -9,7 +9,8 @@ from .._caching import cached_property
 from .._typing import Array
 from ..linalg import ErrorFilter, Polynomial
 from .effects import FilteredEffects
-from .least_squares import qr
+from .least_squares import orthonormal, qr
+from .panel import Panel
 from .problem import Problem
 
 # A row with less than this left of its own variance, such as one with its own dummy, is spent.
@@ -22,13 +23,33 @@ def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
 
 
+class UnitMeans:
+    """The projection on a panel's unit effects. Its diagonals have closed forms, at any size."""
+
+    def __init__(self, panel: Panel, ones: Array) -> None:
+        self.panel, self._ones = panel, ones[:, None]
+        self.leverage = ones**2 / panel.sums(ones**2)[panel.unit]
+
+    def fitted(self, block: Array) -> Array:
+        shares = self.leverage[:, None] / self._ones
+        return self._ones * self.panel.sums(shares * block)[self.panel.unit]
+
+    def sandwiched(self, diagonal: Array) -> Array:
+        """diag(PKP), for a K with this diagonal that links no two periods."""
+        return self.leverage * self.panel.sums(self.leverage * diagonal)[self.panel.unit]
+
+
 class Projection:
     """Q = I - P, where P projects on F^-1 [X, D] for the exogenous columns X."""
 
     def __init__(self, problem: Problem, error: ErrorFilter | None = None) -> None:
         error = error or ErrorFilter(problem.m)
-        self.n = problem.n
-        self.effects = FilteredEffects(problem.effects, error) if problem.effects else None
+        self.n, self._problem, self._error = problem.n, problem, error
+        self.effects = None
+        if problem.effects:
+            # A filter that maps the effects into themselves leaves their span as it is.
+            on_effects = ErrorFilter(problem.m) if problem.keeps_effects(problem.m) else error
+            self.effects = FilteredEffects(problem.effects, on_effects)
         exog = problem.exog[:, problem.exogenous] if problem.endogenous else problem.exog
         # Clearing the plain effects first changes no span, and spares iterative solves X's level.
         self.basis, self._triangle = qr(self.clear_effects(error.whiten(problem.within(exog))))
@@ -54,34 +75,63 @@ class Projection:
         return self.basis @ np.linalg.inv(self._triangle).T
 
     @cached_property
+    def _units(self) -> UnitMeans | None:
+        """A panel's unit effects, where the filter leaves their span as it is."""
+        problem, panel = self._problem, self._problem.panel
+        if panel is None or not panel.unit_effects or problem.absorbs:
+            return None
+        if (self._error.ar or self._error.ma) and not problem.is_periodic:
+            return None
+        return UnitMeans(panel, problem.ones) if panel.periods <= panel.units else None
+
+    @cached_property
     def _blocks(self) -> tuple[Array, Array]:
-        """A and B with P = AB'."""
+        """A and B with P = AB', beside any `_units`."""
         if not self.effects:
             return self.basis, self.basis
-        left, right = self.effects.blocks
-        return np.hstack([left, self.basis]), np.hstack([right, self.basis])
+        if self._units is None:
+            left, right = self.effects.blocks
+            return np.hstack([left, self.basis]), np.hstack([right, self.basis])
+        panel, periods = self._units.panel, np.empty((self.n, 0))
+        if panel.period_effects:
+            periods = self._problem.ones[:, None] * np.eye(panel.periods)[panel.period]
+            periods = self._error.whiten(periods)
+            periods = orthonormal(periods - self._units.fitted(periods), 1e-9)[0]
+        both = np.hstack([periods, self.basis])
+        return both, both
+
+    @property
+    def _unit_leverage(self) -> Array | float:
+        return self._units.leverage if self._units else 0.0
 
     @cached_property
     def free(self) -> Array:
         """diag(Q): one minus each row's leverage."""
-        estimated = self.effects and not self.effects.effects.exact
-        return np.clip(1 - row_dots(*self._blocks), 0.05 if estimated else 0, 1)
+        estimated = self.effects and not (self._units or self.effects.effects.exact)
+        return np.clip(
+            1 - self._unit_leverage - row_dots(*self._blocks), 0.05 if estimated else 0, 1
+        )
 
     def per_free(self, values: Array) -> Array:
         """values / diag(Q), and 0 for the rows that are spent."""
         return values / np.where(self.free > _SPENT, self.free, np.inf)
 
-    def _sandwiched(self, image: Array) -> Array:
-        """diag(PKP), given K'B."""
-        return row_dots(self._blocks[0], image - self.clear(image))
+    def _sandwiched(self, diagonal: Array, image: Array) -> Array:
+        """diag(PKP) for a symmetric K, given its diagonal and KB."""
+        projected = image - self.clear(image)
+        if self._units is None:
+            return row_dots(self._blocks[0], projected)
+        projected += self._units.fitted(image)
+        return row_dots(self._blocks[0], projected) + self._units.sandwiched(diagonal)
 
     def diagonal(self, matrix: Polynomial, both_sides: bool) -> Array:
-        """diag(QK), or diag(QKQ)."""
-        left, right = self._blocks
+        """diag(QK), or diag(QKQ). In a panel, K must link no two periods."""
+        (left, right), own = self._blocks, matrix.diagonal
         if not both_sides:
-            return matrix.diagonal - row_dots(left, matrix.apply(right, True))
+            return own * (1 - self._unit_leverage) - row_dots(left, matrix.apply(right, True))
         image = matrix.symmetric(right)
-        return matrix.diagonal - 2 * row_dots(left, image) + self._sandwiched(image)
+        crossed = own * self._unit_leverage + row_dots(left, image)
+        return own - 2 * crossed + self._sandwiched(own, image)
 
     def centring(self, diagonal: Array) -> Array:
         """The d for which sum d_i e_i^2 has the mean of a quadratic form with this diagonal.
@@ -92,6 +142,6 @@ class Projection:
         """
         d = self.per_free(diagonal)
         for _ in range(_REFINEMENTS):
-            reached = d * (2 * self.free - 1) + self._sandwiched(d[:, None] * self._blocks[1])
+            reached = d * (2 * self.free - 1) + self._sandwiched(d, d[:, None] * self._blocks[1])
             d = d + self.per_free(diagonal - reached)
         return d

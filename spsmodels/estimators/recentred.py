@@ -14,7 +14,10 @@ from .._caching import cached_property
 from .._typing import Array
 from ..linalg import Polynomial
 from ..linalg.probes import random_signs
+from .clustered import left_out, panel_variance
 from .information import ScoreMatrix
+from .options import Options
+from .panel import Panel
 from .profiled import Profiled
 from .projection import Projection, row_dots
 
@@ -53,11 +56,15 @@ def cleared_instruments(at: Profiled, columns: Sequence[Array]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Recentred:
-    """g = [H'e, e'(K_r - D_r)e] at one point. H is already filtered and projected."""
+    """g = [H'e, e'(K_r - D_r)e] at one point. H is already filtered and projected.
+
+    ``own_means`` centres each unit's part of the forms, in a panel where D does not.
+    """
 
     at: Profiled
     instruments: Array
     forms: Sequence[Form]
+    own_means: Array | None = None
 
     @cached_property
     def _gradients(self) -> Array:
@@ -89,16 +96,16 @@ class Recentred:
         """Each unit's share in the estimates, whose errors are ``influence`` times g."""
         return row_dots(self.at.slopes, self._gradients.T @ influence.T)
 
-    def joint_variance(self, robust: bool, influence: Array) -> Array:
+    def joint_variance(self, options: Options, influence: Array) -> Array:
         """Of X's least-squares errors, and then g.
 
         H holds estimated coefficients. Their noise adds to H'H just what it adds to Var H'e.
         """
-        variances, solution = (
-            self.variances(robust, self.leverage(influence)),
-            self.at.projection.solution,
-        )
-        if robust:
+        if self.at.problem.panel and options.over_time:
+            return self._over_time(self.at.problem.panel, options, influence)
+        variances = self.variances(options.robust, self.leverage(influence))
+        solution = self.at.projection.solution
+        if options.robust:
             # A coefficient that rests on a few rows has fitted their errors away.
             shares = solution**2 / (solution**2).sum(axis=0)
             solution = solution / (1 - np.minimum(shares, _MOST_LEVERAGE))
@@ -112,6 +119,15 @@ class Recentred:
             images = np.array([(sd * clear(form.apply(block))).ravel() for form in self.forms])
             variance[split:, split:] += 2 * images @ images.T
         return variance
+
+    def _over_time(self, panel: Panel, options: Options, influence: Array) -> Array:
+        at, projection, e = self.at, self.at.projection, self.at.e
+        if options.jackknife:
+            loads = np.hstack([projection.basis, self._gradients.T @ influence.T])
+            e = left_out(panel, e, np.hstack([projection.basis, at.slopes]), loads)
+        linear = np.column_stack([projection.solution, self.instruments])
+        forms = [form.apply for form in self.forms]
+        return panel_variance(panel, options, e, linear, forms, projection.clear, self.own_means)
 
 
 def unit_blocks(n: int) -> Iterator[Array]:

@@ -1,29 +1,43 @@
-"""The robust variance of H'u, for 2SLS and least squares: by unit, by cluster, or by a kernel."""
+"""The robust variance of H'u, for 2SLS and least squares: by row, by cluster, or by a kernel."""
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._messages import Note
+from .._messages import Note, listing
 from .._typing import Array
 from ..exceptions import InferenceWarning
+from .clustered import by_period, left_out
 from .effects import Effects, is_nested
-from .least_squares import qr
+from .least_squares import qr, solution_map
 from .options import Options
+from .panel import Panel
 from .problem import Problem
 from .projection import Projection, row_dots
 
 # With fewer clusters than this, counting unequal ones as fewer, intervals are too narrow.
 _FEW = 30
+# So are Driscoll and Kraay's with fewer periods than this.
+_FEW_PERIODS = 25
+# And those of a regressor that varies as if in fewer units than this.
+_FEW_VARYING = 2.5
 
 
 def filling(problem: Problem, basis: Array, resid: Array, options: Options) -> Array:
     if options.cov_type in ("HC2", "HC3"):
         free = _free_shares(problem, basis)
         resid = resid / (free if options.cov_type == "HC3" else np.sqrt(free))
+    panel = problem.panel
+    if panel and options.jackknife and options.clusters[0] is panel.unit:
+        slopes = problem.within(problem.regressors)
+        loads = basis @ solution_map(basis, problem.regressors).T
+        sums = panel.sums(basis * left_out(panel, resid, slopes, loads)[:, None])
+        return sums.T @ sums
     scores = basis * resid[:, None]
     if options.clusters:
         return _clustered(problem, scores, options)
+    if problem.panel and options.cov_type == "driscoll-kraay":
+        return by_period(problem.panel, scores, options)
     variance = scores.T @ (scores if options.kernel is None else options.kernel @ scores)
     return (variance + variance.T) / 2
 
@@ -67,15 +81,38 @@ def _effects_that_count(problem: Problem, options: Options) -> int:
     return problem.absorbed - (Effects(nested).rank - 1 if nested else 0)
 
 
-def few_cluster_notes(clusters: tuple[Array, ...]) -> tuple[Note, ...]:
-    for codes in clusters:
+def few_cluster_notes(problem: Problem, options: Options) -> tuple[Note, ...]:
+    panel = problem.panel
+    if panel and options.cov_type == "driscoll-kraay" and panel.periods < _FEW_PERIODS:
+        text = (
+            f"There are only {panel.periods} periods. With fewer than {_FEW_PERIODS}, "
+            "Driscoll-Kraay standard errors are too small: cluster by unit, or pass use_t=True."
+        )
+        return (Note(InferenceWarning, text),)
+    for codes in options.clusters:
         sizes = np.bincount(codes)
         effective = sizes.sum() ** 2 / (sizes @ sizes)
         if len(sizes) < _FEW or effective < _FEW / 2:
+            what = "units to cluster by" if panel and codes is panel.unit else "clusters"
             like = f", as unequal as {effective:.0f} equal ones" if len(sizes) >= _FEW else ""
             text = (
-                f"There are only {len(sizes)} clusters{like}. With so few, clustered standard "
+                f"There are only {len(sizes)} {what}{like}. With so few, clustered standard "
                 "errors are too small: pass use_t=True, and distrust marginal results."
             )
             return (Note(InferenceWarning, text),)
+    if panel and options.clusters and options.clusters[0] is panel.unit:
+        return _few_varying_units(problem, panel)
     return ()
+
+
+def _few_varying_units(problem: Problem, panel: Panel) -> tuple[Note, ...]:
+    """A unit that alone fits a coefficient has no residual left to show its error."""
+    varying = problem.varying
+    shares = panel.sums(problem.within(problem.exog[:, varying]) ** 2)
+    effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
+    names = listing(problem.columns[j] for j in np.array(varying)[effective < _FEW_VARYING])
+    text = (
+        f"The variation in {names} comes from one or two units, so its clustered standard error "
+        "is too small, however many units there are. Do not rely on its interval."
+    )
+    return (Note(InferenceWarning, text),) if names else ()

@@ -16,7 +16,7 @@ from .instruments import (
     too_many_note,
     weak_notes,
 )
-from .least_squares import covariance_from, qr, scaled_inverse
+from .least_squares import covariance_from, qr, scaled_inverse, solution_map
 from .moments import Moments, error_starts
 from .newton import Optimum
 from .options import Options
@@ -26,12 +26,6 @@ from .review import review
 from .sandwich import filling
 
 _WEAK_ADVICE = "Find stronger ones; for Wy, method='adjusted', 'gmm' or 'ml' needs none."
-
-
-def solution_map(basis: Array, regressors: Array) -> Array:
-    """C with delta = C H'y, for orthonormal instruments H."""
-    q, r = qr(basis.T @ regressors)
-    return np.linalg.solve(r, q.T)
 
 
 def identified(problem: Problem, stages: list[FirstStage]) -> bool:
@@ -76,7 +70,7 @@ def fit_2sls(problem: Problem, options: Options) -> Estimate:
     white = problem.within(problem.y - problem.regressors @ params)
     if too_many(problem, instruments, white):
         notes += (too_many_note(problem, instruments.excluded.shape[1]),)
-    if problem.has_error and problem.effects:
+    if problem.has_error and (problem.effects or problem.panel):
         delta = params[problem.instrumented]
         found = InstrumentedScores(problem, options, instruments.excluded, delta).fit(notes)[0]
         return replace(found, first_stage=tuple(stages))

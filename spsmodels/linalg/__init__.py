@@ -9,6 +9,7 @@ from .operator import Operator, operator_for
 from .polynomials import Polynomial
 from .powers import power_traces, product
 from .probes import Probes
+from .propagation import Propagation
 from .resolvent import ResolventGrid
 from .stacked import Period, Stacked, stacked_for
 
@@ -23,6 +24,7 @@ __all__ = [
     "Period",
     "Polynomial",
     "Probes",
+    "Propagation",
     "ResolventGrid",
     "Stacked",
     "backend_for",

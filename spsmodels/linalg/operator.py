@@ -147,6 +147,10 @@ class Operator:
         return float(min((size @ ones).max(), (size.T @ ones).max()))
 
     @cached_property
+    def has_one_row_sum(self) -> bool:
+        return bool(np.ptp(self @ np.ones(self.n)) <= 1e-12 * self.norm)
+
+    @cached_property
     def _positive(self) -> bool:
         return bool((self.matrix.data >= 0).all())
 

@@ -11,6 +11,13 @@ from .powers import power_diagonals, product_work
 
 # Beyond this share of the way to the edge, the first terms of the series are a poor guide.
 _REACH = 0.9
+# Past this n, the neighbours of neighbours would cost as much as an ML fit.
+_SHORT_FROM = 20_000
+
+
+def short_degree(w: Operator) -> int | None:
+    """The degree for a side calculation, where None is the highest."""
+    return 2 if w.pieces[0][0].n > _SHORT_FROM else None
 
 
 def highest_degree(w: Operator) -> int:

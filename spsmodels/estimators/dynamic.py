@@ -1,0 +1,229 @@
+"""Dynamic panels with unit effects.
+
+The last period's y is correlated with a unit's mean error, so each score has a mean -b (Nickell
+1981). ML is corrected by the long-panel limit of b (Yu, de Jong and Lee 2008). The adjusted
+scores add the exact b, which holds at any T (after Yang 2018).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array
+from ..exceptions import BiasWarning, BoundaryWarning, EstimationError
+from ..linalg import Polynomial, backend_for
+from .equations import Equations
+from .least_squares import inverse_of
+from .likelihood import backends_for
+from .ml import fit_ml
+from .options import MAX_ITERATIONS, Options
+from .problem import Estimate, Problem
+from .profiled import Profiled
+from .recentred import Form, Recentred, cleared_instruments
+from .refining import lag_traces
+from .traces import Traces
+
+# With fewer periods than this, not counting the first, the correction is never enough.
+_SHORT = 9
+# A bias of this many standard errors cuts a 95% interval's coverage to 92%.
+_LEFT_OVER = 0.5
+
+
+def has_nickell_bias(problem: Problem) -> bool:
+    return bool(problem.panel and problem.panel.dynamic and problem.panel.unit_effects)
+
+
+def _arranged(problem: Problem, tau: float, eta: float, rho: float) -> Array:
+    """A value for each of the lagged outcomes in the model, and then for rho."""
+    assert problem.panel is not None
+    return np.array([*({"tau": tau, "eta": eta}[name] for name in problem.panel.dynamic), rho])
+
+
+def _exact_bias(problem: Problem, params: Array) -> Array:
+    """b: what a unit's mean error shares with each lag. rho's leaves out the same period."""
+    panel, propagation = problem.panel, problem.propagation(params, tol=1e-7)
+    assert panel is not None
+    traces = propagation.traces(panel.periods)
+    if panel.period_effects:
+        traces = traces - propagation.sums(panel.periods) / panel.units
+    shares = 1 - np.arange(1, panel.periods) / panel.periods
+    tau, eta = shares @ traces[:-1]
+    return _arranged(problem, tau, eta, float(shares @ traces[1:, 1]))
+
+
+class _Correction:
+    """Yu, de Jong and Lee's. Their likelihood counts T contrasts, where the static one has T - 1.
+
+    That leaves the estimates as they are, and scales sigma^2 and the information.
+    """
+
+    def __init__(self, problem: Problem, logdet: str) -> None:
+        assert problem.panel is not None
+        self._problem, self._panel, self._logdet = problem, problem.panel, logdet
+        self.backends = backends_for(problem, logdet)
+        self._traces = Traces(problem, self.backends)
+        self.stretch = self._panel.periods / (self._panel.periods - 1)
+        self.places = [*problem.time_lags, problem.k]
+
+    def applies(self, params: Array) -> bool:
+        """Period effects absorb the root at W's constant eigenvector, so it may be unstable."""
+        problem = self._problem
+        spare = self._panel.period_effects and problem.keeps_effects(problem.w[0])
+        return problem.propagation(params).largest_root(spare) < 1
+
+    def limit_bias(self, params: Array) -> Array:
+        """tr C and tr WC, for C = [(1 - tau) I - (rho + eta) W]^-1, less the period effects'."""
+        motion = self._problem.propagation(params)
+        w, a = motion.w, (motion.rho + motion.eta) / (1 - motion.tau)
+        lagged = -backend_for(w, self._logdet, probes=16).derivatives(a)[1]
+        plain = w.n + a * lagged
+        if self._panel.period_effects:
+            reach = w.solver(a, 1e-10)(np.ones((w.n, 1)), False)
+            plain, lagged = plain - reach.mean(), lagged - (w @ reach).mean()
+        return _arranged(self._problem, plain, lagged, lagged) / (1 - motion.tau)
+
+    def information(self, params: Array, variance: float) -> tuple[float, Array, Array]:
+        """tr QG, and the scores' variance and slope, with sigma^2 partialled out."""
+        problem, k = self._problem, self._problem.k
+        linear = problem.within(
+            np.column_stack([problem.exog, problem.w[0] @ problem.mean(params)])
+        )
+        parts = self._traces.quadratic_parts(params[k:])
+        spread, slope = (linear.T @ linear / variance for _ in range(2))
+        spread[k, k] += self.stretch * parts.spread[0, 0]
+        slope[k, k] += self.stretch * parts.slope[0, 0]
+        return self.stretch * parts.first[0], spread, slope
+
+
+def fit_dynamic_ml(problem: Problem, options: Options) -> Estimate:
+    assert problem.panel is not None
+    plain, correction = fit_ml(problem, options), _Correction(problem, options.logdet)
+    if not (plain.converged and correction.applies(plain.params)):
+        text = (
+            "The fit is unstable or unconverged even before its bias correction, which was "
+            "therefore left out. Model the change in y instead."
+        )
+        return replace(plain, notes=(*plain.notes, Note(BiasWarning, text)))
+    periods, places, k = problem.panel.periods, correction.places, problem.k
+    variance, count = plain.scale / correction.stretch, problem.n - problem.absorbed
+    first, _, slope = correction.information(plain.params, variance)
+    bread, bias = inverse_of(slope)[:, places], correction.limit_bias(plain.params)
+    # sigma^2 is short by 1 / T, which takes tr G for one period off rho's bias.
+    step = bread @ (bias - np.eye(len(places))[-1] * first / periods)
+    params = plain.params + step
+    variance *= 1 + 1 / periods - 2 * first * step[k] / (correction.stretch * count)
+    if not problem.admits(params):
+        text = (
+            "The bias correction would take rho out of its interval, and was left out. Use "
+            "fit('adjusted')."
+        )
+        return replace(plain, notes=(*plain.notes, Note(BiasWarning, text)))
+    if options.robust:
+        # The correction moves with the estimates, and so adds to their variance.
+        jacobian = np.eye(len(params))
+        for j in places:
+            moved = plain.params - 1e-6 * (np.arange(len(params)) == j)
+            jacobian[:, j] += bread @ (bias - correction.limit_bias(moved)) / 1e-6
+        cov = jacobian @ plain.cov @ jacobian.T
+    else:
+        _, spread, slope = correction.information(params, variance)
+        cov = inverse_of(slope) @ spread @ inverse_of(slope).T
+    exact, settles = _exact_step(problem, plain.params, step, correction.stretch * bread, slope)
+    left = np.abs(exact - step) / np.sqrt(np.abs(np.diag(cov)))
+    return replace(
+        plain,
+        params=params,
+        cov=cov,
+        scale=float(variance),
+        notes=(*plain.notes, *_short_notes(periods, left.max(), settles)),
+        lag_traces=lag_traces(problem, correction.backends, params),
+    )
+
+
+def _exact_step(
+    problem: Problem, plain: Array, step: Array, bread: Array, slope: Array
+) -> tuple[Array, bool]:
+    """Roughly the correction that the exact b would make, and whether iterating settles on one."""
+    sizes = []
+    for _ in range(4):
+        # Away from least squares, the residuals' variance grows.
+        growth = 1 + step @ slope @ step / problem.n
+        moved = growth * bread @ _exact_bias(problem, plain + step) - step
+        step = step + moved
+        sizes.append(moved @ slope @ moved)
+        if sizes[-1] < 1e-2 or not problem.admits(plain + step):
+            break
+    return step, sizes[-1] < 1e-2 or sizes[-1] < 0.6 * sizes[-2:][0]
+
+
+def _short_notes(periods: int, left: float, settles: bool) -> list[Note]:
+    """``left`` is the bias that the correction leaves, in standard errors."""
+    if periods >= _SHORT and not left > _LEFT_OVER:
+        return []
+    text = (
+        f"With {periods} periods after the first, the panel is too short for ML's bias correction"
+    )
+    if settles:
+        text += f", which may be off by {left:.1f} standard errors. Try fit('adjusted')."
+    else:
+        text += (
+            ", as y is close to a random walk or the regressors explain little. Add periods, or "
+            "model the change in y."
+        )
+    return [Note(BiasWarning, text)]
+
+
+class DynamicScores(Equations):
+    """The lagged outcomes are their own instruments. Each score gains b times sigma^2."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        super().__init__(replace(problem, endogenous=tuple(problem.time_lags)), options)
+
+    def moments(self, at: Profiled) -> Recentred:
+        problem, w, count = self.problem, self.problem.w[0], len(self.problem.time_lags)
+        earlier = problem.exog[:, problem.time_lags]
+        reduced_form = at.lag.solve(at.mean + earlier @ at.delta[:count])
+        instruments = cleared_instruments(at, [*earlier.T, w @ reduced_form])
+        forms = [Form(Polynomial.of(w, [0.0]), np.zeros(problem.n))] * count
+        forms.append(Form.of(at.stand_ins()[0], at.projection, with_instrument=True))
+        shares = _exact_bias(problem, at.params) / (problem.n - problem.absorbed)
+        forms = [Form(m, d - share) for (m, d), share in zip(forms, shares, strict=True)]
+        return Recentred(at, instruments, forms)
+
+    def combination(self, moments: Recentred) -> Array:
+        one, e = np.eye(len(moments.forms)), moments.at.e
+        return np.hstack([one, one]) * self.problem.df_resid / (e @ e)
+
+
+def fit_dynamic_scores(problem: Problem, options: Options) -> Estimate:
+    scores = DynamicScores(problem, options)
+    root = scores.solve()
+    if not root.converged and options.maxiter == MAX_ITERATIONS:
+        raise EstimationError(
+            "The adjusted scores have no root, as happens when y is close to a random walk, or the "
+            "panel is short and the regressors explain little. Use method='ml', whose warning "
+            "sizes its bias, or model the change in y."
+        )
+    return scores.fit(root=root)[0]
+
+
+def consistent_fit(problem: Problem) -> tuple[Array, str]:
+    """The adjusted scores' root, or corrected ML where they have none; and which it is."""
+    scores = DynamicScores(problem, Options("adjusted", maxiter=20))
+    if (root := scores.solve()).converged and not root.on_boundary:
+        return scores.parameters(root), "adjusted"
+    return fit_dynamic_ml(problem, Options()).params, "ml"
+
+
+def with_stability(problem: Problem, found: Estimate) -> Estimate:
+    """With the largest root, and a warning if the process does not settle."""
+    root, notes = problem.propagation(found.params).largest_root(), found.notes
+    if root >= 1:
+        text = (
+            f"The fit is unstable: its largest root is {root:.4g}, which is not below 1. It has no "
+            "long run, its forecasts explode, and its standard errors do not hold. Add period "
+            "effects, or model the change in y."
+        )
+        notes += (Note(BoundaryWarning, text),)
+    return replace(found, largest_root=root, notes=notes)

@@ -1,0 +1,226 @@
+"""ML with random unit effects: u = Z mu + (I - lambda M)^-1 e, with var(mu) = phi sigma^2.
+
+The effects stay out of the error process, as in Anselin (1988).
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from .._messages import Note
+from .._typing import Array, Sparse
+from ..exceptions import BoundaryWarning
+from ..linalg.random_effects import Root, reduced, require_root
+from .clustered import left_out, own_pair_means, panel_variance
+from .information import ScoreMatrix, score_matrices
+from .least_squares import Coordinates, covariance_from, diagonal_blocks
+from .likelihood import Backends, gaussian
+from .newton import Limit, Optimum, Point, maximise, ranked
+from .options import Options
+from .panel import summing
+from .problem import Estimate, Problem
+from .recentred import Form, unit_blocks
+from .refining import backend_name, is_rough, lag_traces, refined, with_backends
+from .review import review
+
+# The search runs over the log of T phi, within this reach of 0, and differences by this step.
+_REACH, _STEP = 30.0, 1e-4
+
+
+def _differenced(function: Callable[[Array], float], at: Array, steps: Array) -> Point:
+    """The value, gradient and Hessian of a smooth function, by central differences."""
+    moves, value = np.diag(steps), function(at)
+    up, down = (np.array([function(at + sign * move) for move in moves]) for sign in (1, -1))
+    bends = up + down - 2 * value
+    hessian = np.diag(bends)
+    for i, j in combinations(range(len(at)), 2):
+        both = function(at + moves[i] + moves[j]) + function(at - moves[i] - moves[j])
+        hessian[i, j] = hessian[j, i] = (both - 2 * value - bends[i] - bends[j]) / 2
+    return Point(value, (up - down) / (2 * steps), hessian / np.outer(steps, steps))
+
+
+class RandomProfile:
+    """The log-likelihood in the spatial parameters and, last, the log of T phi."""
+
+    def __init__(self, problem: Problem, maxiter: int) -> None:
+        assert problem.panel is not None
+        self.problem, self.data, self._maxiter = problem, Coordinates.of(problem), maxiter
+        self.limits = [Limit(*term, 1e-4) for term in problem.spatial_terms]
+        self._dummies = summing(problem.panel.unit, problem.ones).T
+        self._block = np.column_stack([self.data.regressors, self.data.y])
+        self._mean_periods = problem.ones @ problem.ones / problem.panel.units
+        self._lagged: tuple[Sparse, Array] | None = None
+        if problem.ar:
+            require_root(problem.panel.units)
+            self._lagged = problem.m @ self._dummies, problem.m @ self._block
+
+    def phi(self, values: Array) -> float:
+        return float(np.exp(np.clip(values[-1], -_REACH, _REACH)) / self._mean_periods)
+
+    def logarithm(self, phi: float) -> float:
+        return float(np.log(max(phi * self._mean_periods, 1e-3)))
+
+    def _reduced(self, ar: float, phi: float) -> tuple[Array, float]:
+        """`reduced`, for Z and [X, Wy, y] times I - lambda M."""
+        if self._lagged is None:
+            return reduced(self._dummies, phi, self._block)
+        dummies, block = self._lagged
+        return reduced(self._dummies - ar * dummies, phi, self._block - ar * block)
+
+    def _least_squares(self, gram: Array, values: Array) -> tuple[Array, float]:
+        """beta and the sum of squares."""
+        k, rest = self.problem.k, np.append(-values[: len(self.problem.lags)], 1)
+        target = gram[:k, k:] @ rest
+        beta = np.linalg.solve(gram[:k, :k], target)
+        return beta, float(rest @ gram[k:, k:] @ rest - target @ beta)
+
+    def _ar(self, values: Array) -> float:
+        return float(values[-2]) if self.problem.ar else 0.0
+
+    def params(self, values: Array) -> Array:
+        """beta, rho and lambda, in the coordinates of ``data``."""
+        gram = self._reduced(self._ar(values), self.phi(values))[0]
+        return np.append(self._least_squares(gram, values)[0], values[:-1])
+
+    def point(self, backends: Backends, values: Array) -> Point:
+        problem, once = self.problem, cache(self._reduced)
+
+        def without_jacobian(at: Array) -> float:
+            gram, logdet = once(self._ar(at), self.phi(at))
+            return float(gaussian(self._least_squares(gram, at)[1], problem.n)) - logdet / 2
+
+        steps = _STEP * np.array([*(1 / w.radius for w, _ in problem.spatial_terms), 10])
+        value, score, hessian = _differenced(without_jacobian, values, steps)
+        for j, (w, _) in enumerate(problem.spatial_terms):
+            level, slope, bend = backends[w].derivatives(values[j])
+            value, score[j], hessian[j, j] = value + level, score[j] + slope, hessian[j, j] + bend
+        return Point(value, score, hessian)
+
+    def climb(self, backends: Backends, start: Array) -> Optimum:
+        tol, slack = (1e-5, 0.05) if is_rough(backends) else (1e-9, 1e-7)
+        limits = [*self.limits, None]
+        return maximise(lambda p: self.point(backends, p), start, limits, tol, slack, self._maxiter)
+
+    def starts(self) -> list[Array]:
+        """The likelihood can have a mode near the pooled fit, and one near the within fit."""
+        units = np.array([1 / w.radius for w, _ in self.problem.spatial_terms])
+        pairs = [(0.5, -0.2), (-0.2, 0.5)] if len(units) == 2 else [np.zeros(len(units))]
+        return [np.append(units * pair, level) for pair in pairs for level in (0.0, 5.0)]
+
+
+class Whitening:
+    """V^-1 (I - lambda M), which leaves the errors uncorrelated and of one variance."""
+
+    def __init__(self, problem: Problem, params: Array, phi: float) -> None:
+        assert problem.panel is not None
+        self._error = problem.error_filter(params)
+        self.root = Root(
+            self._error.whiten(summing(problem.panel.unit, problem.ones).T.tocsr()), phi
+        )
+
+    def __call__(self, values: Array) -> Array:
+        return self.root.power(self._error.whiten(values), -1)
+
+
+def _score_matrices(problem: Problem, params: Array, root: Root) -> list[ScoreMatrix]:
+    """Each K with the score e'Ke / sigma^2 - tr K, for e = V^-1 (I - lambda M) u. phi's is last."""
+
+    def around(matrix: ScoreMatrix, right: int) -> ScoreMatrix:
+        return ScoreMatrix(
+            lambda b: root.power(matrix.apply(root.power(b, right)), -1),
+            lambda b: root.power(matrix.transposed(root.power(b, -1)), right),
+        )
+
+    def of_phi(block: Array) -> Array:
+        return root.dummies @ (root.dummies.T @ block) / 2
+
+    plain = [*score_matrices(problem, params, 1e-10), ScoreMatrix(of_phi, of_phi)]
+    return [around(matrix, 1 if j < len(problem.lags) else -1) for j, matrix in enumerate(plain)]
+
+
+def _trace_blocks(problem: Problem) -> Iterator[Array]:
+    """As `unit_blocks`. In a periodic panel one contrast over time can stand for all of them."""
+    panel = problem.panel
+    if panel is None or not problem.is_periodic:
+        yield from unit_blocks(problem.n)
+        return
+    mean, contrast = np.full(panel.periods, panel.periods**-0.5), np.zeros(panel.periods)
+    contrast[:2] = np.sqrt((panel.periods - 1) / 2) * np.array([1, -1])
+    for block in unit_blocks(panel.units):
+        for over_time in (mean, contrast):
+            yield block[panel.unit] * over_time[panel.period, None]
+
+
+def _covariance(
+    profile: RandomProfile, params: Array, phi: float, options: Options
+) -> tuple[Array, Array]:
+    """The innovations, and the covariance of ``params`` and phi in the profile's coordinates."""
+    problem, data = profile.problem, profile.data
+    assert problem.panel is not None
+    n, k, whiten = problem.n, problem.k, Whitening(problem, params, phi)
+    u = data.y - data.regressors @ params[: problem.k_mean]
+    expected = data.regressors.copy()
+    if problem.lag:
+        expected[:, k] -= problem.w[0] @ problem.lag_filter(params, tol=1e-10).solve(u)
+    e, linear = whiten(u), whiten(expected)
+    variance, matrices = e @ e / n, _score_matrices(problem, params, whiten.root)
+    first, gram = np.zeros(len(matrices)), np.zeros((len(matrices),) * 2)
+    for block in _trace_blocks(problem):
+        images = np.array([matrix.symmetric(block).ravel() for matrix in matrices])
+        first, gram = first + images @ block.ravel(), gram + 2 * images @ images.T
+    # Takes [the linear moments, the quadratic ones] to the scores.
+    count = problem.k_params + 1
+    combination = np.hstack([np.eye(count, problem.k_mean), np.eye(count, len(matrices), -k)])
+    classical = diagonal_blocks(linear.T @ linear / variance, gram - 2 * np.outer(first, first) / n)
+    bread = covariance_from(combination @ classical @ combination.T)
+    if not options.robust:
+        return e, bread
+    influence = bread @ combination / variance
+    free = e
+    if options.jackknife:
+        loads = linear @ np.nan_to_num(influence[: problem.k_mean, : problem.k_mean]).T
+        free = left_out(problem.panel, e, linear, loads)
+    forms = [Form(m, np.full(n, trace / n)).apply for m, trace in zip(matrices, first, strict=True)]
+    means = own_pair_means(problem, params[k:], e)
+    filling = panel_variance(problem.panel, options, free, linear, forms, own_means=means)
+    return e, influence @ filling @ influence.T
+
+
+def fit_random_effects(problem: Problem, options: Options) -> Estimate:
+    profile = RandomProfile(problem, options.maxiter)
+    return with_backends(problem, options.logdet, lambda b: _fit(profile, b, options))
+
+
+def _fit(profile: RandomProfile, backends: Backends, options: Options) -> Estimate:
+    problem, given, starts = profile.problem, options.start, profile.starts()
+    if given is not None:
+        starts = [np.append(given[problem.k : -1], profile.logarithm(given[-1]))]
+    best = ranked([profile.climb(backends, start) for start in starts])[0]
+    best, backends, notes = refined(problem, profile.climb, backends, best, options.logdet)
+    inner, phi = profile.params(best.params), profile.phi(best.params)
+    e, cov = _covariance(profile, inner, phi, options)
+    params, jacobian = (
+        profile.data.restore(inner),
+        diagonal_blocks(profile.data.jacobian, np.eye(1)),
+    )
+    cov = jacobian @ cov @ jacobian.T
+    if best.params[-1] < -10:
+        text = (
+            "phi is 0, on the boundary: the data show no unit effects, and phi's standard error "
+            "does not hold. effects='none' gives the same fit."
+        )
+        notes.append(Note(BoundaryWarning, text))
+    return Estimate(
+        method="ml",
+        cov_type=options.cov_type,
+        params=np.append(params, phi),
+        cov=cov,
+        scale=float(e @ e / problem.n),
+        notes=(*review(problem, params, cov[:-1, :-1], best.converged, profile.limits), *notes),
+        converged=best.converged,
+        llf=best.value + problem.log_weight,
+        backend=backend_name(backends),
+        lag_traces=lag_traces(problem, backends, params),
+    )

@@ -1,0 +1,138 @@
+"""What absorbed effects leave of the traces in ML's scores and their variance.
+
+Q projects off the filtered effects, P = I - Q, and K is a spatial parameter's score matrix.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .effects import Effects, FilteredEffects
+from .information import ScoreMatrix, score_matrices, score_traces
+from .likelihood import Backends
+from .problem import Problem
+
+# Past this n, solves for a single period's traces stop short of full precision.
+_LARGE = 20_000
+
+
+class QuadraticParts(NamedTuple):
+    """tr QK, and what the forms e'Ke add to the scores' variance and to their expected slope."""
+
+    first: Array
+    spread: Array
+    slope: Array
+
+
+def one_period(problem: Problem) -> Problem:
+    """A period of a periodic panel, without data. Its period effect is a constant."""
+    assert problem.panel is not None
+    n = problem.panel.units
+    return replace(
+        problem,
+        y=np.zeros(n),
+        exog=np.empty((n, 0)),
+        w=tuple(w.pieces[0][0] for w in problem.w),
+        m=problem.m.pieces[0][0],
+        effects=Effects([np.zeros(n, dtype=int)]) if problem.panel.period_effects else None,
+        panel=None,
+    )
+
+
+class Traces:
+    """``values`` are the spatial parameters.
+
+    In a periodic panel Q is a Kronecker product, so each trace is that of one period times the
+    number of contrasts over time. ``part`` is that period, or else the whole problem.
+    """
+
+    def __init__(self, problem: Problem, backends: Backends) -> None:
+        self.count, self.part, self._copies = problem.n - problem.absorbed, problem, 1
+        self._backends, self._many = backends, not problem.is_periodic
+        effects = problem.effects
+        self.exact = effects is None or effects.exact
+        self._tol = 1e-12 if self.exact else 1e-5
+        if problem.panel is not None and problem.is_periodic:
+            self.part, self.exact = one_period(problem), True
+            self._tol = 1e-12 if self.part.n <= _LARGE else 1e-8
+            self._copies = problem.panel.periods - problem.panel.unit_effects
+            self._backends = {w.pieces[0][0]: b.pieces[0][0] for w, b in backends.items()}
+        self._unfiltered: FilteredEffects | None = None
+
+    def _params(self, values: Array) -> Array:
+        return np.append(np.zeros(self.part.k), values)
+
+    def _matrices(self, values: Array) -> list[ScoreMatrix]:
+        return score_matrices(self.part, self._params(values), self._tol, self._many)
+
+    def _effects(self, values: Array) -> FilteredEffects:
+        part = self.part
+        assert part.effects is not None
+        if self._unfiltered is not None:
+            return self._unfiltered
+        effects = FilteredEffects(part.effects, part.error_filter(values, tol=1e-11))
+        if not part.has_error:
+            self._unfiltered = effects
+        return effects
+
+    def _absorbed(self, values: Array) -> Array:
+        """tr PK in ``part``."""
+        if not self.part.effects:
+            return np.zeros(len(values))
+        left, right = self._effects(values).blocks
+        return np.array([np.vdot(left, matrix.apply(right)) for matrix in self._matrices(values)])
+
+    def _logdets(self, values: Array) -> Array:
+        """Each term's log-determinant in ``part`` and its two derivatives, in rows."""
+        terms = zip(self.part.spatial_terms, values, strict=True)
+        rows = [self._backends[w].derivatives(sign * p) * [sign, 1, sign] for (w, sign), p in terms]
+        return np.reshape(rows, (-1, 3)).T
+
+    def slopes(self, values: Array) -> tuple[Array, Array]:
+        """-tr QK, and roughly its derivative."""
+        _, slopes, bends = self._logdets(values)
+        return self._copies * (slopes + self._absorbed(values)), -self._copies * np.abs(bends)
+
+    def log_jacobian(self, values: Array) -> float:
+        """The function whose slope, on the straight way from 0 to here, is -tr QK."""
+        value = self._logdets(values)[0].sum()
+        terms = zip(self.part.spatial_terms, values, strict=True)
+        share = max((abs(p / w.end_near(sign * p)) for (w, sign), p in terms), default=0.0)
+        if share and self.part.effects:
+            # Gauss-Legendre converges at a rate set by the distance to the nearest pole.
+            rate = 2 * np.arccosh(2 / min(share, 0.999) - 1)
+            count = int(np.clip((24 if self.exact else 12) / rate + 1, 2, 60))
+            for node, weight in zip(*np.polynomial.legendre.leggauss(count), strict=True):
+                value += weight / 2 * values @ self._absorbed((node + 1) / 2 * values)
+        return float(self._copies * value)
+
+    def quadratic_parts(self, values: Array) -> QuadraticParts:
+        """With sigma^2 partialled out."""
+        if not len(values):
+            return QuadraticParts(np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
+        return self.projected(
+            values, *score_traces(self.part, self._backends, self._params(values))
+        )
+
+    def projected(self, values: Array, first: Array, gram: Array) -> QuadraticParts:
+        """`quadratic_parts`, from tr K_i and tr K_i (K_j + K_j') in ``part``."""
+        spread, leak = gram.copy(), np.zeros_like(gram)
+        if self.part.effects:
+            effects, matrices = self._effects(values), self._matrices(values)
+            left, right = effects.blocks
+            first = first - self._absorbed(values)
+            on_right = np.array([2 * matrix.symmetric(right).ravel() for matrix in matrices])
+            for i, matrix in enumerate(matrices):
+                image = 2 * matrix.symmetric(left)
+                spread[i] -= on_right @ (image - effects.fitted(image) / 2).ravel()
+            if self.part.lag:
+                # rho's instrument holds the estimated effects, which move with every parameter.
+                image = matrices[0].apply(left)
+                image = (image - effects.fitted(image)).ravel()
+                leak[0, 0] = image @ matrices[0].transposed(right).ravel()
+                leak[0, 1:] = on_right[1:] @ image
+        first = self._copies * first
+        spread = self._copies * (spread + spread.T) / 2 - 2 * np.outer(first, first) / self.count
+        return QuadraticParts(first, spread, spread + self._copies * leak)

@@ -1,0 +1,68 @@
+"""How a dynamic panel carries a push from one period to the next."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
+
+import numpy as np
+
+from .._typing import Array
+from .filters import LagFilter
+from .operator import Operator
+from .probes import random_signs
+
+# Probes times units, for the traces of a W that is too large for its eigenvalues.
+_PROBE_ENTRIES = 400_000
+
+
+class Propagation:
+    """y_t = A y_(t-1) + S^-1 push_t, with A = S^-1 (tau I + eta W), for one period's W."""
+
+    def __init__(self, w: Operator, tau: float, eta: float, rho: float, tol: float = 1e-11) -> None:
+        self.w, self.tau, self.eta, self.rho = w, tau, eta, rho
+        self._lag = LagFilter([w], np.array([rho]), tol)
+
+    def run(self, pushes: Iterable[Array | float], start: Array) -> Iterator[Array]:
+        """y for each push, from y = ``start`` in the period before."""
+        y = start
+        for push in pushes:
+            y = self._lag.solve(self.tau * y + self.eta * (self.w @ y) + push)
+            yield y
+
+    def impulse(self, push: Array, count: int) -> Iterator[Array]:
+        """A^h S^-1 push, for each h from 0."""
+        return self.run(chain([push], repeat(0.0, count - 1)), 0 * push)
+
+    def _forms(self, left: Array, right: Array, count: int) -> Array:
+        pulled, path = self.w.T @ left, self.impulse(right, count)
+        return np.array([[np.vdot(left, y), np.vdot(pulled, y)] for y in path])
+
+    def traces(self, count: int) -> Array:
+        """tr(A^h S^-1) and tr(W A^h S^-1), in a row for each h from 0."""
+        w = self.w
+        if not w.dense:
+            width = max(_PROBE_ENTRIES // w.n, 2)
+            probes = random_signs(w.n, width, 0)
+            return self._forms(probes / width, probes, count)
+        values = w.eigenvalues
+        terms = self._roots(values) ** np.arange(count)[:, None] / (1 - self.rho * values)
+        return np.column_stack([terms.sum(axis=1), terms @ values]).real
+
+    def sums(self, count: int) -> Array:
+        """As `traces`, but the sums of all entries."""
+        return self._forms(np.ones(self.w.n), np.ones(self.w.n), count)
+
+    def _roots(self, values: Array) -> Array:
+        return (self.tau + self.eta * values) / (1 - self.rho * values)
+
+    def largest_root(self, without_top: bool = False) -> float:
+        """A's spectral radius. ``without_top`` leaves out W's largest eigenvalue."""
+        w = self.w
+        if w.dense:
+            values = w.eigenvalues
+            values = np.delete(values, values.real.argmax()) if without_top else values
+            return float(np.abs(self._roots(values)).max())
+        # The root is largest at an end of the spectrum. The lower end is costly, and seldom it.
+        top, bottom = np.abs(self._roots(np.array([1 / w.upper, -w.radius])))
+        if bottom > top:
+            bottom = abs(self._roots(np.array([1 / w.lower]))[0])
+        return float(max(top, bottom))

@@ -1,0 +1,45 @@
+"""Random unit effects in filtered data: the covariance I + phi DD', with D = (I - lambda M) Z."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._typing import Array, Sparse
+from ..exceptions import TooLargeError
+from .factorisations import superlu
+from .limits import DENSE_CROWDED
+
+
+def require_root(units: int) -> None:
+    """An error process links the units' effects, and `Root` then needs all their eigenvectors."""
+    if units > DENSE_CROWDED:
+        raise TooLargeError(
+            f"Random effects with an error process are limited to {DENSE_CROWDED:,} units. Use "
+            "effects='unit', or SAR or SDM."
+        )
+
+
+def reduced(dummies: Sparse, phi: float, block: Array) -> tuple[Array, float]:
+    """block' (I + phi DD')^-1 block, and log det(I + phi DD')."""
+    factor = superlu(sparse.eye_array(dummies.shape[1]) + phi * (dummies.T @ dummies))
+    pull = factor.solve(dummies.T @ block)
+    # A sum of squares, where the plain difference would cancel when phi is large.
+    rest = block - dummies @ (phi * pull)
+    logdet = float(np.log(np.abs(factor.U.diagonal())).sum())
+    return rest.T @ rest + phi * pull.T @ pull, logdet
+
+
+class Root:
+    """V, the symmetric root of I + phi DD'. It differs from I only within the span of D."""
+
+    def __init__(self, dummies: Sparse, phi: float) -> None:
+        gram, self.dummies = dummies.T @ dummies, dummies
+        self._values, self._vectors = gram.diagonal(), sparse.eye_array(gram.shape[0])
+        if gram.nnz > gram.shape[0]:
+            self._values, self._vectors = linalg.eigh(gram.toarray(), driver="evd")
+        self._logs = np.log1p(phi * self._values) / 2
+
+    def power(self, block: Array, power: int) -> Array:
+        """V^power block."""
+        gains = np.expm1(power * self._logs) / self._values
+        loads = self._vectors.T @ (self.dummies.T @ block)
+        return block + self.dummies @ (self._vectors @ (gains * loads.T).T)
