@@ -90,3 +90,55 @@ def fits_of_format_2():
         "clustered": absorbed.fit("2sls", "cluster", cov_kwds={"groups": data.index % 12}),
         "two_w_gmm": sps.SAR.from_formula(CRIME, data, two, normalize="row").fit("gmm", "HC1"),
     }
+
+
+FORMAT_3 = ["two_way", "unbalanced", "changing", "random", "dynamic"]
+
+
+def panel_table():
+    """Six years, as dates, of the first 32 states' output."""
+    data, w = sps.datasets.load_produc()
+    data = data[(data["year"] > 1980) & data["state"].isin(w.id_order[:32])]
+    data = data.assign(date=pd.to_datetime(data["year"].astype(str))).sample(frac=1, random_state=0)
+    states = w.id_order[:32]
+    return data, pd.DataFrame(w.full()[0][:32, :32] > 0, states, states).astype(float)
+
+
+def new_panel():
+    data = panel_table()[0]
+    return data.assign(unemp=1.1 * data["unemp"])
+
+
+def fits_of_format_3():
+    data, w = panel_table()
+    far = ((w @ w > 0) & ~np.eye(32, dtype=bool)).astype(float)
+    by_year = {year: w if year < 1984 else far for year in range(1981, 1987)}
+    late = (data["state"] != "IOWA") | (data["year"] > 1982)
+    gap = data.assign(gsp=data["gsp"].where(late))
+
+    def model(cls, rows=data, links=w, **options):
+        options = {"ids": "state", "time": "year", "normalize": "row"} | options
+        return cls.from_formula("np.log(gsp) ~ np.log(emp) + unemp", rows, links, **options)
+
+    return {
+        "two_way": model(sps.SDM, time="date").fit(),
+        "unbalanced": model(sps.SEM, gap, missing="drop", weights="emp").fit("adjusted"),
+        "changing": model(sps.SAR, links=by_year, normalize="spectral").fit(
+            "2sls", "driscoll-kraay"
+        ),
+        "random": model(sps.SAC, effects="random", w_error=far).fit(),
+        "dynamic": model(sps.SAR, effects="unit", dynamic=True).fit(),
+    }
+
+
+def panel_answers(res):
+    found = answers(res, None) | {
+        "resid": res.resid,
+        "effects": res.estimated_effects,
+        "impacts": res.impacts(horizon="long").summary_frame()[["estimate", "std_err"]],
+        "predicted": res.predict(new_panel()),
+        "se_mean": res.get_prediction().se_mean,
+        "simulated": res.simulate(1, rng=0),
+        "serial": res.spec_test("serial", reps=9).statistic,
+    }
+    return found | ({"forecast": res.forecast(2)} if "tau" in res.params else {})

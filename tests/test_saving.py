@@ -107,6 +107,17 @@ def test_format_1_still_opens(columbus):
     assert "49 units" in str(res.summary())
 
 
+@pytest.mark.parametrize("name", saved_fits.FORMAT_3)
+def test_stored_panels_open_whole_and_save_again(name):
+    expected = json.loads((DATA / "format_3" / "answers.json").read_text())[name]
+    loaded, summary = sps.load(DATA / "format_3" / f"{name}.pkl"), expected.pop("summary")
+    for res in (loaded, pickle.loads(pickle.dumps(loaded))):
+        found = saved_fits.panel_answers(res)
+        assert found.pop("summary") == summary
+        for key, value in expected.items():
+            assert_allclose(found[key], value, 1e-6, 1e-9, err_msg=key)
+
+
 @pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
 @pytest.mark.parametrize(
     "folder, name",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from .._messages import Note, listing
 from .._typing import Array
 from ..estimators import Problem
 from ..estimators.effects import Effects, is_nested
+from ..estimators.traces import one_period
 from ..exceptions import CollinearityWarning, DataWarning, IdentificationWarning, InputError
 from .design import ABSORBED, WEIGHTS, Design
 from .levels import Levels
@@ -65,14 +67,19 @@ def fitted_factors(design: Design) -> tuple[Factors, list[Note]]:
             notes.append(Note(CollinearityWarning, text))
             del factors[name]
     for name, levels in factors.items():
-        if len(lone := np.flatnonzero(np.bincount(levels.codes) == 1)):
-            text = (
-                f"{name!r} has {len(lone)} singletons, levels with a single row: "
-                f"{listing(levels.labels[i] for i in lone)}. Their effects fit those rows exactly, "
-                "so they count only as their neighbours' neighbours."
-            )
-            notes.append(Note(DataWarning, text))
+        notes += singleton_notes(name, levels.codes, levels.labels)
     return factors, notes
+
+
+def singleton_notes(name: str, codes: Array, labels: list[Any] | pd.Index) -> list[Note]:
+    if not len(lone := np.flatnonzero(np.bincount(codes) == 1)):
+        return []
+    text = (
+        f"{name!r} has {len(lone)} singletons, levels with a single row: "
+        f"{listing(labels[i] for i in lone)}. Their effects fit those rows exactly, so they count "
+        "only as their neighbours' neighbours."
+    )
+    return [Note(DataWarning, text)]
 
 
 def read_weights(design: Design, frame: pd.DataFrame, rows: Array) -> Array:
@@ -91,8 +98,15 @@ def read_weights(design: Design, frame: pd.DataFrame, rows: Array) -> Array:
 
 
 def working_problem(plain: Problem, codes: Sequence[Array], root: Array | None) -> Problem:
-    """The problem that estimators and tests see: weighted, and with its effects."""
+    """The problem that estimators and tests see: weighted, and with its effects.
+
+    ``codes`` are those of the absorbed factors, which follow a panel's own.
+    """
     problem = plain if root is None else plain.weighted(root)
+    if plain.panel is not None:
+        codes = [*plain.panel.factors, *codes]
+        if plain.panel.effects == "random":
+            problem = replace(problem, random=Effects([plain.panel.unit], root))
     return replace(problem, effects=Effects(codes, root)) if len(codes) else problem
 
 
@@ -100,8 +114,13 @@ def identification_notes(problem: Problem) -> list[Note]:
     """Within complete groups a lag is the unit's own value times a number: QWQ = diag(c) Q."""
     if not problem.effects or problem.df_resid <= 0:
         return []
-    probes = problem.within(np.random.default_rng(0).normal(size=(problem.n, 2)))
     terms = list(zip(problem.spatial_terms, problem.names[problem.k :], strict=True))
+    if problem.is_periodic:  # Unit effects then leave W as it is.
+        problem = one_period(problem)
+        terms = [((w.pieces[0][0], sign), name) for (w, sign), name in terms]
+    if not problem.effects:
+        return []
+    probes = problem.within(np.random.default_rng(0).normal(size=(problem.n, 2)))
     notes = []
     for w in dict.fromkeys(w for w, _ in problem.spatial_terms):
         what = " and ".join(name for (operator, _), name in terms if operator is w)
@@ -114,7 +133,8 @@ def identification_notes(problem: Problem) -> list[Note]:
         if np.linalg.norm(images - share * probes) <= rounding:
             raise InputError(
                 f"{cause}, with equal weights, so the effects leave {what} not identified. "
-                "Absorb a coarser factor, or use a W whose groups overlap."
+                "Absorb a coarser factor, drop a panel's period effects, or use a W whose groups "
+                "overlap."
             )
         text = (
             f"{cause}, so {what} is identified only by the differences in group size (Lee 2007), "

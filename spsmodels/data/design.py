@@ -28,17 +28,21 @@ Values = dict[str, Value]
 
 
 class Formulas(NamedTuple):
-    """The parts of the model: formula strings, or the names of plain columns."""
+    """The parts of the model: formula strings, or the names of plain columns.
+
+    ``fixed`` says that a panel's effects take the constant's place.
+    """
 
     model: str | tuple[str, list[str]]
     instruments: str | list[str] | None = None
     absorb: str | list[str] | None = None
     weights: str | None = None
+    fixed: bool = False
 
 
 def termlists_of(formulas: Formulas) -> list[list[patsy.Term]]:
     """The terms of y, X, the instruments, the absorbed factors and the weights."""
-    model, instruments, absorb, weights = formulas
+    model, instruments, absorb, weights, _ = formulas
     if isinstance(model, str):
         description = formula.parse(model)
         outcome, regressors = description.lhs_termlist, description.rhs_termlist
@@ -134,7 +138,7 @@ class Design:
         infos = patsy.design_matrix_builders(
             termlists, lambda: iter([first]), patsy.EvalEnvironment([]), _KEEP_ROWS
         )
-        if self.termlists[ABSORBED]:
+        if self.termlists[ABSORBED] or self.formulas.fixed:
             # The effects take the constant's place, and factors keep their coding without a base.
             own = [term.name() for term in infos[REGRESSORS].terms if term.factors]
             infos[REGRESSORS] = infos[REGRESSORS].subset(own)
@@ -148,16 +152,16 @@ class Design:
     def first_reading(self, drop: bool) -> tuple["Design", list[Array]]:
         """Check the values. Returns the design of the rows that are left, and its matrices."""
         expressions, values = self._run_all()
-        missing = {name: gaps(value) for name, value in values.items()}
+        missing = {name: self.kept & gaps(value) for name, value in values.items()}
         if not drop:
             _require_present(
                 missing,
                 self.frame.index,
                 "Fill them in, or pass missing='drop' to drop these units from W too.",
             )
-        design = replace(self, kept=~np.any(list(missing.values()), axis=0))
+        design = replace(self, kept=self.kept & ~np.any(list(missing.values()), axis=0))
         if not design.kept.any():
-            empty = [name for name, mask in missing.items() if mask.all()]
+            empty = [name for name, mask in missing.items() if mask[self.kept].all()]
             cause = f"{listing(empty)} is all NaN" if empty else "each has a missing value"
             raise InputError(f"No rows are left: {cause}.")
         values = _on_rows(values, design.kept)

@@ -1,21 +1,20 @@
 """Check the user's options for a fit against the model, and put them in plain form."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._messages import check_choice, check_count, check_keywords
+from .._messages import check_choice, check_count
 from .._typing import Array
 from ..estimators import METHODS, Options, Problem
+from ..estimators.dynamic import has_nickell_bias
 from ..estimators.options import MAX_ITERATIONS
 from ..exceptions import InputError, NotApplicableError
 from ..linalg import LOGDET_MODES
-from .clusters import read_clusters
+from .covariance import covariance_type, read_covariance
 from .model import DataModel
-
-_SPELLINGS = {"hc0": "robust", "hc1": "HC1", "hc2": "HC2", "hc3": "HC3"}
 
 
 def _require_exogenous(problem: Problem, estimator: str) -> None:
@@ -38,41 +37,24 @@ def require_likelihood(problem: Problem) -> Problem:
 
 
 def require_all_moments(problem: Problem) -> Problem:
-    if problem.effects:
+    if problem.effects or problem.panel:
         raise NotApplicableError(
-            "Absorbed effects would bias the full set of moments, which are not recentred. Use "
+            "The full set of moments allows neither for absorbed effects nor for a panel. Use "
             "fit(method='gmm') with its default moments."
         )
     return problem
 
 
-def _covariance_type(problem: Problem, method: str, cov_type: Any) -> str:
-    if cov_type is None:
-        return "nonrobust" if method == "ml" else "robust"
-    name = cov_type.lower() if isinstance(cov_type, str) else cov_type
-    name = _SPELLINGS.get(name, name)
-    general = ("nonrobust", "robust", "HC0", "HC1")
-    check_choice("cov_type", name, (*general, "HC2", "HC3", "hac", "cluster"))
-    linear = problem.is_least_squares or (method == "2sls" and not problem.has_error)
-    if name in ("HC2", "HC3") and not linear:
-        raise InputError(
-            f"cov_type={name!r} needs each row's leverage, which is defined only for SLX, and for "
-            f"method='2sls' without an error process. Use one of {general}."
-        )
-    if name == "cluster" and not linear:
-        what = "An error process" if method == "2sls" else f"method={method!r}"
+def _check_panel_method(problem: Problem, method: str) -> None:
+    if problem.random and method != "ml":
         raise NotApplicableError(
-            f"{what} rests on independent innovations. Errors that are correlated within clusters "
-            "would bias its estimates, and no covariance mends that. Cluster with "
-            "fit(method='2sls') on SAR or SDM, or with SLX."
+            f"Random effects are fitted by ML. For method={method!r} use effects='unit' or 'both'."
         )
-    if name == "hac" and method != "2sls":
-        raise InputError("cov_type='hac' needs method='2sls'.")
-    if name == "hac" and problem.has_error:
+    if has_nickell_bias(problem) and method not in ("ml", "adjusted"):
         raise NotApplicableError(
-            "cov_type='hac' takes the place of an error process. Use it with SAR, SDM or SLX."
+            f"With unit effects, the lagged outcome would bias method={method!r} (Nickell 1981). "
+            "Use 'ml' or 'adjusted', which correct for that."
         )
-    return name
 
 
 def _start(model: DataModel, start_params: Any) -> Array:
@@ -80,7 +62,7 @@ def _start(model: DataModel, start_params: Any) -> Array:
     if isinstance(start_params, pd.Series) and set(start_params.index) == set(names):
         start_params = start_params[names]
     start = model._labels.vector(start_params, "start_params")
-    if not problem.admits(start):
+    if not problem.admits(start[: problem.k_params]):
         raise InputError(
             "start_params has a spatial parameter outside its interval: see stable_intervals()."
         )
@@ -107,7 +89,8 @@ def read_options(
     check_count("w_lags", w_lags)
     if maxiter is not None:
         check_count("maxiter", maxiter, 0)
-    cov_type = _covariance_type(data.problem, method, cov_type)
+    _check_panel_method(data.problem, method)
+    cov_type = covariance_type(data.problem, method, cov_type)
     if method == "ml":
         require_likelihood(data.problem)
     elif method == "adjusted":
@@ -116,34 +99,11 @@ def read_options(
     if method == "gmm" and moments == "all":
         require_all_moments(data.problem)
 
-    if not isinstance(cov_kwds, Mapping | None):
-        raise InputError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
-    keywords = dict(cov_kwds or {})
-    w_hac = keywords.pop("w_hac", w_hac)
-    if (cov_type == "hac") != (w_hac is not None):
-        raise InputError(
-            "cov_type='hac' and w_hac= go together, as in fit(method='2sls', cov_type='hac', "
-            "w_hac=libpysal.weights.Kernel(coordinates)). The kernel is over space, so it takes "
-            "no maxlags."
-        )
-    own = ["groups", "use_correction", "df_correction"] if cov_type == "cluster" else []
-    check_keywords(f"cov_kwds of {cov_type!r}", keywords, [*own, "scaling_factor"])
-    clusters = read_clusters(data, keywords.get("groups")) if own else ()
-    by_clusters = clusters and keywords.get("df_correction") is not False
-    scaling = keywords.get("scaling_factor")
-    if scaling is not None and not (isinstance(scaling, int | float) and 0 < scaling < np.inf):
-        raise InputError(f"scaling_factor must be a positive number, not {scaling!r}.")
-    return Options(
-        method=method,
-        cov_type=cov_type,
+    return replace(
+        read_covariance(data, method, cov_type, w_hac, cov_kwds),
         w_lags=w_lags,
         logdet=logdet,
-        kernel=None if w_hac is None else data.matching.kernel(w_hac),
         start=None if start_params is None else _start(model, start_params),
         maxiter=MAX_ITERATIONS if maxiter is None else maxiter,
-        scaling=scaling or 1.0,
         moments=moments,
-        clusters=clusters,
-        corrected=bool(keywords.get("use_correction", True)),
-        df_inference=int(min(codes.max() for codes in clusters)) if by_clusters else None,
     )

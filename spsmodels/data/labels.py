@@ -15,6 +15,7 @@ class Labels:
     """``terms`` maps each term to its parameters. ``labelled`` asks for pandas output.
 
     ``absorbed`` counts each absorbed factor's levels, and ``k_absorbed`` the free effects in all.
+    ``panel`` has a panel's lines of the summary.
     """
 
     outcome: str
@@ -32,6 +33,7 @@ class Labels:
     absorbed: dict[str, int] = field(default_factory=dict)
     k_absorbed: int = 0
     weighted_by: str | None = None
+    panel: dict[str, str] = field(default_factory=dict)
 
     def vector(self, params: Any, what: str = "params") -> Array:
         """The user's values for all the parameters, checked."""

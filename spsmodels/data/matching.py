@@ -181,13 +181,17 @@ class RowMatch:
 
     def describe(self, operator: Operator) -> str:
         """One line on a W, for the summary."""
-        matrix = operator.matrix
-        scaling = describe_scaling(matrix)
-        if self.normalize:
-            verb = scaling if self.normalize == "row" else "scaled"
-            scaling = f"{verb} by normalize={self.normalize!r}"
-        islands = count_islands(matrix)
-        return (
-            f"{operator.n} units, mean neighbours {matrix.nnz / operator.n:.3g}, "
-            f"{islands} island{'s' * (islands != 1)}, {scaling}"
-        )
+        return describe_weights(operator, self.normalize)
+
+
+def describe_weights(operator: Operator, normalize: str | None) -> str:
+    matrix = operator.matrix
+    scaling = describe_scaling(matrix)
+    if normalize:
+        verb = scaling if normalize == "row" else "scaled"
+        scaling = f"{verb} by normalize={normalize!r}"
+    islands = count_islands(matrix)
+    return (
+        f"{operator.n} units, mean neighbours {matrix.nnz / operator.n:.3g}, "
+        f"{islands} island{'s' * (islands != 1)}, {scaling}"
+    )

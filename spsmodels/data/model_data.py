@@ -16,11 +16,13 @@ from . import variables
 from .design import Design
 from .labels import Labels
 from .matching import RowMatch
+from .panel_match import PanelMatch
+from .panels import describe_panel
 from .variables import TermTable
 
 
 def add_weights(
-    matching: RowMatch,
+    matching: RowMatch | PanelMatch,
     w: Any,
     w_error: Any,
     data: pd.DataFrame | None,
@@ -56,7 +58,7 @@ class ModelData:
 
     problem: Problem
     design: Design
-    matching: RowMatch
+    matching: RowMatch | PanelMatch
     terms: TermTable
     unweighted: Problem
     factors: dict[str, list[Any]] = field(default_factory=dict)
@@ -79,15 +81,18 @@ class ModelData:
         owner = {j: name for name, columns in terms.items() for j in columns}
         for j, (source, r) in problem.lagged.items():
             terms.setdefault(f"{problem.w_names[r]}_{owner[source]}", []).append(j)
-        terms |= {name: [j] for j, name in enumerate(problem.names) if j >= problem.k}
+        names, first = self.problem.reported_names, problem.k - len(problem.time_lags)
+        terms |= {name: [j] for j, name in enumerate(names) if j >= first}
         weights = dict(zip(problem.w_names, problem.w, strict=True))
         weights |= {} if problem.m is problem.w[0] else {"M (errors)": problem.m}
         dropped = int((~matching.keep).sum())
+        if problem.panel and problem.panel.dynamic:
+            dropped -= problem.panel.units  # The first period is used, as the start.
         return Labels(
             outcome=self.design.outcome_name,
-            names=tuple(problem.names),
+            names=tuple(names),
             k_exog=problem.k,
-            k_constant=int(not self.factors and _has_constant(problem)),
+            k_constant=int(not self.problem.effects and _has_constant(problem)),
             nobs=problem.n,
             formula=model if isinstance(model, str) else None,
             labelled=labelled,
@@ -99,6 +104,7 @@ class ModelData:
             absorbed={name: len(levels) for name, levels in self.factors.items()},
             k_absorbed=self.problem.absorbed,
             weighted_by=self.design.formulas.weights,
+            panel=describe_panel(self.problem) if problem.panel else {},
         )
 
     def variables(self) -> list[Variable]:

@@ -1,4 +1,4 @@
-"""Data to predict on: their regressors, and the map that they lie on."""
+"""Data to predict on: their regressors, their effects, and the model on them."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,16 +10,16 @@ import patsy
 from .._messages import listing, warn
 from .._typing import Array, Sparse
 from ..estimators import Problem
-from ..exceptions import AlignmentError, DataWarning, InputError
-from ..linalg import Operator, operator_for
-from ..weights import Weights, as_list, describe_scaling, match, take
-from ..weights.ids import locate
+from ..exceptions import DataWarning, InputError
+from ..linalg import Operator
+from ..weights import as_list, describe_scaling
 from . import formula
 from .absorbing import read_factors, read_weights
 from .design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
 from .frame import as_frame
-from .matching import RowMatch, rows_of
+from .matching import RowMatch
 from .model_data import ModelData, add_weights
+from .panel_match import PanelMatch
 
 # A new W whose weights and row sums both differ by this factor is on another scale.
 _OTHER_SCALE = 1.5
@@ -39,7 +39,7 @@ class Target(NamedTuple):
 
     @classmethod
     def of_fit(cls, data: ModelData) -> "Target":
-        effects, plain = data.problem.effects, data.unweighted
+        effects, plain = data.problem.effects or data.problem.random, data.unweighted
         dummies = effects.for_rows(effects.codes) if effects else None
         return cls(plain.exog, data.index, plain, dummies, data.problem.root)
 
@@ -51,16 +51,10 @@ class NewData:
     and the variances will be needed.
     """
 
-    def __init__(
-        self, data: ModelData, given: Any, ids: Any, align: str, *, outcome: bool, errors: bool
-    ) -> None:
+    def __init__(self, data: ModelData, given: Any, *, outcome: bool, errors: bool) -> None:
         self._outcome, self._errors = outcome, errors
         self._data, self._table = data, _as_table(data, given)
-        known = [*self._table.columns, *self._table.index.names]
-        if ids is None and align == "auto" and data.matching.ids is not None:
-            ids = data.matching.ids if data.matching.ids in known else None
-        self._rows = rows_of(self._table, ids, align)
-        self._unlabelled = not hasattr(given, "columns")
+        self._needs_map = bool(outcome or data.problem.lag or data.problem.lagged)
         self._exog = self._read(REGRESSORS)
         self._codes = self._read_codes()
 
@@ -72,9 +66,9 @@ class NewData:
             matrix = design.matrix(part, design.conform(part, self._table))
         except patsy.PatsyError as error:
             raise formula.explain(error, list(self._table.columns)) from error
-        if matrix.shape[1] != (
-            1 if part == OUTCOME else self._data.unweighted.k - len(self._data.unweighted.lagged)
-        ):
+        problem = self._data.unweighted
+        own = problem.k - len(problem.lagged) - len(problem.time_lags)
+        if matrix.shape[1] != (1 if part == OUTCOME else own):
             raise InputError("The formula no longer gives the columns of the fit. Fit it again.")
         return matrix
 
@@ -90,12 +84,14 @@ class NewData:
             raise InputError(f"{error} Each row needs its absorbed factors.") from None
         return [factors[name].among(known).codes for name, known in self._data.factors.items()]
 
-    def _known_codes(self, place: Array) -> list[Array]:
-        """The table's levels, or else the fit's own. ``place`` is -1 for a row not in the fit."""
-        effects = self._data.problem.effects
-        if self._codes is not None or effects is None:
-            return self._codes or []
-        return [np.where(place >= 0, codes[place], -1) for codes in effects.codes]
+    def _effect_codes(self) -> dict[str, Array]:
+        """Each factor's name, with the fit's level for each row, or a negative number."""
+        if self._codes is None:
+            raise InputError(
+                "New units need their absorbed factors. Give them in columns called "
+                f"{listing(self._data.factors)}."
+            )
+        return dict(zip(map(repr, self._data.factors), self._codes, strict=True))
 
     def _target(
         self, used: Array, on_map: Problem | None, fitted_order: Array | None = None
@@ -103,19 +99,15 @@ class NewData:
         """``fitted_order`` gives each used row's place in the fit, if all are in it."""
         data, index = self._data, self._table.index[used]
         dummies, root = None, None
-        if data.problem.effects:
-            if self._codes is None:
-                raise InputError(
-                    "New units need their absorbed factors. Give them in columns called "
-                    f"{listing(data.factors)}."
-                )
-            for name, codes in zip(data.factors, self._codes, strict=True):
+        if effects := data.problem.effects or data.problem.random:
+            levels = self._effect_codes()
+            for name, codes in levels.items():
                 if (bad := used & (codes < 0)).any():
                     raise InputError(
-                        f"The fit has no effect for {name!r} in the rows "
+                        f"The fit has no effect for {name} in the rows "
                         f"{listing(self._table.index[bad])}: the level is new, or missing."
                     )
-            dummies = data.problem.effects.for_rows([codes[used] for codes in self._codes])
+            dummies = effects.for_rows([codes[used] for codes in levels.values()])
         if data.problem.root is not None and self._errors:
             if data.design.formulas.weights in self._table.columns:
                 root = read_weights(data.design, data.design.conform(WEIGHTS, self._table), used)
@@ -135,87 +127,23 @@ class NewData:
             design = self._data.design
             design.require_values(part, design.conform(part, self._table), rows)
 
-    @property
-    def has_units_of_fit(self) -> bool:
-        """Whether the rows carry the labels of the fit's units, or of all that it was given."""
-        matching, labels = self._data.matching, self._rows.labels
-        for known in (matching.rows.labels[matching.keep], matching.rows.labels):
-            if len(labels) != len(known):
-                continue
-            if self._rows.align == "position" or labels.equals(known):
-                return True
-            if labels.is_unique and known.is_unique and (locate(labels, known) >= 0).all():
-                return True
-        return False
-
     def as_points(self) -> Target:
         """X alone, for a mean that needs no W."""
         used = np.ones(len(self._table), dtype=bool)
         self._require(REGRESSORS, self._exog, used)
         return self._target(used, None)
 
-    def on_own_map(self) -> Target:
-        """On the model's W: for the units of the fit, or for all the rows that it was given.
-
-        If rows that the fit left out lack regressors, they are left out again.
-        """
-        matching, problem, n = self._data.matching, self._data.unweighted, len(self._table)
-        used = np.ones(n, dtype=bool)
-        matrices = [w.matrix for w in (*problem.w, problem.m)]
-        if n == problem.n:
-            order = self._order(matching.rows.labels[matching.keep], matrices[0])
-            self._codes = self._known_codes(order)
-        elif n == len(matching.keep):
-            order = self._order(matching.rows.labels, matching.whole[0])
-            complete, fitted = np.isfinite(self._exog).all(axis=1), matching.keep[order]
-            self._codes = self._known_codes(np.where(fitted, matching.keep.cumsum()[order] - 1, -1))
-            for codes in self._codes:
-                complete &= codes >= 0
-            if self._outcome or complete.all():
-                used = complete | fitted
-                whole = (take(matrix, np.sort(order[used])) for matrix in matching.whole)
-                matrices = list(map(matching.scaled, whole, matching.divisors))
-            else:
-                used = fitted
-            order = np.argsort(np.argsort(order[used]))
-        else:
-            raise AlignmentError(
-                f"The new data have {n} rows, but the fit has {problem.n} units. Each outcome "
-                "depends on all the others, so give every unit, or pass w= for another map."
-            )
-        on_map = self._problem([operator_for(take(m, order)) for m in matrices], used)
-        return self._target(used, on_map, order if len(order) == problem.n else None)
-
-    def _order(self, labels: pd.Index, matrix: Sparse) -> Array:
-        """The place of each new row among the fit's ``labels``."""
-        rows = self._rows
-        if rows.labels.equals(labels) or rows.align == "position":
-            return np.arange(len(labels))
-        if not labels.is_unique:
-            raise AlignmentError("The fit's index has duplicates: pass align='position'.")
-        if rows.labels.to_flat_index().isin(labels.to_flat_index()).all():
-            rows = replace(rows, align="index")
-        positions, _, guess = match(
-            rows, Weights(matrix, labels.to_flat_index(), "the fit"), self._table
-        )
-        if guess and not self._unlabelled:
-            warn(DataWarning, guess)
-        return positions
-
-    def on_map(self, w: Any, w_error: Any) -> Target:
-        old, count = self._data.matching, len(self._data.unweighted.w)
+    def _add_weights(self, new: RowMatch | PanelMatch, w: Any, w_error: Any) -> list[Operator]:
+        """Match the weights of another map, and scale them as the fit's were."""
+        divisors, count = self._data.matching.divisors, len(self._data.unweighted.w)
         if len(as_list(w)) != count:
             raise InputError(f"The model has {count} W in w=, so the new map needs {count} too.")
-        if self._errors and w_error is None and len(old.whole) > count:
+        if self._errors and w_error is None and len(divisors) > count:
             raise InputError("The model has its own w_error, so pass one for the new map too.")
-        new = RowMatch(self._rows, np.ones(len(self._table), dtype=bool), old.normalize)
-        operators = add_weights(new, w, w_error, self._table, [*old.divisors, old.divisors[0]])
+        operators = add_weights(new, w, w_error, self._table, [*divisors, divisors[0]])
         for note in new.notes:
             warn(*note)
-        if old.normalize != "row":
-            for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
-                _check_scale(before, after)
-        return self._target(new.keep, self._problem(operators, new.keep))
+        return operators
 
     def _problem(self, operators: list[Operator], used: Array) -> Problem:
         problem, count = self._data.unweighted, len(self._data.unweighted.w)
@@ -233,6 +161,8 @@ class NewData:
             m=operators[count if len(operators) > count else 0],
             instruments={},
             effects=None,
+            panel=None,
+            random=None,
         )
 
 
@@ -254,7 +184,7 @@ def _as_table(data: ModelData, given: Any) -> pd.DataFrame:
     return pd.DataFrame(values, given.index if own_index else None, model[1])
 
 
-def _check_scale(fitted: Sparse, new: Sparse) -> None:
+def check_scale(fitted: Sparse, new: Sparse) -> None:
     """rho and the lags' coefficients hold only for a W on the scale of the fit's."""
     before, after = describe_scaling(fitted), describe_scaling(new)
     if before == after == "unstandardised":

@@ -1,19 +1,24 @@
 """Turn the arguments of a model class into its data, checking each on the way."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 import patsy
 
+from .._messages import Note
 from ..estimators import Problem
 from ..exceptions import InputError
-from . import formula, sources, specification, variables
+from ..weights import Rows, as_list
+from . import formula, panels, sources, specification, variables
 from .absorbing import fitted_factors, identification_notes, read_weights, working_problem
 from .design import INSTRUMENTS, REGRESSORS, require_finite
 from .islands import island_notes
 from .labels import Labels
 from .matching import RowMatch, rows_of
 from .model_data import ModelData, add_weights
+from .panel_match import PanelMatch
+from .panel_rows import PanelRows, read_rows
 
 
 class SpatialTerms(NamedTuple):
@@ -41,16 +46,28 @@ def read_model(
     ids: Any,
     align: str,
     normalize: str | None,
+    panel: panels.PanelOptions | None,
 ) -> tuple[Labels, ModelData]:
     by_formula = isinstance(endog, sources.FormulaCall)
+    fixed = panel is not None and panel.fixed
     if by_formula:
         design, table, keep = sources.from_formula(
-            endog, endogenous, instruments, absorb, weights, subset
+            endog, endogenous, instruments, absorb, weights, subset, fixed
         )
     else:
-        design, table, keep = sources.from_arrays(endog, exog, instruments, absorb, weights, subset)
+        design, table, keep = sources.from_arrays(
+            endog, exog, instruments, absorb, weights, subset, fixed
+        )
     labelled = by_formula or any(isinstance(v, pd.Series | pd.DataFrame) for v in (endog, exog))
-    rows = rows_of(table, ids, align, labelled)
+    rows: Rows | PanelRows
+    if panel is None:
+        rows = rows_of(table, ids, align, labelled)
+    else:
+        panels.refuse_shifts(design)
+        rows = read_rows(table, keep, ids, panel.time, align)
+        panels.require_periods(len(rows.periods.labels) - bool(panel.dynamic), panel)
+        if panel.dynamic:  # The first period gives only its y.
+            design = replace(design, kept=rows.periods.codes > 0)
     try:
         design, (y, x, z) = design.first_reading(drop)
     except patsy.PatsyError as error:
@@ -59,7 +76,11 @@ def read_model(
     require_finite(dict(zip(columns, x.T, strict=True)), design.index)  # Products can overflow.
     keep[keep] = design.kept
 
-    matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
+    matching: RowMatch | PanelMatch
+    if isinstance(rows, PanelRows):
+        matching = PanelMatch.of(rows, design.kept, keep, as_list(w)[0], align, normalize)
+    else:
+        matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
     operators = add_weights(matching, w, w_error, table if by_formula else None)
     lags = operators if w_error is None else operators[:-1]
     if len(lags) > 1 and not (terms.lag or terms.durbin):
@@ -78,6 +99,9 @@ def read_model(
     )
     problem = specification.with_endogenous(problem, design, endogenous)
     problem = specification.with_durbin(problem, design, terms.durbin)
+    doubts: list[Note] = []
+    if panel is not None and isinstance(matching, PanelMatch):
+        problem, doubts = panels.as_panel(problem, design, matching, panel)
     if not problem.k_params:
         raise InputError("The model has no parameters. Add a regressor.")
     factors, absorbing = fitted_factors(design)
@@ -88,9 +112,10 @@ def read_model(
     if root is None:
         plain = problem
     elif problem.k < plain.k:
-        plain = specification.keeping(plain, list(map(plain.columns.index, problem.columns)))
+        plain = plain.keeping(list(map(plain.columns.index, problem.columns)))
     notes = [
         *matching.notes,
+        *doubts,
         *absorbing,
         *notes,
         *identifying,

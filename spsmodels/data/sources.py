@@ -58,7 +58,13 @@ def _design(
 
 
 def from_formula(
-    call: FormulaCall, endogenous: Any, instruments: Any, absorb: Any, weights: Any, subset: Any
+    call: FormulaCall,
+    endogenous: Any,
+    instruments: Any,
+    absorb: Any,
+    weights: Any,
+    subset: Any,
+    fixed: bool,
 ) -> tuple[Design, pd.DataFrame, Array]:
     """The design, the whole table, and the mask of ``subset``."""
     data, text = as_frame(call.data), call.text
@@ -82,7 +88,7 @@ def from_formula(
         weights = "(weights)"
     elif weights is not None and weights not in data.columns:
         raise InputError(f"weights={weights!r} is not a column. {describe_columns(data.columns)}")
-    formulas = Formulas(text, instruments, absorb, weights)
+    formulas = Formulas(text, instruments, absorb, weights, fixed)
     scope = call.environment.namespace
     namespace: dict[str, Any] = {}
     for factor in formula.factors(t for terms in termlists_of(formulas) for t in terms):
@@ -179,7 +185,7 @@ def _table(values: Any, prefix: str, name: str) -> pd.DataFrame:
 
 
 def from_arrays(
-    endog: Any, exog: Any, instruments: Any, absorb: Any, weights: Any, subset: Any
+    endog: Any, exog: Any, instruments: Any, absorb: Any, weights: Any, subset: Any, fixed: bool
 ) -> tuple[Design, pd.DataFrame, Array]:
     """As `from_formula`."""
     given = {"endog": (endog, "y"), "exog": (exog, "x"), "instruments": (instruments, "z")}
@@ -199,12 +205,12 @@ def from_arrays(
     data = _flags_as_numbers(select(data.set_axis(index), list(dict.fromkeys(data.columns))))
     names = {name: list(tables[name].columns) if name in tables else [] for name in given}
     factors = {} if absorb is None else _given_columns(absorb, "absorb", index)
-    if factors:  # The effects take the constant's place.
+    if factors or fixed:  # The effects take the constant's place.
         names["exog"] = [name for name in names["exog"] if data[name].nunique() > 1]
     outside = factors | ({} if weights is None else _given_columns(weights, "weights", index))
     model = names["endog"][0], names["exog"]
     formulas = Formulas(
-        model, names["instruments"], list(factors), None if weights is None else "(weights)"
+        model, names["instruments"], list(factors), None if weights is None else "(weights)", fixed
     )
     chosen = subset_mask(data, subset)
     return _design(formulas, data.assign(**outside), chosen, {}), data, chosen

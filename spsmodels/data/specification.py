@@ -94,16 +94,6 @@ def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
     )
 
 
-def keeping(problem: Problem, kept: list[int]) -> Problem:
-    return replace(
-        problem,
-        exog=problem.exog[:, kept],
-        columns=tuple(problem.columns[j] for j in kept),
-        lagged={i: problem.lagged[j] for i, j in enumerate(kept) if j in problem.lagged},
-        endogenous=tuple(i for i, j in enumerate(kept) if j in problem.endogenous),
-    )
-
-
 def _partners(triangle: Array, kept: list[int], j: int, names: list[str]) -> str:
     """The earlier columns of which column j is a combination."""
     earlier = [i for i in kept if i < j]
@@ -116,7 +106,7 @@ def _partners(triangle: Array, kept: list[int], j: int, names: list[str]) -> str
 
 def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
     """Raise on a problem that has no answer. Collinear WX columns are dropped, with a note."""
-    names = problem.names
+    names = problem.reported_names
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise InputError(
             f"The regressor {listing(repeated)} has the name of a spatial parameter or lag, so "
@@ -142,7 +132,7 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
         text = f"Dropped these lags, as collinear with other columns: {dropped}."
         notes.append(Note(CollinearityWarning, text))
     if lost:
-        problem = keeping(problem, [j for j in range(problem.k) if j in kept])
+        problem = problem.keeping([j for j in range(problem.k) if j in kept])
     if problem.df_resid <= 0:
         _too_many(problem)
     if any(j not in kept for j in range(full.k, full.k_mean)):
@@ -168,13 +158,33 @@ def _require_variation(problem: Problem, triangle: Array, outcome: str) -> None:
         raise InputError(f"The outcome {outcome!r} does not vary within the absorbed effects.")
     own = (j for j in range(problem.k) if j not in problem.lagged and problem.exog[:, j].any())
     if swallowed := listing((problem.columns[j] for j in own if not triangle[:, j].any()), 20):
+        if problem.panel and problem.panel.factors:
+            raise InputError(_swallowed_in_panel(problem.panel.effects, swallowed))
         raise InputError(
             f"The absorbed effects swallow {swallowed}: it does not vary within their levels, so "
             "its coefficient is not identified. Drop it from the model, or absorb less."
         )
 
 
+def _swallowed_in_panel(effects: str, names: str) -> str:
+    constant = {
+        "unit": "it is constant over time in each unit",
+        "time": "it is the same for all units in each period",
+        "both": "it is constant over time, or the same for all units, or a sum of two such parts",
+    }
+    other = {"unit": "'random'", "time": "'unit'", "both": "'time', 'unit' or 'random'"}
+    return (
+        f"The fixed effects swallow {names}: {constant[effects]}, so its coefficient is not "
+        f"identified. Drop it from the model, or use effects={other[effects]}."
+    )
+
+
 def _too_many(problem: Problem) -> None:
+    if problem.panel and problem.panel.factors:
+        raise InputError(
+            f"The model has {problem.k_params} parameters and {problem.absorbed} fixed effects, "
+            f"for only {problem.n} rows. Add periods, or drop terms or effects."
+        )
     if problem.effects:
         raise InputError(
             f"The model has {problem.k_params} parameters and {problem.absorbed} absorbed effects, "

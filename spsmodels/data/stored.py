@@ -15,6 +15,8 @@ from .absorbing import working_problem
 from .design import REGRESSORS, Design, Formulas
 from .matching import RowMatch
 from .model_data import ModelData
+from .panel_match import Maps, PanelMatch
+from .panels import fitted_panel
 from .stored_columns import (
     State,
     column_state,
@@ -29,7 +31,6 @@ from .stored_names import StoredNames, pack_names
 
 def data_state(data: ModelData) -> State:
     problem, matching, design = data.unweighted, data.matching, data.design
-    assert matching.first is not None
 
     def works(namespace: Mapping[str, Any]) -> bool:
         other = replace(design, namespace=namespace)
@@ -39,17 +40,31 @@ def data_state(data: ModelData) -> State:
     text, effects = " ".join(map(str, design.formulas)), data.problem.effects
     names = pack_names(design.namespace, text, len(design.frame), works)
     plain = ("y", "exog", "columns", "lag", "ar", "ma", "lagged", "endogenous", "instruments")
+    if isinstance(matching, PanelMatch):
+        layout = _panel_state(matching, problem)
+    else:
+        layout = _match_state(matching, problem)
+    return (
+        frame_state(design.frame)
+        | layout
+        | {
+            "problem": {name: getattr(problem, name) for name in plain},
+            "terms": [(list(columns), dict(factors)) for columns, factors in data.terms],
+            "recipe": (*design.formulas[:2], names),
+            "absorb": design.formulas[2:],
+            "factors": {name: objects_state(levels) for name, levels in data.factors.items()},
+            "codes": effects.codes[len(effects.codes) - len(data.factors) :] if effects else [],
+            "root": data.problem.root,
+            "design": {"kept": design.kept, "arrays": design.arrays},
+        }
+    )
+
+
+def _match_state(matching: RowMatch, problem: Problem) -> State:
+    assert matching.first is not None
     options = ("keep", "normalize", "ids", "rule", "divisors")
-    return frame_state(design.frame) | {
-        "problem": {name: getattr(problem, name) for name in plain},
+    return {
         "weights": [_matrix_state(w.matrix) for w in (*problem.w, problem.m)],
-        "terms": [(list(columns), dict(factors)) for columns, factors in data.terms],
-        "recipe": (*design.formulas[:2], names),
-        "absorb": design.formulas[2:],
-        "factors": {name: objects_state(levels) for name, levels in data.factors.items()},
-        "codes": effects.codes if effects else [],
-        "root": data.problem.root,
-        "design": {"kept": design.kept, "arrays": design.arrays},
         "rows": (column_state(matching.rows.labels), matching.rows.align, matching.rows.source),
         "layout": {name: getattr(matching, name) for name in options},
         "first": (column_state(matching.first[0]), matching.first[1]),
@@ -57,21 +72,50 @@ def data_state(data: ModelData) -> State:
     }
 
 
-def restore_data(state: State) -> ModelData:
+def _restore_match(state: State) -> tuple[RowMatch, Problem]:
     *w, m = (operator_for(_restore_matrix(matrix)) for matrix in state["weights"])
-    problem = Problem(w=tuple(w), m=m, **state["problem"])
+    matching = RowMatch(
+        Rows(restore_index(state["rows"][0]), *state["rows"][1:]),
+        first=(restore_index(state["first"][0]), state["first"][1]),
+        whole=[_restore_matrix(matrix) for matrix in state["whole"]],
+        **state["layout"],
+    )
+    return matching, Problem(w=tuple(w), m=m, **state["problem"])
+
+
+def _panel_state(matching: PanelMatch, problem: Problem) -> State:
+    """Each W is stored once, over the units, and cut to the periods again on loading."""
+    assert problem.panel is not None
+    plain = ("unit", "period", "kept", "keep", "normalize", "ids", "time", "ordered", "rule")
+    return {
+        "panel": (problem.panel.effects, problem.panel.dynamic, len(problem.w)),
+        "layout": {name: getattr(matching, name) for name in (*plain, "by_position", "divisors")},
+        "labels": {name: column_state(getattr(matching, name)) for name in ("units", "periods")},
+        "whole": [(list(map(_matrix_state, parts)), which) for parts, which in matching.whole],
+    }
+
+
+def _restore_panel(state: State) -> tuple[PanelMatch, Problem]:
+    matching = PanelMatch(
+        whole=[Maps(list(map(_restore_matrix, parts)), which) for parts, which in state["whole"]],
+        **{name: restore_index(labels) for name, labels in state["labels"].items()},
+        **state["layout"],
+    )
+    effects, dynamic, count = state["panel"]
+    w = [operator for operator, _ in map(matching.on_fit, matching.whole, matching.divisors)]
+    panel = fitted_panel(matching, effects, dynamic)
+    m = w[count if len(w) > count else 0]
+    return matching, Problem(w=tuple(w[:count]), m=m, panel=panel, **state["problem"])
+
+
+def restore_data(state: State) -> ModelData:
+    matching, problem = _restore_panel(state) if "panel" in state else _restore_match(state)
     model, instruments, names = state["recipe"]
     # Format 1 stored only the fitted rows, and had neither effects nor weights.
     rest = state.get("design", {"kept": np.ones(problem.n, dtype=bool)})
     formulas = Formulas(model, instruments, *state.get("absorb", ()))
     design = Design(
         formulas, StoredNames(names, " ".join(map(str, formulas))), restore_frame(state), **rest
-    )
-    matching = RowMatch(
-        Rows(restore_index(state["rows"][0]), *state["rows"][1:]),
-        first=(restore_index(state["first"][0]), state["first"][1]),
-        whole=[_restore_matrix(matrix) for matrix in state["whole"]],
-        **state["layout"],
     )
     return ModelData(
         problem=working_problem(problem, state.get("codes", []), state.get("root")),

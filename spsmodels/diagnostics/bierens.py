@@ -10,8 +10,7 @@ from scipy import optimize, special, stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_flag, warn
 from .._typing import Array
-from ..estimators.least_squares import scaled_inverse
-from ..estimators.two_stage import solution_map
+from ..estimators.least_squares import scaled_inverse, solution_map
 from ..exceptions import InferenceWarning, InputError, NotApplicableError
 from ..linalg import ErrorFilter, LagFilter, Probes
 from .bootstrap import Settings, bootstrap_pvalue, studentised
@@ -81,7 +80,7 @@ def run(
 
 def _regressors(fit: Fit) -> pd.DataFrame:
     """Those that the weights follow. Fixed effects would only drown the others."""
-    problem = fit.problem
+    problem = fit.problem.static()
     columns = [j for j in problem.varying if fit.classic or j not in fit.dummies]
     values = problem.exog[:, columns] / problem.ones[:, None]
     return pd.DataFrame(values, columns=[problem.columns[j] for j in columns], copy=False)
@@ -153,6 +152,9 @@ def _default(
     pool = np.vstack([components(observed(problem)), draws])
     pool, alone = pool[:, :2], studentised(pool[:, 2:]) ** 2
     centred = pool - pool.mean(axis=0)
+    if problem.panel:
+        # Few units make M2 so skewed that a distance would miss its short tail. Ranks do not.
+        centred = stats.norm.ppf(stats.rankdata(pool, axis=0) / (len(pool) + 1))
     if not np.ptp(g):
         centred[:, 0] = 0  # With no regressor, M1 is only rounding.
     spare_moment = len(refitter.quadratics) > len(problem.spatial_terms)
@@ -210,9 +212,10 @@ def _published(
             "The published bierens statistic has only its chi-squared p-value. "
             "variant='default' is the bootstrap version."
         )
-    if fit.problem.effects:
+    if fit.problem.effects or fit.problem.panel:
         raise NotApplicableError(
-            "The published bierens statistic has no allowance for absorb=. Use variant='default'."
+            "The published bierens statistic has no allowance for absorb=, or for a panel. Use "
+            "variant='default'."
         )
     fit = fit.by_2sls(add_lag=True)
     problem, n, e = fit.problem, fit.problem.n, fit.innovations

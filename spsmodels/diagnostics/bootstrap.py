@@ -39,6 +39,13 @@ def bootstrap_pvalue(observed: Array | float, draws: Array) -> Array:
     return (1 + (draws >= observed - 1e-10 * np.abs(observed)).sum(axis=0)) / (1 + len(draws))
 
 
+def two_sided_pvalue(observed: float, draws: Array) -> float:
+    """By the distance from the mean of the data and the draws, which need not be 0."""
+    pool = np.append(observed, draws)
+    distances = np.abs(pool - pool.mean())
+    return float(bootstrap_pvalue(distances[0], distances[1:]))
+
+
 def studentised(pool: Array) -> Array:
     """Each column of the data's row and the draws' rows, standardised among them.
 

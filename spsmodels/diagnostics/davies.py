@@ -32,8 +32,8 @@ _DRAW_TOL = 3e-3
 def null_model(fit: Fit) -> Fit:
     """The fit without its error process, by an estimator that any variances leave consistent."""
     problem = fit.problem
-    if fit.method == "adjusted" and not problem.has_error:
-        return fit.inside()
+    if not problem.has_error:
+        return fit.adjusted
     return fit.refit(replace(problem, ar=False, ma=False), "adjusted").inside()
 
 
@@ -55,6 +55,7 @@ class ScoreCurve:
         self._rho = (
             fit.params[problem.k : problem.k_mean] if problem.lag else np.zeros(len(problem.w))
         )
+        self._dynamic = fit.params[problem.time_lags]
         resolvent, lag = ResolventGrid(problem.m), LagFilter(problem.w, self._rho)
         self.resolvent = resolvent
         self._trace_g, gg = resolvent.traces(self.grid)
@@ -81,6 +82,8 @@ class ScoreCurve:
         problem, y = self._problem, samples.y
         lags = samples.instrumented if problem.lag else np.array([w @ y for w in problem.w])
         target = y - np.tensordot(self._rho, lags, 1)
+        if len(self._dynamic):
+            target -= np.tensordot(self._dynamic, samples.earlier, 1)
         beta, u = self._projection.basis.T @ target, self._projection.clear(target)
         if problem.effects:
             beta = np.vstack([beta, np.ones(y.shape[1])])

@@ -9,8 +9,10 @@ import numpy as np
 from .._caching import cached_property
 from .._typing import Array
 from ..estimators import Options, Problem, parameters
+from ..estimators.dynamic import consistent_fit, has_nickell_bias
 from ..estimators.instruments import WEAK_F, Instruments, build_instruments
-from ..estimators.least_squares import qr
+from ..estimators.least_squares import independent, qr, triangle_of
+from ..estimators.panel import Panel
 from ..estimators.projection import Projection
 from ..estimators.quadratic import Quadratics
 from ..estimators.recentred import Form
@@ -61,12 +63,27 @@ class Fit:
     @property
     def crowded(self) -> bool:
         """Whether so much is fitted that residuals are a poor stand-in for the innovations."""
-        return not self.classic and (self.problem.k >= _MANY or self.problem.absorbed > 0)
+        problem = self.problem
+        return not self.classic and bool(problem.k >= _MANY or problem.effects or problem.panel)
+
+    @cached_property
+    def fixed(self) -> "Fit":
+        """With fixed effects in place of random ones. That model holds whenever this one does."""
+        p = self.problem
+        if p.panel is None or p.random is None:
+            return self
+        p = replace(p, effects=p.random, random=None, panel=replace(p.panel, effects="unit"))
+        kept = independent(triangle_of(p.within_or_zero(p.exog)))[0] if p.k else []
+        return self.refit(p.keeping(kept))
 
     @cached_property
     def projection(self) -> Projection:
-        """Off the regressors and the effects, as they stand in the filtered data."""
-        return Projection(self.problem, self.problem.error_filter(self.params, many=True))
+        """Off the regressors and the effects, as they stand in the filtered data.
+
+        Lagged outcomes are left out, here and in the instruments, since each draw has its own.
+        """
+        error = self.problem.error_filter(self.params, many=True)
+        return Projection(self.problem.static(), error)
 
     def recentred(self, quadratics: Quadratics) -> Quadratics:
         """The same moments, with mean zero in the residuals of a crowded fit."""
@@ -89,7 +106,12 @@ class Fit:
         if p.has_error:
             process = "ARMA" if p.ar and p.ma else "AR" if p.ar else "MA"
             terms.append(f"{process} errors")
-        model = f"the model with {' and '.join(terms)}" if terms else "the non-spatial model"
+        if p.time_lags:
+            terms.append("lagged outcomes")
+        if p.panel and p.panel.factors:
+            terms.append("fixed effects")
+        listed = " and ".join([", ".join(terms[:-1]), terms[-1]] if len(terms) > 2 else terms)
+        model = f"the model with {listed}" if terms else "the non-spatial model"
         plain = not (p.spatial_terms or p.endogenous)
         name = "OLS" if plain else "adjusted scores" if method == "adjusted" else method.upper()
         return f"{model}, by {name}"
@@ -104,6 +126,7 @@ class Fit:
 
     def _instruments_for(self, problem: Problem, w_lags: int) -> Instruments:
         """Dummies go unlagged, as absorbed effects do, unless nothing else instruments Wy."""
+        problem = problem.static()
         if self.dummies and not self.classic:
             few = build_instruments(problem, w_lags, unlagged=self.dummies)
             if instrument_strength(problem, few):
@@ -114,12 +137,12 @@ class Fit:
         """The first-stage F of this model with a spatial lag."""
         if not self._adds(True, w_lags):
             return self.first_stage_f
-        problem = replace(self.problem, lag=True)
+        problem = replace(self.problem, lag=True).static()
         return instrument_strength(problem, self._instruments_for(problem, w_lags or self.w_lags))
 
     @cached_property
     def first_stage_f(self) -> float:
-        return instrument_strength(self.problem, self.instruments)
+        return instrument_strength(self.problem.static(), self.instruments)
 
     @property
     def identified(self) -> bool:
@@ -137,8 +160,11 @@ class Fit:
             return replace(self, problem=problem, params=least_squares(problem))
         if method in ("ols", "ml"):
             method = "ml" if len(problem.lags) <= 1 else "gmm"
+        elif has_nickell_bias(problem):
+            params, method = consistent_fit(problem)
+            return replace(self, problem=problem, params=params, method=method)
         cov_type = "nonrobust" if method == "ml" else "robust"
-        moments = "all" if self.classic and not problem.effects else "few"
+        moments = "all" if self.classic and not (problem.effects or problem.panel) else "few"
         params = parameters(problem, Options(method, cov_type, self.w_lags, moments=moments))
         return replace(self, problem=problem, params=params, method=method)
 
@@ -202,9 +228,21 @@ class Fit:
 
     @cached_property
     def _robust(self) -> "Fit":
+        if has_nickell_bias(self.problem):
+            return self.adjusted
         if not self.crowded and self.first_stage_f >= WEAK_F and self._by_2sls.stable:
             return self._by_2sls.inside()
         return (self if self.method == "gmm" else self.refit(method="gmm")).inside()
+
+    @cached_property
+    def adjusted(self) -> "Fit":
+        """By adjusted scores, which need exogenous regressors."""
+        return (self if self.method == "adjusted" else self.refit(method="adjusted")).inside()
+
+    def require_panel(self, kind: str) -> Panel:
+        if self.problem.panel is None:
+            raise NotApplicableError(f"{kind} is a test for panels. Pass time= to the model.")
+        return self.problem.panel
 
     def inside(self) -> "Fit":
         """Pull spatial parameters back from the edge, where simulated outcomes explode."""

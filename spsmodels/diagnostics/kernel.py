@@ -150,7 +150,7 @@ def _pooled(
     details: dict[str, Any] = {}
     evidence, patterns = parts.evidence()
     maxima = evidence.max(axis=1)
-    if (joint := joint_statistics(factors, pool, settings)) is not None:
+    if (joint := joint_statistics(factors, pool, settings, null.problem.panel)) is not None:
         maxima = np.maximum(maxima, studentised(joint) - _JOINT_HANDICAP)
         details = {
             "joint": float(joint[0]),
@@ -166,7 +166,7 @@ def _joint(fit: Fit, settings: Settings, factors: tuple[Array, Array], multiplie
     """Their own statistic, at the user's fit."""
 
     def statistics(columns: Array) -> Array:
-        if (found := joint_statistics(factors, columns, settings)) is None:
+        if (found := joint_statistics(factors, columns, settings, fit.problem.panel)) is None:
             raise InputError(
                 "The bandwidths are so small that no two rows are close. Use wider ones."
             )
@@ -231,7 +231,8 @@ def _net_outcome(fit: Fit, kernel: ProductKernel) -> Array:
     problem = fit.problem
     rho = fit.params[problem.k : problem.k_mean]
     smooth = [stats.zscore(v.values) for v in kernel.variables if v.kind == "continuous"]
-    if problem.lag and smooth and 8 * (problem.k + 2 * len(smooth)) < problem.n:
+    room = 8 * (problem.k + 2 * len(smooth)) < problem.n
+    if problem.lag and smooth and room and not problem.time_lags:
         powers = (problem.ones * z**k for z in smooth for k in (2, 3))
         series = np.column_stack([problem.exog, *powers])
         series = (
@@ -242,6 +243,7 @@ def _net_outcome(fit: Fit, kernel: ProductKernel) -> Array:
         if instrument_strength(wide, build_instruments(wide, 1)) >= WEAK_F:
             rho = replace(fit, w_lags=1).refit(wide, "2sls").params[wide.k :]
     net = problem.y - problem.regressors[:, problem.k :] @ rho - problem.offset(fit.params)
+    net -= problem.exog[:, problem.time_lags] @ fit.params[problem.time_lags]
     return net / problem.ones
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._typing import Array
+from ..estimators.panel import Panel
 from .bootstrap import Settings
 
 _TILE = 1024
@@ -16,8 +17,13 @@ def precision_for(factors: tuple[Array, Array]) -> type:
     return np.float32 if large else np.float64
 
 
-def joint_statistics(factors: tuple[Array, Array], e: Array, settings: Settings) -> Array | None:
-    """T for each column of e, or None if no two rows are close."""
+def joint_statistics(
+    factors: tuple[Array, Array], e: Array, settings: Settings, panel: Panel | None
+) -> Array | None:
+    """T for each column of e, or None if no two rows are close.
+
+    A unit's pairs with itself are left out, since serial correlation would count as a fault.
+    """
     left, right = factors
     # Single precision flushes what is too small to matter, before it turns subnormal and slow.
     floor = -30.0 if e.dtype == np.float32 else -300.0
@@ -33,6 +39,8 @@ def joint_statistics(factors: tuple[Array, Array], e: Array, settings: Settings)
             np.exp(np.maximum(tile, floor, out=tile), out=tile)
             if first == start:
                 tile = np.tril(tile, -1)
+            if panel is not None:
+                tile *= panel.unit[rows, None] != panel.unit[columns]
             plain += tile @ e[columns]
             squared += np.square(tile, out=tile) @ e[columns] ** 2
         return np.array([(plain * e[rows]).sum(0, float), (squared * e[rows] ** 2).sum(0, float)])

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from .._typing import Array
+from ..estimators.panel import summing
 from .bootstrap import bootstrap_pvalue, studentised
 from .fit import Fit, Variable
 
@@ -71,7 +72,14 @@ class Parts:
         sizes = (rest**2).sum(axis=0)
         sizes[sizes <= 1e-14 * (terms**2).sum(axis=0)] = 0
         rest = (rest / np.sqrt(np.where(sizes > 0, sizes, np.inf))).astype(self._e.dtype)
-        return (self._e.T @ rest) ** 2 / np.maximum(self._squares.T @ rest**2, 1e-30), sizes
+        return (self._e.T @ rest) ** 2 / np.maximum(self._variances(rest), 1e-30), sizes
+
+    def _variances(self, terms: Array) -> Array:
+        """Of e'term, from the sums by unit in a panel."""
+        if (panel := self._fit.problem.panel) is None:
+            return self._squares.T @ terms**2
+        sums = (summing(panel.unit, term) @ self._e for term in terms.T)
+        return np.column_stack([np.einsum("ib,ib->b", part, part) for part in sums])
 
     def curves(self) -> Array:
         """Su and Qu's e'Ke in each variable alone, with each of K's main shapes studentised."""

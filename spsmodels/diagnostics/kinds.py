@@ -9,8 +9,8 @@ import numpy as np
 
 from .._messages import check_choice, check_keywords, warn
 from .._typing import Seed
-from ..exceptions import InferenceWarning
-from . import bierens, davies, kernel, moran, reset, score
+from ..exceptions import InferenceWarning, NotApplicableError
+from . import bierens, cd, davies, hausman, kernel, moran, reset, score, serial
 from .bootstrap import Settings, resolve_seed
 from .fit import Fit
 from .result import SpecTestResult
@@ -22,7 +22,13 @@ KINDS: dict[str, ModuleType] = {
     "reset": reset,
     "kernel": kernel,
     "score": score,
+    "serial": serial,
+    "cd": cd,
+    "hausman": hausman,
 }
+_PANEL_KINDS = ("serial", "cd", "hausman")
+# Options that, when False, ask for a test's form in version 0.1.
+_OLD_FORMS = ("studentise", "pooled", "crowded")
 SHARED = ("variant", "inference", "reps", "rng", "n_jobs", "progress")
 
 
@@ -34,18 +40,35 @@ def module_for(kind: str, options: dict[str, Any]) -> ModuleType:
     return KINDS[kind]
 
 
+def _check_form(fit: Fit, kind: str, settings: Settings, options: dict[str, Any]) -> None:
+    """Forms other than the default bootstrap ignore fixed effects and a panel's structure."""
+    problem = fit.problem
+    other_law = settings.published or settings.inference == "asymptotic"
+    old_form = not all(options.get(name, True) for name in _OLD_FORMS)
+    if problem.time_lags and (other_law or old_form):
+        raise NotApplicableError(
+            f"In a dynamic panel, only the default bootstrap of {kind} allows for the lagged "
+            "outcomes. Leave out the options that ask for another form."
+        )
+    if not other_law or kind in _PANEL_KINDS:
+        return
+    effects = problem.absorbed + len(fit.dummies)
+    if problem.panel or effects > np.sqrt(problem.n) / 2:
+        where = "In a panel" if problem.panel else f"With {effects} fixed effects"
+        warn(
+            InferenceWarning,
+            f"{where}, only the default bootstrap holds its level. Leave out variant= and "
+            "inference=.",
+        )
+
+
 def run_test(fit: Fit, kind: str, *, rng: Seed = None, **options: Any) -> SpecTestResult:
     module = module_for(kind, options)
     shared = {name: options.pop(name) for name in SHARED if name in options}
     settings = Settings(seed=resolve_seed(rng), **shared)
-    if settings.published or settings.inference == "asymptotic":
-        effects = fit.problem.absorbed + len(fit.dummies)
-        if effects > np.sqrt(fit.problem.n) / 2:
-            warn(
-                InferenceWarning,
-                f"With {effects} fixed effects, only the default bootstrap holds its level. Leave "
-                "out variant= and inference=.",
-            )
-        if settings.published or not effects:
-            fit = replace(fit, classic=True)
+    fit = fit if kind == "hausman" else fit.fixed
+    _check_form(fit, kind, settings, options)
+    plain = not (fit.problem.effects or fit.dummies or fit.problem.panel)
+    if settings.published or (settings.inference == "asymptotic" and plain):
+        fit = replace(fit, classic=True)
     return replace(module.run(fit, settings, **options), variant=settings.variant)

@@ -44,6 +44,11 @@ _FITTED = 0.3
 def null_model(fit: Fit, target: str = "error") -> Fit:
     if target == "error":
         return fit.robust()
+    if fit.problem.time_lags:
+        raise NotApplicableError(
+            "target='outcome' tests a model without spillovers, and a dynamic panel has them "
+            "through time too. Use target='error', or wald_test on rho and eta."
+        )
     return fit.without(lag=True, error=True, durbin=True).by_2sls()
 
 
@@ -72,10 +77,10 @@ def run(
     quadratics = Quadratics([hollow(operator, 1) for operator in candidates])
     moments: ErrorMoments | OutcomeMoments | SmallSampleMoments
     if small_sample:
-        if problem.instrumented or problem.has_error or problem.effects:
+        if problem.instrumented or problem.has_error or problem.effects or problem.panel:
             raise NotApplicableError(
-                "small_sample=True covers exogenous regressors at an OLS fit without absorb=. For "
-                "this model use inference='bootstrap'."
+                "small_sample=True covers exogenous regressors at an OLS fit to a cross-section, "
+                "without absorb=. For this model use inference='bootstrap'."
             )
         moments = SmallSampleMoments(null, candidates, quadratics, columns)
     elif target == "outcome":
@@ -93,6 +98,7 @@ def run(
     details: dict[str, Any] = {"target": target}
     much_fitted = null.crowded and problem.k + problem.absorbed > _FITTED * np.sqrt(problem.n)
     fragile = problem.has_error or null.first_stage_f < _STRONG or much_fitted
+    fragile = fragile or problem.panel is not None
     if bootstrap := settings.bootstraps(robust and not small_sample and fragile):
         sampler = Sampler(null)
         draws = settings.draw(

@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from .._typing import Array
+from ..estimators.clustered import PairSums
 from ..estimators.least_squares import qr, residualise
 from ..estimators.quadratic import Quadratics
 from ..linalg import Operator
@@ -39,25 +40,46 @@ def _spread(products: Array, robust: bool) -> Array:
     return products if robust else np.broadcast_to(products.mean(axis=0), products.shape)
 
 
+class _Variances:
+    """Of moments of the residuals: for any variances or for one, and in a panel by unit."""
+
+    def __init__(self, fit: Fit, quadratics: Quadratics, robust: bool) -> None:
+        self._quadratics, self._robust = quadratics, robust
+        self._panel = fit.problem.panel if robust else None
+        self._pairs = PairSums(self._panel, quadratics.matrices) if self._panel else None
+
+    def quadratic(self, e: Array) -> Array:
+        if self._pairs is not None:
+            return self._pairs.covariance(e)
+        return self._quadratics.covariance(_spread(e**2, self._robust))
+
+    def linear(self, loads: Array, e: Array) -> Array:
+        """Of l'e, for a stack of loads l (moment, row, draw)."""
+        if self._panel is None:
+            return dots(loads * _spread(e**2, self._robust), loads)
+        sums = np.array([self._panel.sums(load * e) for load in loads])
+        return dots(sums, sums)
+
+
 class ErrorMoments:
     """Their (18). The moments that fitted an error process are partialled out of V and Phi."""
 
     def __init__(self, fit: Fit, quadratics: Quadratics, robust: bool) -> None:
         self._refitter = Refitter.for_null(fit)
         self.label = self._refitter.label
-        self._tested, self._robust = fit.recentred(quadratics), robust
+        self._tested = fit.recentred(quadratics)
         fitting = self._refitter.quadratics.matrices
-        self._all = Quadratics(quadratics.matrices + fitting) if fitting else quadratics
+        every = Quadratics(quadratics.matrices + fitting) if fitting else quadratics
+        self._variances = _Variances(fit, every, robust)
 
     def __call__(self, samples: Batch) -> Moments:
         fitted, q = self._refitter(samples), len(self._tested)
         e = fitted.values
         images = np.concatenate([self._tested.apply(e), fitted.images])
-        squares = _spread(e**2, self._robust)
-        values, variance = dots(images, e[None]), self._all.covariance(squares)
+        values, variance = dots(images, e[None]), self._variances.quadratic(e)
         if len(fitted.stage.noise):
             linear = fitted.stage.influence(2 * dots(images, fitted.stage.noise))
-            variance += dots(linear * squares, linear)
+            variance += self._variances.linear(linear, e)
         scale = np.einsum("bii->bi", variance)[:, :q]
         if len(fitted.images):
             carried = 2 * dots(images[:q], fitted.slopes) @ fitted.step_map
@@ -83,6 +105,7 @@ class OutcomeMoments:
             fit.recentred(quadratics),
         )
         self._columns, self._robust = columns, robust
+        self._variances = _Variances(fit, self._quadratics, robust)
         self._refitter, self._instruments = Refitter(fit, "instruments"), fit.instruments
         self.label = self._refitter.label
         pairs = product(enumerate(w.matrix for w in candidates), repeat=2)
@@ -115,8 +138,9 @@ class OutcomeMoments:
             u @ (lags(z) if problem.endogenous else lagged), self._quadratics.apply(u) @ u
         )
         variance = np.zeros((len(values),) * 2)
-        variance[:split, :split] = (cleared.T * squares) @ cleared
-        variance[split:, split:] = self._quadratics.covariance(squares)
+        if split:
+            variance[:split, :split] = self._variances.linear(cleared.T[:, :, None], u[:, None])[0]
+        variance[split:, split:] = self._variances.quadratic(u)
         if self._overlaps:
             self._add_first_stage_terms(variance, u, (z - fitted)[:, self._columns])
         # A lag that the regressors span leaves only rounding, which must not count as a direction.

@@ -3,6 +3,7 @@
 Arrays run (column, unit, draw), and small matrices (draw, row, column).
 """
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -32,12 +33,26 @@ def stack_map(function: Map, columns: Array) -> Array:
     return np.array([function(column) for column in columns]).reshape(columns.shape)
 
 
+def clearing(projection: Projection, earlier: Array) -> Map:
+    """Q for a batch, which also takes off each draw's own lagged outcomes."""
+    if not len(earlier):
+        return projection.clear
+    lags = stack_map(projection.clear, earlier)
+    inverse = np.linalg.inv(dots(lags, lags))
+
+    def clear(values: Array) -> Array:
+        slopes = (inverse @ dots(lags, values[None]))[:, :, 0]
+        return projection.clear(values) - combine(lags, slopes)
+
+    return clear
+
+
 class TwoStage:
     """2SLS of a batch, given Q for the included instruments and a basis of the others."""
 
-    def __init__(self, included: Projection, excluded: Array, instrumented: Array) -> None:
-        self._included, self._excluded = included, excluded
-        self._targets = stack_map(included.clear, instrumented)
+    def __init__(self, clear: Map, excluded: Array, instrumented: Array) -> None:
+        self._clear, self._excluded = clear, excluded
+        self._targets = stack_map(clear, instrumented)
         self.first_stage = (excluded.T @ self._targets).transpose(2, 1, 0)
         self._solution = _least_squares_map(self.first_stage)
 
@@ -46,7 +61,7 @@ class TwoStage:
         return np.einsum("bgl,lb->bg", self._solution, self._excluded.T @ values)
 
     def residuals(self, values: Array) -> Array:
-        values = self._included.clear(values)
+        values = self._clear(values)
         return (
             values - combine(self._targets, self.slopes(values)) if len(self._targets) else values
         )
@@ -100,12 +115,12 @@ class Refitter:
         return cls(fit, "instruments" if fit.identified else "moments")
 
     def __call__(self, samples: Batch) -> "Refitted":
-        y, columns = samples
+        y, columns, earlier = samples
         free = len(columns) - len(self._held)
         y = y - np.tensordot(self._held, columns[free:], 1) if len(self._held) else y
         if self.problem.has_error:
             y, columns = self.error.whiten(y), stack_map(self.error.whiten, columns)
-        stage = TwoStage(self._projection, self._excluded, columns[:free])
+        stage = TwoStage(clearing(self._projection, earlier), self._excluded, columns[:free])
         return Refitted(self, stage, stage.residuals(y), columns[free:])
 
 
@@ -163,7 +178,7 @@ class ScoreRefitter:
         columns = np.array(
             [batch.y - np.tensordot(self._rho, batch.instrumented, 1), *batch.instrumented]
         )
-        cleared = stack_map(self._projection.clear, columns)
+        cleared = stack_map(clearing(self._projection, batch.earlier), columns)
         tensor = np.stack(
             [
                 dots(cleared, stack_map(matrix.apply, columns) - centring[:, None] * cleared)
@@ -180,3 +195,12 @@ class ScoreRefitter:
             step = (np.linalg.pinv(slopes[:, :, 1:]) @ scores)[:, :, 0]
             weights[:, 1:] = np.clip(weights[:, 1:] - step, -self._longest, self._longest)
         return combine(cleared, weights)
+
+
+def innovations_map(null: Fit) -> Callable[[Batch], Array]:
+    """From a batch to its refitted innovations, without instruments where that can be done."""
+    problem = null.problem
+    if problem.lag and not (problem.has_error or problem.endogenous):
+        return ScoreRefitter(null)
+    refitter = Refitter.for_null(null)
+    return lambda batch: refitter(batch).stepped()

@@ -13,13 +13,12 @@ from .._messages import check_choice, check_count, check_flag
 from .._typing import Array, Map
 from ..estimators import Problem
 from ..estimators.instruments import build_instruments
-from ..estimators.least_squares import orthonormal, residualise
+from ..estimators.least_squares import orthonormal, residualise, solution_map
 from ..estimators.projection import Projection
-from ..estimators.two_stage import solution_map
 from ..exceptions import InputError, NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
-from .refit import TwoStage
+from .refit import TwoStage, clearing
 from .result import About, SpecTestResult
 from .sampling import Batch, Sampler, observed
 
@@ -117,14 +116,16 @@ class _Statistic:
     def __init__(self, fit: Fit, expand: Map, published: bool) -> None:
         self._problem, self._expand, self._published = fit.problem, expand, published
         self.included, self.excluded = _instruments(fit, expand, published)
-        self._projection = Projection(fit.problem)
+        self._projection = Projection(fit.problem.static())
         self._error = fit.problem.error_filter(fit.params, tol=1e-10, many=True)
         self._basis = np.hstack([self.included, self.excluded]) if published else self.excluded
         self._carried = self._error.colour(self._basis, True)
         self.df: int | None = None
 
     def __call__(self, samples: Batch) -> Array:
-        stage = TwoStage(self._projection, self.excluded, samples.instrumented)
+        stage = TwoStage(
+            clearing(self._projection, samples.earlier), self.excluded, samples.instrumented
+        )
         u, (n, count) = stage.residuals(samples.y), samples.y.shape
         lags = samples.instrumented[len(self._problem.endogenous) :]
         terms = np.concatenate([_terms(self._problem, self._expand, lag) for lag in lags], axis=2)
@@ -147,6 +148,8 @@ class _Statistic:
             directions[:, :k, :k] = np.eye(k)
         scores = np.einsum("blp,lb->bp", directions, self._basis.T @ u)
         rows = (self._carried @ directions) * self._error.whiten(u).T[:, :, None]
+        if panel := self._problem.panel:
+            rows = panel.sums(rows.transpose(1, 0, 2)).transpose(1, 0, 2)
         inverse = np.linalg.pinv(rows.transpose(0, 2, 1) @ rows, 1e-14, hermitian=True)
         return np.einsum("bp,bpq,bq->b", scores, inverse, scores)
 
@@ -186,6 +189,7 @@ def run(
     pvalue = pvalues[reference]
     details = {"order": df, "z": float(z)} | {f"{law}_pvalue": p for law, p in pvalues.items()}
     fragile = problem.n <= _LARGE or problem.k + problem.absorbed > _LEVERAGE * problem.n
+    fragile = fragile or problem.panel is not None
     if bootstrap := settings.bootstraps(reference == "chi2" and fragile):
         sampler = Sampler(null)
         draws = settings.draw(lambda signs: lm(sampler.wild(signs)), problem.n, "reset")
@@ -206,6 +210,10 @@ def run(
 def _link_chart(fit: Fit, lm: _Statistic, expand: Map) -> Chart:
     """The link of the first lag, fitted with the extra terms and without."""
     problem, basis = fit.problem, np.hstack([lm.included, lm.excluded])
+    if problem.time_lags:
+        basis = orthonormal(np.hstack([basis, problem.within(problem.exog[:, problem.time_lags])]))[
+            0
+        ]
     lag = problem.regressors[:, problem.k]
     wide = np.column_stack([problem.regressors, _terms(problem, expand, lag)])
     lag = lag / problem.ones
@@ -217,6 +225,7 @@ def _link_chart(fit: Fit, lm: _Statistic, expand: Map) -> Chart:
     solution = solution_map(basis, wide)
     params = solution @ (problem.y @ basis)
     influence = (basis @ solution[link].T) * problem.within(problem.y - wide @ params)[:, None]
+    influence = problem.panel.sums(influence) if problem.panel else influence
     shown = np.argsort(lag)[np.linspace(0.025 * problem.n, 0.975 * problem.n - 1, 200).astype(int)]
     terms = wide[shown][:, link] / problem.ones[shown, None]
     terms -= terms.mean(axis=0)

@@ -1,6 +1,7 @@
 """Draw whole batches of outcomes from a fit."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from .._messages import check_choice
 from .._typing import Array
 from ..estimators import Problem
 from ..estimators.least_squares import residualise
+from ..estimators.projection import UnitMeans
 from ..exceptions import NotApplicableError
 from .bootstrap import multipliers
 from .fit import Fit
@@ -20,18 +22,23 @@ ERROR_LAWS = ("normal", "wild", "resample")
 
 
 class Batch(NamedTuple):
-    """Outcomes (n x B), and their columns of ``Problem.instrumented`` (g x n x B)."""
+    """Outcomes (n x B), and their columns of ``Problem.instrumented`` (g x n x B).
+
+    ``earlier`` holds those of ``Problem.time_lags`` alike.
+    """
 
     y: Array
     instrumented: Array
+    earlier: Array
 
 
 def observed(problem: Problem) -> Batch:
-    return Batch(problem.y[:, None], problem.regressors[:, problem.instrumented].T[:, :, None])
+    instrumented = problem.regressors[:, problem.instrumented].T[:, :, None]
+    return Batch(problem.y[:, None], instrumented, problem.exog[:, problem.time_lags].T[:, :, None])
 
 
 class Sampler:
-    """y* = S^-1 (X beta + F e*).
+    """y* = S^-1 (X beta + F e*). A dynamic panel is built up period by period.
 
     Endogenous regressors are redrawn around their first stage with the same multipliers as the
     innovations, which keeps the correlation between the two.
@@ -47,40 +54,125 @@ class Sampler:
             restored = fit.projection.per_free(np.ones(problem.n))
             self.innovations = fit.innovations * (np.sqrt(restored) if fit.crowded else restored)
         self._beta = fit.params[: problem.k]
-        self.mean = problem.mean(fit.params)
+        self._motion = problem.propagation(fit.params, tol=tol) if problem.time_lags else None
+        if self._motion is None:
+            self.mean = problem.mean(fit.params)
+        else:
+            self.mean = problem.y - self._response(fit.innovations)
         self._noise = {}
         for j in (j for j in problem.endogenous if j not in problem.lagged):
             self._noise[j] = residualise(fit.instruments.basis, problem.within(problem.exog[:, j]))
+        self._signed, self._sign_of = self._signing()
+
+    def _signing(self) -> tuple[Array, Array | slice]:
+        """What the signs multiply, and which sign each row takes.
+
+        A static panel has one for each unit, which keeps its serial correlation. The residuals of
+        such a draw already have the unit mean 0, so a refit takes nothing from them.
+        """
+        problem, panel = self.problem, self.problem.panel
+        if panel is None:
+            return self.innovations, slice(None)
+        if panel.dynamic:
+            return self.innovations, panel.unit * panel.periods + panel.period
+        if not (panel.unit_effects or problem.random):
+            return self.innovations, panel.unit
+        leverage = UnitMeans(panel, problem.ones).leverage
+        return self.innovations * np.sqrt(np.maximum(1 - leverage, 0)), panel.unit
+
+    def without_persistence(self) -> "Sampler":
+        """Draws with no serial correlation, and with one variance within each unit."""
+        panel, other = self.problem.panel, copy(self)
+        assert panel is not None
+        other._signed = np.sqrt(panel.means(self.innovations**2))
+        other._sign_of = np.argsort(np.argsort(panel.unit * panel.periods + panel.period))
+        return other
+
+    def matched(self, refitted: Callable[[Batch], Array]) -> "Sampler":
+        """Rescaled by unit, until the draws' residuals have the same variances as the data's.
+
+        A quiet unit's residuals carry the errors of the estimates, and its draws would do so twice.
+        """
+        panel, other = self.problem.panel, copy(self)
+        assert panel is not None
+        target = panel.means(refitted(observed(self.problem))[:, 0] ** 2)
+        signs = multipliers("rademacher", np.random.default_rng(0), self.problem.n, 24)
+        for _ in range(3):
+            reached = panel.means((refitted(other.wild(signs)) ** 2).mean(axis=1))
+            other._signed = other._signed * np.sqrt(target / np.maximum(reached, 1e-300))
+        return other
+
+    def _response(self, shocks: Array) -> Array:
+        """What the shocks add to y."""
+        if self._motion is None or self.problem.panel is None:
+            return self.lag.solve(shocks)
+        grid, result = self.problem.panel.grid, np.empty_like(shocks)
+        result[grid] = list(self._motion.run(shocks[grid], 0 * shocks[grid[0]]))
+        return result
+
+    def earlier(self, y: Array) -> Array:
+        """The lagged outcomes that go with these outcomes. The first period's stay as observed."""
+        problem, panel = self.problem, self.problem.panel
+        if panel is None or not panel.dynamic:
+            return np.empty((0, *y.shape))
+        change = np.zeros_like(y)
+        change[panel.grid[1:]] = (y - problem.y[:, None])[panel.grid[:-1]]
+        changes = {"tau": change, "eta": problem.w[0] @ change}
+        return observed(problem).earlier + np.array([changes[name] for name in panel.dynamic])
 
     def wild(self, signs: Array) -> Batch:
-        problem = self.problem
-        shocks = self.error.colour(self.innovations[:, None] * signs)
+        """``signs`` has n rows, of which a panel may use fewer."""
+        problem, signs = self.problem, signs[self._sign_of]
+        shocks = self.error.colour(self._signed[:, None] * signs)
         changes = {j: noise[:, None] * (signs - 1) for j, noise in self._noise.items()}
         for j, (source, r) in problem.lagged.items():
             if source in changes:
                 changes[j] = problem.w[r] @ changes[source]
         for j, change in changes.items():
             shocks = shocks + self._beta[j] * change
-        y = self.mean[:, None] + self.lag.solve(shocks)
+        y = self.mean[:, None] + self._response(shocks)
         columns = [problem.exog[:, [j]] + changes[j] for j in problem.endogenous]
         columns += [w @ y for w in problem.lags]
-        return Batch(y, np.array(columns).reshape(len(columns), *y.shape))
+        return Batch(y, np.array(columns).reshape(len(columns), *y.shape), self.earlier(y))
 
     def outcomes(
         self, errors: str, rng: np.random.Generator, count: int, scale: float | None = None
     ) -> Array:
         """Outcomes with all regressors held as observed, and innovations of the law ``errors``."""
-        e, shape = self.innovations, (self.problem.n, count)
-        if errors == "normal":
-            shocks = np.sqrt(scale or np.mean(e**2)) * rng.standard_normal(shape)
-        elif errors == "resample":
-            shocks = rng.choice(e - e.mean(), shape)
+        if errors == "wild":
+            signs = multipliers("rademacher", rng, self.problem.n, count)
+            shocks = self._signed[:, None] * signs[self._sign_of]
         else:
-            shocks = e[:, None] * multipliers("rademacher", rng, *shape)
-        return self.mean[:, None] + self.lag.solve(self.error.colour(shocks))
+            shocks = _drawn_like(self.innovations, errors, rng, count, scale)
+        return self.mean[:, None] + self._response(self.error.colour(shocks))
 
 
-def draw_data(fit: Fit, errors: str) -> Callable[[np.random.Generator], Problem]:
+def _drawn_like(
+    e: Array, errors: str, rng: np.random.Generator, count: int, scale: float | None
+) -> Array:
+    if errors == "normal":
+        return np.sqrt(scale or np.mean(e**2)) * rng.standard_normal((len(e), count))
+    if errors == "resample":
+        return rng.choice(e - e.mean(), (len(e), count))
+    return e[:, None] * multipliers("rademacher", rng, len(e), count)
+
+
+def redrawn_effects(
+    fit: Fit, variance: float, errors: str, rng: np.random.Generator, count: int
+) -> Array:
+    """What outcomes gain when new random effects, of this variance, replace the fitted ones."""
+    problem, panel = fit.problem, fit.problem.panel
+    assert panel is not None
+    fitted = problem.offset(fit.params) / problem.ones
+    sizes = panel.sums(fitted) / np.bincount(panel.unit)
+    new = _drawn_like(sizes * np.sqrt(variance / np.mean(sizes**2)), errors, rng, count, variance)
+    change = problem.ones[:, None] * (new[panel.unit] - fitted[:, None])
+    return problem.lag_filter(fit.params).solve(change)
+
+
+def draw_data(
+    fit: Fit, errors: str, persistent: bool = True
+) -> Callable[[np.random.Generator], Problem]:
     """A function that draws one whole data set from the fit."""
     check_choice("errors", errors, ERROR_LAWS)
     problem, sampler = fit.problem, Sampler(fit, 1e-12)
@@ -88,13 +180,18 @@ def draw_data(fit: Fit, errors: str) -> Callable[[np.random.Generator], Problem]
         raise NotApplicableError(
             "Only errors='wild' keeps the correlation between the errors and endogenous regressors."
         )
+    sampler = sampler if persistent else sampler.without_persistence()
 
     def draw(rng: np.random.Generator) -> Problem:
-        if not problem.endogenous:
-            return replace(problem, y=sampler.outcomes(errors, rng, 1)[:, 0])
-        y, columns = sampler.wild(multipliers("rademacher", rng, problem.n, 1))
-        exog = problem.exog.copy()
-        exog[:, list(problem.endogenous)] = columns[: len(problem.endogenous), :, 0].T
+        if problem.endogenous:
+            y, columns, _ = sampler.wild(multipliers("rademacher", rng, problem.n, 1))
+            moved = list(problem.endogenous)
+        else:
+            y = sampler.outcomes(errors, rng, 1)
+            columns, moved = sampler.earlier(y), problem.time_lags
+        exog = problem.exog.copy() if moved else problem.exog
+        for j, column in zip(moved, columns, strict=False):
+            exog[:, j] = column[:, 0]
         return replace(problem, y=y[:, 0], exog=exog)
 
     return draw

@@ -1,5 +1,7 @@
 """Score tests at the OLS fit (Anselin, Bera, Florax and Yoon 1996; Kao 2016, Chapter 1)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -7,7 +9,9 @@ from scipy import stats
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_flag
 from .._typing import Array
+from ..estimators import Problem
 from ..estimators.quadratic import Quadratics, hollow
+from ..estimators.traces import Traces
 from ..exceptions import NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
@@ -35,10 +39,38 @@ _ADVICE = {
 
 
 def null_model(fit: Fit) -> Fit:
+    if fit.problem.time_lags:
+        raise NotApplicableError(
+            "score is evaluated at the OLS fit, which a lagged outcome would bias. Use "
+            "kind='davies' for the errors, and the t test of rho for the lag."
+        )
     return fit.without(lag=True, error=True)
 
 
-def _statistics(fit: Fit, y: Array) -> Array:
+def _moments(fit: Fit) -> tuple[Array, Array]:
+    """The means of the scores, and the part of their variance that is in the traces of W.
+
+    A panel's are those of Lee and Yu's contrasts.
+    """
+
+    def gram(problem: Problem) -> Array:
+        quadratics = Quadratics([hollow(w, 1) for w in (*problem.w, problem.m)])
+        return quadratics.covariance(np.ones(problem.n))
+
+    problem, zeros = fit.problem, np.zeros(len(fit.problem.w) + 1)
+    if problem.panel:
+        traces = Traces(replace(problem, lag=True, ar=True), {})
+        parts = traces.projected(zeros, zeros, gram(traces.part))
+        return parts.first, parts.spread
+    if not fit.projection.effects:
+        return zeros, gram(problem)
+    left, right = fit.projection.effects.blocks
+    return np.array([-float(np.vdot(left, w @ right)) for w in (*problem.w, problem.m)]), gram(
+        problem
+    )
+
+
+def _statistics(fit: Fit, y: Array, means: Array, traces: Array) -> Array:
     """The five statistics of ``_NAMES``, a row for each column of y."""
     problem = fit.problem
     projection = fit.projection
@@ -46,11 +78,8 @@ def _statistics(fit: Fit, y: Array) -> Array:
     variance = (u**2).sum(axis=0)[:, None, None] / (problem.n - problem.absorbed)
     drift = np.array([projection.clear(w @ (y - u)) for w in problem.w] + [np.zeros_like(u)])
     scores = dots(np.array([w @ y for w in problem.w] + [problem.m @ u]), u[None]) / variance
-    if projection.effects:  # The effects give each score a mean of -tr PW.
-        left, right = projection.effects.blocks
-        scores += np.array([[np.vdot(left, w @ right)] for w in (*problem.w, problem.m)])
-    quadratics = Quadratics([hollow(w, 1) for w in (*problem.w, problem.m)])
-    information = quadratics.covariance(np.ones(problem.n)) + dots(drift, drift) / variance
+    scores -= means[:, None]
+    information = traces + dots(drift, drift) / variance
 
     def form(part: slice) -> Array:
         inverse = np.linalg.pinv(information[:, part, part], 1e-10, hermitian=True)
@@ -70,7 +99,8 @@ def run(
     check_flag("adjusted", adjusted)
     fit.require_exogenous("score", "it is evaluated at the OLS fit")
     null = null_model(fit)
-    found = _statistics(null, null.problem.y[:, None])[0]
+    moments = _moments(null)
+    found = _statistics(null, null.problem.y[:, None], *moments)[0]
     q = len(null.problem.w)
     table = pd.DataFrame({"statistic": found, "df": [1, q, q + 1, 1, q]}, _NAMES).dropna()
     adjusted = adjusted and target != "joint"
@@ -82,10 +112,10 @@ def run(
         )
     table["pvalue"] = stats.chi2.sf(table["statistic"], table["df"])
     details = {"table": table}
-    if bootstrap := settings.bootstraps(null.problem.absorbed > 0):
+    if bootstrap := settings.bootstraps(bool(null.problem.effects or null.problem.panel)):
         sampler = Sampler(null)
         draws = settings.draw(
-            lambda s: _statistics(null, sampler.wild(s).y), null.problem.n, "score"
+            lambda s: _statistics(null, sampler.wild(s).y, *moments), null.problem.n, "score"
         )
         defined = ~np.isnan(found)
         table["pvalue"] = bootstrap_pvalue(found[defined], np.nan_to_num(draws[:, defined]))

@@ -75,9 +75,9 @@ def measure_size(
     options = {"reps": 199, **options, "progress": False}
     run_test(fit, kind, rng=seed, **options)  # A test that cannot apply says so once.
     shaping = {k: v for k, v in options.items() if k in inspect.signature(null_model).parameters}
-    null = null_model(fit, **shaping)
+    null = null_model(fit.fixed, **shaping)
     method = "2sls" if null.problem.endogenous and fit.method != "gmm" else fit.method
-    draw = draw_data(null, errors)
+    draw = draw_data(null, errors, persistent=kind != "serial")
 
     def pvalue(i: int) -> float:
         generator = np.random.default_rng([seed, i])

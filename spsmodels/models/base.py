@@ -9,6 +9,7 @@ from .._messages import check_choice, check_keywords, warn
 from .._typing import Array
 from ..data import DataModel, sources
 from ..data.fit_options import read_options, require_likelihood
+from ..data.panels import panel_options
 from ..data.reading import SpatialTerms, read_model
 from ..estimators import Problem, estimate
 from ..estimators.information import expected_information
@@ -31,6 +32,9 @@ OPTIONS = (
     "normalize",
     "absorb",
     "weights",
+    "time",
+    "effects",
+    "dynamic",
 )
 
 _FIT_OPTIONS = (
@@ -74,6 +78,9 @@ class SpatialModel(DataModel):
         normalize: Literal["row", "spectral", "minmax"] | None = None,
         absorb: Any = None,
         weights: Any = None,
+        time: Any = None,
+        effects: Literal["both", "unit", "time", "random", "none"] | None = None,
+        dynamic: bool | Literal["time", "space"] = False,
         **unknown: Any,
     ) -> None:
         check_keywords(type(self).__name__, unknown, (*self._own_options, *OPTIONS))
@@ -98,6 +105,7 @@ class SpatialModel(DataModel):
             ids=ids,
             align=align,
             normalize=normalize,
+            panel=panel_options(time, effects, dynamic),
         )
         self._attach(labels, data)
         for note in self._labels.notes:
@@ -158,7 +166,8 @@ class SpatialModel(DataModel):
         cov_type : {"nonrobust", "robust", "HC1", "HC2", "HC3", "hac", "cluster"}, optional
             By default "nonrobust" for ML, the expected information, and "robust" otherwise.
             "HC0" is an alias of "robust". "HC2", "HC3" and "cluster" are for 2SLS and SLX.
-            "hac" is for 2SLS, and needs ``w_hac``.
+            "hac" is for 2SLS, and needs ``w_hac``. A panel's default is "cluster", by unit, for
+            every method, and it also takes "driscoll-kraay".
         w_lags : int
             The highest power of W among the instruments.
         logdet : {"auto", "exact", "approx"}
@@ -167,7 +176,8 @@ class SpatialModel(DataModel):
             Such as ``libpysal.weights.Kernel``, for ``cov_type="hac"``.
         cov_kwds : dict, optional
             For "cluster": ``groups``, one or two columns by name or by value, and statsmodels'
-            ``use_correction`` and ``df_correction``. ``scaling_factor`` multiplies any covariance.
+            ``use_correction`` and ``df_correction``. For "driscoll-kraay": those two, and
+            ``maxlags``. ``scaling_factor`` multiplies any covariance.
         use_t : bool, optional
             Take p-values and intervals from Student's t, with ``df_resid`` degrees of freedom,
             or one less than the number of clusters.
@@ -201,10 +211,10 @@ class SpatialModel(DataModel):
         return announce(self, estimate(self._data.problem, options), use_t, disp)
 
     def _with_likelihood(self) -> Problem:
-        if self._data.problem.effects:
+        if self._data.problem.effects or self._data.problem.random:
             raise NotApplicableError(
-                "With absorb=, ML solves adjusted scores, and the likelihood is evaluated only at "
-                "their root. See the results' llf and cov_params()."
+                "With absorb= or a panel's effects, the likelihood is evaluated only at the "
+                "estimates. See the results' llf and cov_params()."
             )
         return require_likelihood(self._data.problem)
 
@@ -245,8 +255,8 @@ class SpatialModel(DataModel):
 
     def predict(self, params: Any) -> Array:
         """The reduced-form mean at ``params``. For new data, use the results' ``predict``."""
-        problem = self._data.problem
-        return problem.mean(self._labels.vector(params)) / problem.ones
+        problem, values = self._data.problem, self._labels.vector(params)
+        return problem.at(values).mean(values[: problem.k_params]) / problem.ones
 
     def stable_intervals(self) -> pd.DataFrame:
         """The admissible interval of each spatial parameter, from the spectrum of its W.

@@ -13,7 +13,8 @@ _PARAMETERS = """
     exog : array_like or None
         The regressors. No constant is added.
     w : W, WSP, Graph, sparse matrix or array, or a list of them
-        The spatial weights. They are copied, and never changed.
+        The spatial weights. They are copied, and never changed. A panel's have one row for each
+        unit, and a dict from period to W lets them change.
     w_error : same types as w, optional
         The weights M of the error process. By default the first W.
     durbin : bool or str, optional
@@ -38,6 +39,15 @@ _PARAMETERS = """
     weights : str or array_like, optional
         Observation weights, as in statsmodels' WLS: each innovation's variance is sigma^2 over
         its weight. A column's name, or the values.
+    time : str or array_like, optional
+        The column or index level that holds each row's period. It makes the model a panel, in
+        which ``ids`` gives each row's unit.
+    effects : {"both", "unit", "time", "random", "none"}, optional
+        A panel's effects: fixed for units and periods (the default) or for one of them, random
+        for units, or none. Random effects add ``phi``, their variance over sigma^2.
+    dynamic : bool or {"time", "space"}
+        For SAR and SDM on a balanced panel. True adds ``tau`` times the last period's y and
+        ``eta`` times its Wy. "time" adds only the first, and "space" only the second.
 """
 
 

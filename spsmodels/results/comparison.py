@@ -14,6 +14,7 @@ from ..data import DataModel
 from ..diagnostics import Fit, SpecTestResult
 from ..diagnostics.result import About
 from ..estimators import Estimate, Options, Problem, estimate
+from ..estimators.dynamic import has_nickell_bias
 from ..estimators.information import score_diagonals
 from ..estimators.least_squares import orthonormal, residualise, scaled_inverse
 from ..estimators.projection import Projection
@@ -58,7 +59,7 @@ def _nests(full: Problem, small: Problem) -> bool:
     # AR errors are a lag model with the common factor imposed.
     as_lag = (
         small.ar
-        and not (small.lag or small.ma)
+        and not (small.lag or small.ma or small.random)
         and lags == [small.m.plain]
         and _keeps_effects(small)
     )
@@ -81,10 +82,15 @@ def likelihood_ratio(
         raise InputError(
             "The two fits have different outcomes, rows or weights. Fit both to the same data."
         )
-    if not _same_effects(problem, small):
+    if has_nickell_bias(problem) or has_nickell_bias(small):
+        raise NotApplicableError(
+            "With unit effects, a dynamic panel's likelihood peaks at biased values, so its ratio "
+            "is not chi-squared. Use wald_test."
+        )
+    if not _same_effects(problem, small) or bool(problem.random) != bool(small.random):
         raise InputError(
             "The two fits absorb different effects, so their likelihoods are of different "
-            "contrasts. Give both the same absorb=."
+            "contrasts. Give both the same absorb= and effects=."
         )
     df = problem.k_params - small.k_params
     if df <= 0 or not _nests(problem, small):
@@ -100,7 +106,8 @@ def likelihood_ratio(
     if {found.cov_type, getattr(restricted, "cov_type", "nonrobust")} != {"nonrobust"}:
         warn(
             InferenceWarning,
-            "The likelihood ratio is not robust to heteroskedasticity. wald_test is.",
+            "The likelihood ratio is not robust to heteroskedasticity or serial correlation. "
+            "wald_test is.",
         )
     statistic = 2 * (found.llf - restricted.llf)
     if statistic < -1e-6:
@@ -113,6 +120,11 @@ def likelihood_ratio(
 def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
     check_choice("method", method, ("auto", "lr", "wald"))
     problem = fit.problem
+    if problem.random or problem.time_lags:
+        raise NotApplicableError(
+            "With random effects or dynamics, the SDM does not nest SEM. Test the static model "
+            "with fixed effects."
+        )
     own = [j for j in range(problem.k) if j not in problem.lagged]
     constants = [j for j in own if j not in problem.varying]
     if (
@@ -143,7 +155,7 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
     lagged_one = problem.w[0] @ problem.exog[:, constants]
     if refitted := not _spans(problem, lagged_one):
         # SEM implies a lagged constant, which is a regressor of its own when row sums differ.
-        if found.cov_type in ("hac", "cluster"):
+        if found.cov_type in ("hac", "cluster", "driscoll-kraay"):
             raise NotApplicableError("With this W the test needs a refit. Use cov_type='robust'.")
         problem = replace(
             problem,
@@ -208,12 +220,14 @@ def _common_factor_wald(problem: Problem, found: Estimate) -> float:
 
 def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> SpecTestResult:
     problem = fit.problem
-    z = problem.exog[:, problem.exogenous] / problem.ones[:, None]
+    z = problem.exog[:, problem.static().exogenous] / problem.ones[:, None]
     if exog_het is not None:
         z = np.asarray(exog_het, dtype=float)
         if z.ndim not in (1, 2) or len(z) != problem.n or not np.isfinite(z).all():
             raise InputError(f"exog_het needs finite values for the {problem.n} rows of the fit.")
     basis = orthonormal(np.column_stack([np.ones(problem.n), z]))[0][:, 1:]
+    if problem.panel and basis.shape[1] >= problem.panel.units:
+        raise NotApplicableError("There are more regressors than units. Pass a few as exog_het=.")
     if not basis.shape[1]:
         raise NotApplicableError(
             "There is no regressor for the variance to follow. Pass exog_het=."
@@ -223,7 +237,10 @@ def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> S
         projection = Projection(problem, problem.error_filter(fit.params))
         squares = np.where(projection.free > 1e-6, projection.per_free(squares), found.scale)
     score, variance = squares @ basis, squares.var() * np.eye(basis.shape[1])
-    if adjusted and found.method == "ml" and problem.spatial_terms and not problem.effects:
+    if problem.panel:  # A unit's squares move together.
+        sums = problem.panel.sums((squares - squares.mean())[:, None] * basis)
+        variance = sums.T @ sums
+    elif adjusted and found.method == "ml" and problem.spatial_terms and not problem.effects:
         # The spatial estimates absorb the part of the squares that follows diag(W S^-1).
         nonrobust = (
             found

@@ -17,6 +17,17 @@ from .multipliers import Multipliers
 _GRID, _INSIDE = 101, 0.999
 
 
+def normal_draws(found: Estimate, count: int, rng: np.random.Generator) -> Array:
+    """Of the parameters, in rows."""
+    if not (np.diag(found.cov) >= 0).all():
+        raise NotApplicableError("This fit has no valid covariance to draw from: see its notes.")
+    size = np.sqrt(np.diag(found.cov))
+    correlation = found.cov / np.outer(size, size)
+    return found.params + size * rng.multivariate_normal(
+        0 * size, correlation, count, method="eigh"
+    )
+
+
 class Effects:
     """The effect matrix of a change is sum_V S^-1 V diag(amounts @ the coefficients of V)."""
 
@@ -88,18 +99,12 @@ class Effects:
             ends += [centre - reach, centre + reach]
         return np.min(ends, axis=0), np.max(ends, axis=0)
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Array:
-        """The effects at normal draws of the parameters, leaving out unstable draws."""
+    def simulate(self, draws: Array) -> Array:
+        """The effects at draws of beta and rho, leaving out those that are unstable or NaN."""
         problem, k = self.problem, self.problem.k
-        cov = self.found.cov[: problem.k_mean, : problem.k_mean]
-        if not (np.diag(cov) >= 0).all():
-            raise NotApplicableError(
-                "This fit has no valid covariance to draw from: see its notes."
-            )
-        size = np.sqrt(np.diag(cov))
-        unit = rng.multivariate_normal(0 * size, cov / np.outer(size, size), count, method="eigh")
-        draws = self.found.params[: problem.k_mean] + unit * size
-        stable = np.array([LagFilter(problem.lags, row[k:]).stable for row in draws])
+        stable = np.array(
+            [np.isfinite(d).all() and LagFilter(problem.lags, d[k:]).stable for d in draws]
+        )
         if stable.mean() < 0.99:
             warn(
                 InferenceWarning,

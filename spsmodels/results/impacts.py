@@ -11,11 +11,13 @@ from .._messages import check_choice, check_count, check_level, warn
 from .._typing import Array, Seed
 from ..data import ModelData
 from ..data.changes import Change, changes_by_variable, tangled_variables
+from ..data.panel_match import PanelMatch
 from ..diagnostics.bootstrap import resolve_seed
 from ..estimators import Estimate
 from ..exceptions import ApproximationWarning, InferenceWarning, NotApplicableError
 from ..linalg import LagFilter, power_traces
-from .effects import Effects
+from . import horizons
+from .effects import Effects, normal_draws
 from .multipliers import PROBES
 from .tables import TableSummary, estimate_header, estimate_row
 
@@ -44,11 +46,18 @@ class Impacts:
         method: str,
         nsim: int,
         rng: Seed,
+        horizon: str = "short",
     ) -> None:
+        check_choice("horizon", horizon, ("short", "long"))
         check_choice("by", by, ("column", "variable"))
         check_choice("method", method, ("delta", "simulation"))
         check_count("nsim", nsim, 2)
-        self._index, self._matching = data.index, data.matching
+        matching = data.matching
+        self._matching = matching.by_unit() if isinstance(matching, PanelMatch) else matching
+        self._index = self._matching.rows.labels if data.problem.panel else data.index
+        self._short, self._horizon = found, horizon if data.problem.time_lags else None
+        if self._horizon == "long":
+            found = horizons.long_run(data.problem, found)
         self._notes: list[str] = []
         self._df = df
         changes = self._changes(data, by)
@@ -61,12 +70,17 @@ class Impacts:
             )
         self._draws, self._method = None, "delta method"
         one_lag, has_errors = len(data.problem.lags) == 1, not np.isnan(self._errors).any()
-        self._skewed = method == "delta" and found.method == "adjusted" and one_lag and has_errors
+        follows_skew = found.method == "adjusted" or data.problem.panel is not None
+        self._skewed = method == "delta" and follows_skew and one_lag and has_errors
         if self._skewed:
             self._notes.append("The intervals follow the effects' skew, so they are not symmetric.")
         if method == "simulation":
             seed = resolve_seed(rng)
-            self._draws = self._effects.simulate(nsim, np.random.default_rng(seed))
+            wanted = self._short.leading(data.problem.k_mean)
+            draws = normal_draws(wanted, nsim, np.random.default_rng(seed))
+            if self._horizon == "long":
+                draws = np.array([horizons.long_run_params(data.problem, row) for row in draws])
+            self._draws = self._effects.simulate(draws)
             self._errors = self._draws.std(axis=0, ddof=1)
             self._method = f"simulation, {len(self._draws)} draws, rng={seed}"
         self.direct, self.indirect, self.total = (
@@ -79,7 +93,7 @@ class Impacts:
         if by == "variable":
             changes = changes_by_variable(data)
         else:
-            own = (j for j in problem.varying if j not in problem.lagged)
+            own = (j for j in problem.static().varying if j not in problem.lagged)
             changes = {problem.columns[j]: Change([j], np.ones((1, 1))) for j in own}
             if tangled := tangled_variables(data):
                 self._notes.append(
@@ -144,7 +158,8 @@ class Impacts:
                 rows.append([effect.capitalize()])
             rows.append(estimate_row(f"  {name}", values))
         lines = [("Standard errors:", self._method)]
-        return TableSummary("Average Impacts", ([], []), lines, rows, self._notes)
+        title = "Average Impacts" + (f", {self._horizon.title()} Run" if self._horizon else "")
+        return TableSummary(title, ([], []), lines, rows, self._notes)
 
     def by_order(self, q: int = 5) -> pd.DataFrame:
         """Split the effects by the number of steps through W that they take.
@@ -203,6 +218,7 @@ class Impacts:
             Indexed like the data, with three columns for each variable. ``<name>_direct`` is the
             effect of the unit's own change on itself, ``<name>_received`` that of a change in all
             other units on it, and ``<name>_emitted`` that of its change on all the others.
+            A panel has a row for each unit, with its mean over the periods.
         """
         effects, problem = self._effects, self._effects.problem
         m = effects.multipliers
@@ -223,7 +239,81 @@ class Impacts:
             columns[f"{name}_direct"] = direct
             columns[f"{name}_received"] = lag.solve(arriving) - direct
             columns[f"{name}_emitted"] = (sums * pushes).sum(axis=0) - direct
+        if panel := problem.panel:
+            columns = {name: panel.sums(v) / np.bincount(panel.unit) for name, v in columns.items()}
         return pd.DataFrame(columns, self._index)
+
+    def path(self, periods: int = 20, alpha: float = 0.05) -> pd.DataFrame:
+        """For a dynamic panel: the effects of a lasting change, period by period.
+
+        Parameters
+        ----------
+        periods : int
+            The last period. Period 0 is the short run, and a stable fit tends to the long run.
+        alpha : float
+            One minus the level of the intervals, which come from the delta method.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (effect, variable, period), with the columns ``estimate``, ``std_err``,
+            ``ci_lower`` and ``ci_upper``.
+        """
+        check_count("periods", periods)
+        check_level(alpha)
+        if self._horizon is None:
+            raise NotApplicableError("Only a dynamic panel has a path of impacts: see dynamic=.")
+        values, errors = map(np.ravel, horizons.path(self._effects, self._short, periods))
+        width = stats.t.isf(alpha / 2, self._df) * errors
+        index = pd.MultiIndex.from_product(
+            [_EFFECTS, self._names, range(periods + 1)], names=["effect", "variable", "period"]
+        )
+        columns = {"estimate": values, "std_err": errors}
+        return pd.DataFrame(
+            columns | {"ci_lower": values - width, "ci_upper": values + width}, index
+        )
+
+    def plot_path(
+        self,
+        variable: str | None = None,
+        effect: str = "total",
+        periods: int = 20,
+        ax: Any = None,
+        alpha: float = 0.05,
+    ) -> Any:
+        """Plot one effect of `path`, from the short run towards the long run.
+
+        Parameters
+        ----------
+        variable : str, optional
+            By default the first.
+        effect : {"total", "direct", "indirect"}
+        periods, alpha
+            As in `path`.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        variable = self._names[0] if variable is None else variable
+        check_choice("variable", variable, list(self._names))
+        check_choice("effect", effect, _EFFECTS)
+        frame = self.path(periods, alpha).xs(effect).xs(variable)
+        ends = frame["ci_lower"], frame["ci_upper"]
+        layers = [
+            Layer("band", frame.index, ends, f"{100 * (1 - alpha):g}% interval"),
+            Layer("line", frame.index, frame["estimate"], "effect so far"),
+        ]
+        problem, title = self._effects.problem, f"A lasting unit change in {variable}"
+        if (self._short.largest_root or 0) < 1:
+            found = horizons.long_run(problem, self._short)
+            limits = Effects(problem, found, self._effects.changes).delta_method()[0]
+            limit = limits[_EFFECTS.index(effect), self._names.get_loc(variable)]
+            layers.append(Layer("level", None, limit, "long run"))
+        else:
+            title += ": unstable, no long run"
+        return Chart(title, "periods since the change", f"{effect} effect", layers).draw(ax)
 
     def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
         """Plot the effects with their intervals.

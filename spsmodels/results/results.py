@@ -14,33 +14,28 @@ from statsmodels.iolib import summary2
 
 from .._caching import cached_property
 from .._charts import draw_panels
-from .._messages import check_choice, check_count, check_flag, check_level, warn
+from .._messages import check_choice, check_flag, check_level, warn
 from .._typing import Array, Seed
 from ..data import DataModel
 from ..data.fit_options import read_options
-from ..data.new_data import NewData, Target
-from ..diagnostics.bootstrap import resolve_seed
-from ..diagnostics.sampling import ERROR_LAWS, Sampler
-from ..estimators import Estimate, Problem, estimate
-from ..exceptions import InputError, NotApplicableError, TooLargeError
+from ..estimators import Estimate, estimate
+from ..exceptions import InputError, NotApplicableError
 from . import stored, summary
 from .files import write_atomically
 from .impacts import Impacts
-from .prediction import Prediction, Predictor, with_intervals
+from .outcomes import OutcomeResults
 from .residual_charts import CHARTS
 from .tables import TableSummary
-from .testing import FitResults
-
-_MAX_SIMULATED = 200_000_000
 
 
-class SpatialResults(FitResults):
+class SpatialResults(OutcomeResults):
     """A fitted spatial model, with all of statsmodels' ``LikelihoodModelResults``.
 
     Attributes
     ----------
     params, bse, tvalues, pvalues : Series
-        X's columns, then ``W_<column>``, ``rho``, ``lambda`` and ``theta``.
+        X's columns, then ``W_<column>``, ``rho``, ``lambda`` and ``theta``. A dynamic panel
+        has ``tau`` and ``eta`` before ``rho``, and random effects have ``phi`` last.
     scale : float
         sigma^2. The sum of squares is divided by ``df_resid``; for ML, by n less any absorbed
         effects.
@@ -53,11 +48,11 @@ class SpatialResults(FitResults):
     def resid(self) -> Array:
         """The residuals u = y - `fittedvalues`."""
         problem = self._fit.problem
-        return problem.residuals(self._estimate.params) / problem.ones
+        return problem.residuals(self._fit.params) / problem.ones
 
     @property
     def fittedvalues(self) -> Array:
-        """rho W y + X beta and any absorbed effects, with the observed Wy. Compare `predict`."""
+        """rho W y + X beta and any effects, with the observed Wy. Compare `predict`."""
         return self.model._data.unweighted.y - self.resid
 
     @property
@@ -67,12 +62,22 @@ class SpatialResults(FitResults):
 
     @property
     def estimated_effects(self) -> pd.DataFrame:
-        """The sum of each row's absorbed effects, in one column, as in linearmodels."""
+        """The sum of each row's effects, in one column, as in linearmodels.
+
+        Random effects are given by their best linear predictor.
+        """
         problem = self._fit.problem
         if not problem.effects:
-            raise AttributeError("The model absorbs no effects: see absorb=.")
-        values = problem.offset(self._estimate.params) / problem.ones
+            raise AttributeError("The model has no effects: see absorb= and effects=.")
+        values = problem.offset(self._fit.params) / problem.ones
         return pd.DataFrame({"estimated_effects": values}, self.model._data.index)
+
+    @property
+    def largest_root(self) -> float:
+        """That of a dynamic panel's step from one period to the next. It is stable below 1."""
+        if self._estimate.largest_root is None:
+            raise AttributeError("Only a dynamic panel has a largest root: see dynamic=.")
+        return self._estimate.largest_root
 
     @cached_property
     def prsquared(self) -> float:
@@ -172,55 +177,14 @@ class SpatialResults(FitResults):
         )
         return SpatialResultsWrapper(SpatialResults(self.model, found))
 
-    def _require_stable(self, problem: Problem) -> Problem:
-        if not problem.lag_filter(self._estimate.params).stable:
-            raise NotApplicableError(
-                "rho is outside the stable interval of W, so the model has no equilibrium. Refit "
-                "with method='adjusted' or 'ml'; for a new W, scale it like the one in the fit."
-            )
-        return problem
-
-    def simulate(
-        self,
-        nsim: int = 1,
-        rng: Seed = None,
-        errors: Literal["normal", "wild", "resample"] = "normal",
-    ) -> pd.DataFrame:
-        """Draw outcomes from the fitted model, with the regressors as observed.
-
-        Parameters
-        ----------
-        nsim : int
-        rng : int or Generator, optional
-        errors : {"normal", "wild", "resample"}
-            Normal innovations with variance ``scale``; the fitted ones with random signs, which
-            keeps their variances; or the fitted ones resampled, which keeps their shape.
-
-        Returns
-        -------
-        DataFrame
-            Indexed like the data, with one column for each draw.
-        """
-        check_count("nsim", nsim)
-        check_choice("errors", errors, ERROR_LAWS)
-        if nsim * self.nobs > _MAX_SIMULATED:
-            raise TooLargeError(
-                f"rows x nsim is limited to {_MAX_SIMULATED:,}. Draw in several calls, passing one "
-                "Generator as rng."
-            )
-        self._require_stable(self._fit.problem)
-        generator = np.random.default_rng(resolve_seed(rng))
-        draws = Sampler(replace(self._fit, classic=True), 1e-12).outcomes(
-            errors, generator, nsim, self.scale
-        )
-        return pd.DataFrame(draws / self._fit.problem.ones[:, None], self.model._data.index)
-
     def impacts(
         self,
         by: Literal["column", "variable"] = "column",
         method: Literal["delta", "simulation"] = "delta",
         nsim: int = 1000,
         rng: Seed = None,
+        *,
+        horizon: Literal["short", "long"] = "short",
     ) -> Impacts:
         """The direct, indirect and total effects of the regressors.
 
@@ -229,96 +193,21 @@ class SpatialResults(FitResults):
         by : {"column", "variable"}
             "variable" averages each data column's effect through all the terms that it feeds.
         method : {"delta", "simulation"}
-            The source of the standard errors and intervals. After an adjusted fit with one lag,
-            the intervals of "delta" follow the effects' skew.
+            The source of the standard errors and intervals. With one lag, in a panel or after an
+            adjusted fit, the intervals of "delta" follow the effects' skew.
         nsim, rng
             For the simulation.
+        horizon : {"short", "long"}
+            For a dynamic panel: the effects in the period of a lasting change, or once it has
+            worked through. In other models the two are equal.
 
         Returns
         -------
         Impacts
         """
         self._require_stable(self._fit.problem)
-        return Impacts(self.model._data, self._estimate, self._df_t, by, method, nsim, rng)
-
-    def _to_predict(
-        self, exog: Any, w: Any, conditional: bool, errors: bool, w_error: Any, ids: Any, align: str
-    ) -> Target:
-        """``errors`` says that the error process and the variances will be needed."""
-        check_flag("conditional", conditional)
-        data = self.model._data
-        if w is None and w_error is not None:
-            raise InputError("w_error= describes another map, so it needs w= too.")
-        if exog is None:
-            if w is not None:
-                raise InputError("Pass the data of the new map together with w=.")
-            target = Target.of_fit(data)
-        else:
-            new = NewData(data, exog, ids, align, outcome=conditional, errors=errors)
-            if w is not None:
-                target = new.on_map(w, w_error)
-            elif conditional or data.problem.lag or data.problem.lagged or new.has_units_of_fit:
-                target = new.on_own_map()
-            else:
-                target = new.as_points()
-        if target.on_map:
-            self._require_stable(target.on_map)
-        return target
-
-    def predict(
-        self,
-        exog: Any = None,
-        w: Any = None,
-        *,
-        conditional: bool = False,
-        w_error: Any = None,
-        ids: Any = None,
-        align: Literal["auto", "index", "position"] = "auto",
-    ) -> Any:
-        """The reduced-form mean, spillovers included, or the best predictor of unknown outcomes.
-
-        Parameters
-        ----------
-        exog : DataFrame or array, optional
-            New data for every unit, or any rows if the mean needs no W, as in SEM. The fitted
-            formula's transforms are reused.
-        w : weights, optional
-            Another map. It is normalised as the model's W was.
-        conditional : bool
-            Predict the units whose outcome is NaN in ``exog``, given all the others. Known
-            outcomes come back as they are.
-        w_error : weights, optional
-            For another map, if the model has its own.
-        ids, align
-            How the new rows are matched. By default, as the model's were.
-
-        Returns
-        -------
-        Series, or ndarray for a model made from arrays
-        """
-        target = self._to_predict(exog, w, conditional, conditional, w_error, ids, align)
-        values = Predictor(self._fit.problem, target, self._estimate.params, conditional).predict()
-        return pd.Series(values, target.index) if self._labels.labelled else values
-
-    def get_prediction(
-        self,
-        exog: Any = None,
-        w: Any = None,
-        *,
-        conditional: bool = False,
-        w_error: Any = None,
-        ids: Any = None,
-        align: Literal["auto", "index", "position"] = "auto",
-    ) -> Prediction:
-        """`predict`, with standard errors and intervals. It takes the same arguments.
-
-        Returns
-        -------
-        Prediction
-        """
-        target = self._to_predict(exog, w, conditional, True, w_error, ids, align)
-        found = with_intervals(self._fit.problem, target, self._estimate, conditional)
-        return replace(found, df=self._df_t)
+        found = self._without_phi
+        return Impacts(self.model._data, found, self._df_t, by, method, nsim, rng, horizon)
 
     def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:
         """Plot the Moran scatter, residuals against fitted, Q-Q and the profile likelihood.

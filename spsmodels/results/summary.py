@@ -27,7 +27,8 @@ def estimator_name(results: EstimateResults) -> str:
 def notes_of(results: EstimateResults) -> list[str]:
     found, labels = results._estimate, results._labels
     notes = [note.text for note in (*labels.notes, *found.notes)]
-    if found.method == "ml" and found.cov_type != "nonrobust" and len(labels.names) > labels.k_exog:
+    sandwich = found.cov_type != "nonrobust" and not labels.panel
+    if found.method == "ml" and sandwich and len(labels.names) > labels.k_exog:
         notes.append(_SANDWICH)
     if found.hansen is not None and found.hansen[1] and results.jtest()[1] < 0.05:
         notes.append(_HANSEN)
@@ -38,6 +39,11 @@ def long_facts(results: EstimateResults) -> list[tuple[str, str]]:
     found, labels = results._estimate, results._labels
     lines = [(f"{name}:", text) for name, text in labels.weights.items()]
     lines.append(("Rows matched:", labels.matching))
+    for name, text in labels.panel.items():
+        if name != "Likelihood" or found.method == "ml":
+            lines.append((f"{name}:", text))
+    if (root := found.largest_root) is not None:
+        lines.append(("Largest root:", f"{root:.3f}, {'stable' if root < 1 else 'unstable'}"))
     if labels.absorbed:
         levels = (f"{name} ({count:,} levels)" for name, count in labels.absorbed.items())
         lines.append(("Absorbed:", ", ".join(levels)))
@@ -45,6 +51,8 @@ def long_facts(results: EstimateResults) -> list[tuple[str, str]]:
         lines.append(("Weighted by:", labels.weighted_by))
     if found.clusters:
         lines.append(("Clusters:", " and ".join(f"{count:,}" for count in found.clusters)))
+    if found.maxlags is not None:
+        lines.append(("Kernel:", f"Bartlett, {found.maxlags} lags"))
     if labels.endogenous:
         lines.append(("Endogenous:", ", ".join(labels.endogenous)))
     for stage in found.first_stage:

@@ -14,6 +14,7 @@ from ..diagnostics import (
     run_all,
     run_test,
 )
+from ..estimators import Estimate
 from . import comparison
 from .inference import EstimateResults
 
@@ -22,7 +23,12 @@ class FitResults(EstimateResults):
     @cached_property
     def _fit(self) -> Fit:
         data, found = self.model._data, self._estimate
-        return Fit(data.problem, found.params, found.method, data.variables, found.w_lags)
+        problem, params = data.problem.at(found.params), self._without_phi.params
+        return Fit(problem, params, found.method, data.variables, found.w_lags)
+
+    @property
+    def _without_phi(self) -> Estimate:
+        return self._estimate.leading(self.model._data.problem.k_params)
 
     def _with_weights(self, options: Mapping[str, Any]) -> dict[str, Any]:
         if options.get("w") is None:
@@ -46,6 +52,7 @@ class FitResults(EstimateResults):
         Parameters
         ----------
         kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
+            A panel also has "serial", "cd" and "hausman".
         variant : {"default", "published"}
             "published" gives the paper's own statistic and p-value, whose size can be far off.
         inference : {"auto", "asymptotic", "bootstrap"}
@@ -143,7 +150,7 @@ class FitResults(EstimateResults):
         -------
         statistic, pvalue, df
         """
-        return comparison.likelihood_ratio(self._fit.problem, self._estimate, restricted)
+        return comparison.likelihood_ratio(self.model._data.problem, self._estimate, restricted)
 
     def common_factor_test(self, method: Literal["auto", "lr", "wald"] = "auto") -> SpecTestResult:
         """Test whether this SDM reduces to SEM, that is, gamma = -rho beta.
@@ -174,4 +181,4 @@ class FitResults(EstimateResults):
         -------
         SpecTestResult
         """
-        return comparison.breusch_pagan(self._fit, self._estimate, exog_het, adjusted)
+        return comparison.breusch_pagan(self._fit.fixed, self._estimate, exog_het, adjusted)

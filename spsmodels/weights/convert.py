@@ -122,7 +122,8 @@ def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
         raise InputError(f"{name} is a polars table, which has no ids. Pass {name}.to_pandas().")
     if isinstance(w, dict):
         raise InputError(
-            f"{name} is a dict. For lists of neighbours, use libpysal.weights.W({name})."
+            f"{name} is a dict. For lists of neighbours, use libpysal.weights.W({name}). A W for "
+            "each period needs a panel: pass time=."
         )
     raise InputError(
         f"{name} must be a libpysal W, WSP or Graph, a scipy sparse matrix or a square array, "

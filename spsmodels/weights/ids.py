@@ -60,6 +60,24 @@ def sorted_as_text(ids: pd.Index) -> bool:
     return texts == sorted(texts) and not _in_natural_order(ids)
 
 
+def named_columns(frame: pd.DataFrame) -> dict[Any, pd.Series | pd.Index]:
+    """The columns, and the index levels that have names."""
+    levels = [name for name in frame.index.names if name is not None]
+    return {name: frame.index.get_level_values(name) for name in levels} | dict(frame.items())
+
+
+def is_plain(column: pd.Series | pd.Index) -> bool:
+    """Whether the column holds labels or numbers, and not shapes or lists."""
+    return all(pd.api.types.is_scalar(value) for value in column.array[:5])
+
+
+def holds_all_ids(column: pd.Series | pd.Index, ids: pd.Index) -> bool:
+    """Whether the column holds every id and nothing else, however often."""
+    if not is_plain(column) or column.nunique() != len(ids):
+        return False
+    return bool((locate(pd.Index(column.unique()), ids) >= 0).all())
+
+
 def id_columns(frame: pd.DataFrame | None, ids: pd.Index) -> dict[Any, Array]:
     """The columns and index levels that hold only ``ids``, once each, with their positions."""
     if frame is None:

@@ -13,10 +13,20 @@ from .._messages import listing
 from .._typing import Array
 from ..exceptions import AlignmentError
 from .convert import Weights
-from .ids import id_columns, is_default, locate, sorted_as_text
+from .ids import (
+    holds_all_ids,
+    id_columns,
+    is_default,
+    is_plain,
+    locate,
+    named_columns,
+    sorted_as_text,
+)
 
 UNLABELLED = "row number"
 _GIVE_IDS = "Pass ids= with each row's id, as a column's name or as a list."
+# Data with this many rows for each unit of W look like a panel.
+_LONG = 1.5
 
 
 @dataclass(frozen=True)
@@ -122,7 +132,7 @@ def _confirming_columns(frame: pd.DataFrame | None, w: Weights, assumed: Array) 
     )
 
 
-def _islands_advice(name: str) -> str:
+def islands_advice(name: str) -> str:
     return (
         "A .gwt file or a list of links leaves out islands, the units without neighbours. Drop "
         f"their rows from the data, or list their ids as `new` and add them to {name}: "
@@ -131,14 +141,36 @@ def _islands_advice(name: str) -> str:
     )
 
 
+def _panel_advice(frame: pd.DataFrame | None, w: Weights) -> str:
+    """With the columns that name a unit and a period, where the data show them."""
+    call = "ids= and time=, the columns that hold each row's unit and period"
+    columns = {} if frame is None else named_columns(frame)
+    units = (name for name, values in columns.items() if holds_all_ids(values, w.ids))
+    if (ids := next(units, None)) is not None:
+        most = 2 * len(columns[ids]) / len(w.ids)
+        fits = [
+            name
+            for name, values in columns.items()
+            if is_plain(values) and values.nunique() <= most
+            if pd.MultiIndex.from_arrays([columns[ids], values]).is_unique
+        ]
+        call = f"ids={ids!r} and time={fits[0]!r}" if len(fits) == 1 else call
+    return (
+        f"If these are long data, with a row for each unit and period, give the model {call}. If "
+        "not, remove the repeated rows."
+    )
+
+
 def _check_size(rows: Rows, w: Weights, frame: pd.DataFrame | None) -> None:
     n = len(rows.labels)
     if n == len(w.ids):
         return
-    if n > len(w.ids):
+    if n >= _LONG * len(w.ids):
+        advice = _panel_advice(frame, w)
+    elif n > len(w.ids):
         advice = (
             "A merge may have duplicated rows: remove them, or build W from these data. Or W "
-            f"lacks some units. {_islands_advice(w.name)} Then match the rows with ids=."
+            f"lacks some units. {islands_advice(w.name)} Then match the rows with ids=."
         )
     else:
         advice = (
@@ -164,10 +196,12 @@ def _check_labels(rows: Rows, w: Weights, found: Array, frame: pd.DataFrame | No
     unused = w.ids.delete(found[known])
     if columns := id_columns(frame, w.ids):
         advice = f"Its ids are in {listing(columns, 20)}. {_name_columns(columns, w)}"
+    elif repeated.any() and len(found) >= _LONG * len(w.ids):
+        advice = _panel_advice(frame, w)
     elif repeated.any() and len(found) > len(w.ids):
-        advice = "A merge may have repeated rows: remove them."
+        advice = "A merge may have repeated rows: remove them. For a panel, pass time=."
     elif not (len(unused) or repeated.any()):
-        advice = _islands_advice(w.name)
+        advice = islands_advice(w.name)
     else:
         advice = _GIVE_IDS
         in_doubt = w.reordered or sorted_as_text(w.ids)

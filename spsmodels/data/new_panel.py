@@ -1,0 +1,188 @@
+"""New data for a panel: rows of the fit's units, in its periods or in later ones."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing
+from .._typing import Array
+from ..exceptions import AlignmentError, InputError, NotApplicableError
+from ..linalg import Operator
+from ..weights import as_list
+from ..weights.ids import locate
+from .model_data import ModelData
+from .new_data import NewData, Target, check_scale
+from .panel_match import PanelMatch
+from .panel_rows import PanelRows, read_rows, require_distinct
+from .periods import following, locate_periods
+
+
+class NewPanel(NewData):
+    def __init__(
+        self, data: ModelData, given: Any, ids: Any, align: str, *, outcome: bool, errors: bool
+    ) -> None:
+        super().__init__(data, given, outcome=outcome, errors=errors)
+        assert isinstance(data.matching, PanelMatch) and data.problem.panel is not None
+        self._matching, self._panel, self._align = data.matching, data.problem.panel, align
+        self._rows = self._read_rows(ids)
+        codes, labels = pd.factorize(self._rows.labels)
+        require_distinct(self._rows, codes)
+        # Each row's unit and period among those that the model was given, and its row in the fit.
+        self._unit = locate(pd.Index(np.asarray(labels)), self._matching.units)[codes]
+        periods = self._rows.periods
+        self._period = locate_periods(periods.labels, self._matching.periods)[periods.codes]
+        self._fitted = self._fitted_rows()[self._period, self._unit]
+
+    def _read_rows(self, ids: Any) -> PanelRows:
+        matching, table = self._matching, self._table
+        known = [*table.columns, *(name for name in table.index.names if name is not None)]
+        ids, time = matching.ids if ids is None else ids, matching.time
+        named = time in known and (pd.api.types.is_list_like(ids) or ids in known)
+        if not named:
+            rows = self._rows_of_fit()
+            ids, time = matching.units[matching.unit[rows]], matching.periods[matching.period[rows]]
+        return read_rows(table, np.ones(len(table), dtype=bool), ids, time, self._align)
+
+    def _rows_of_fit(self) -> Array:
+        """For a table that names no units and periods: the model's row with the same label."""
+        matching, index = self._matching, self._table.index
+        given = self._data.design.frame.index
+        if index.equals(given):
+            return np.arange(len(given))
+        if index.equals(self._data.index):
+            return np.flatnonzero(matching.kept)
+        if None in (matching.ids, matching.time):
+            fix = "The model got them as values, so pass the rows that it was given, in that order."
+        else:
+            fix = f"Give them the columns {matching.ids!r} and {matching.time!r}."
+        raise AlignmentError(f"The new data do not say which unit and period each row is. {fix}")
+
+    def _fitted_rows(self) -> Array:
+        """By period and unit, with -1 for a row not in the fit, and at the places -1."""
+        matching = self._matching
+        rows = np.full((len(matching.periods) + 1, len(matching.units) + 1), -1)
+        rows[matching.period[matching.kept], matching.unit[matching.kept]] = range(
+            self._data.problem.n
+        )
+        return rows
+
+    def _effect_codes(self) -> dict[str, Array]:
+        panel, levels = self._panel, {}
+        in_fit = self._fitted_rows() >= 0
+        for name, codes, present, needed in (
+            ("the unit", self._unit, in_fit.any(axis=0), panel.effects not in ("time", "none")),
+            ("the period", self._period, in_fit.any(axis=1), panel.period_effects),
+        ):
+            if needed:
+                levels[name] = np.where(present, present.cumsum() - 1, -1)[codes]
+        if self._codes is None and (effects := self._data.problem.effects):
+            own = effects.codes[len(levels) :]
+            self._codes = [np.where(self._fitted >= 0, codes[self._fitted], -1) for codes in own]
+        return levels | super()._effect_codes()
+
+    def _used(self) -> Array:
+        """All rows but those that the fit left out, where they still lack what they need."""
+        given = np.zeros_like(self._fitted_rows(), dtype=bool)
+        given[self._matching.period, self._matching.unit] = True
+        # The model's whole table also holds the rows that subset= left out.
+        whole = len(self._table) == len(self._matching.keep)
+        whole = whole and (self._fitted >= 0).sum() == self._data.problem.n
+        left_out = (whole | given[self._period, self._unit]) & (self._fitted < 0)
+        if self._panel.dynamic:
+            if (self._period[~left_out] < 0).any():
+                raise NotApplicableError(
+                    "predict() takes the last period's y as observed, so it covers the periods of "
+                    "the fit. For later ones, use forecast()."
+                )
+            return self._fitted >= 0
+        complete = np.isfinite(self._exog).all(axis=1) & (self._unit >= 0)
+        for codes in self._effect_codes().values():
+            complete &= codes >= 0
+        return ~left_out | complete if self._outcome or complete.all() else ~left_out
+
+    def _on(self, operators: list[Operator], used: Array) -> Target:
+        problem, rows = self._problem(operators, used), self._fitted[used]
+        if self._panel.dynamic:
+            fitted = self._data.problem
+            earlier = fitted.exog[rows][:, fitted.time_lags]
+            problem = replace(problem, exog=np.hstack([problem.exog, earlier]))
+        return self._target(used, problem, rows if (rows >= 0).all() else None)
+
+    def _lacking(self, used: Array) -> tuple[Array, Array]:
+        """The units and periods of the fit that these rows' periods lack."""
+        lacking = self._fitted_rows() >= 0
+        lacking[self._period[used], self._unit[used]] = False
+        lacking[~np.isin(np.arange(len(lacking)), self._period[used])] = False
+        unit, period = np.nonzero(lacking.T)
+        return unit, period
+
+    def _own_weights(self, used: Array) -> list[Operator]:
+        matching = self._matching
+        operators: list[Operator] = []
+        if (unknown := used & (self._unit < 0)).any():
+            raise AlignmentError(
+                f"The fit has no unit {listing(self._rows.labels[unknown].unique())}. Correct the "
+                "ids, or pass w= for another map."
+            )
+        for maps, divisor in zip(matching.whole, matching.divisors, strict=True):
+            period = self._rows.periods.codes
+            if maps.which is not None:
+                period = self._period
+                if ((period < 0) | (maps.which[period] < 0))[used].any():
+                    raise InputError("The fit's W changes over time, so new periods need w=.")
+            operators.append(matching.stack(maps, self._unit[used], period[used], divisor)[0])
+        return operators
+
+    def without_map(self) -> Target:
+        used = self._used()
+        unit, period = self._lacking(used)
+        if not self._needs_map and (len(unit) or (self._unit < 0).any() or used.sum() < 2):
+            return self.as_points()
+        if len(unit) or not used.any():
+            raise AlignmentError(
+                "Each outcome depends on all the others in its period, so give every unit of a "
+                f"period. These are lacking: {self._matching.cells(unit, period)}."
+            )
+        return self._on(self._own_weights(used), used)
+
+    def on_map(self, w: Any, w_error: Any) -> Target:
+        if self._panel.dynamic:
+            raise NotApplicableError(
+                "A dynamic fit's lagged outcomes arose on its own W. Predict without w=."
+            )
+        old, used = self._matching, self._used()
+        align = "position" if old.by_position else self._align
+        new = PanelMatch.of(self._rows, used, used, as_list(w)[0], align, old.normalize)
+        operators = self._add_weights(new, w, w_error)
+        if old.normalize != "row":
+            for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
+                check_scale(before.matrices[0], after.matrices[0])
+        return self._on(operators, used)
+
+    def future(self) -> tuple[Array, Array]:
+        """X with its WX, and the row of each coming period (down) and unit of the fit (across)."""
+        (period, labels, _), matching = self._rows.periods, self._matching
+        expected = following(matching.fitted_periods, len(labels))
+        early = (locate_periods(labels, matching.fitted_periods) >= 0).any()
+        if early or (expected is not None and (locate_periods(labels, expected) < 0).any()):
+            raise InputError(
+                f"A forecast starts after {matching.fitted_periods[-1]} and skips no period, but "
+                f"exog has {listing(labels)}. Pass only the periods that follow."
+            )
+        unit = locate(self._rows.labels, matching.fitted_units)
+        if (unit < 0).any() or len(unit) != len(labels) * self._panel.units:
+            raise AlignmentError(
+                f"A forecast needs each of the fit's {self._panel.units} units in every period, "
+                f"and no other. exog has {len(unit)} rows for {len(labels)} periods."
+            )
+        grid = np.empty((len(labels), self._panel.units), dtype=int)
+        grid[period, unit] = np.arange(len(unit))
+        used = np.ones(len(unit), dtype=bool)
+        w = matching.stack(matching.whole[0], self._unit, period, matching.divisors[0])[0]
+        return self._problem([w], used).exog, grid
+
+    @property
+    def index(self) -> pd.Index:
+        return self._table.index

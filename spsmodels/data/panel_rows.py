@@ -1,0 +1,83 @@
+"""Read ``ids=`` and ``time=``: the unit and the period that each row of a long table names."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._messages import check_choice, listing
+from .._typing import Array
+from ..exceptions import InputError
+from ..weights.ids import is_default
+from .frame import describe_columns
+from .matching import rows_of
+from .periods import Periods, read_periods
+
+
+class PanelRows(NamedTuple):
+    """``ids`` and ``time`` are the columns' or levels' names, and None for values."""
+
+    labels: pd.Index
+    periods: Periods
+    ids: Any
+    time: Any
+    source: str
+
+
+def _name(given: Any) -> Any:
+    return None if pd.api.types.is_list_like(given) else given
+
+
+def _values(table: pd.DataFrame, given: Any, what: str, chosen: Array) -> tuple[pd.Index, str]:
+    name = _name(given)
+    if name is None and len(given) != len(table):
+        raise InputError(f"{what} has {len(given)} values, but the data have {len(table)} rows.")
+    if name is not None and name not in [*table.columns, *table.index.names]:
+        raise InputError(f"{what}={name!r} is not a column. {describe_columns(table.columns)}")
+    rows = rows_of(table, given, "auto")
+    labels = rows.labels
+    if name is None and isinstance(getattr(given, "dtype", None), pd.CategoricalDtype):
+        labels = labels.astype(given.dtype)
+    labels = labels if chosen.all() else labels[chosen]
+    if labels.hasnans:
+        raise InputError(
+            f"{what} is missing in the rows {listing(table.index[chosen][labels.isna()])}, so they "
+            "have no place in the panel. Fill it in, or leave them out with subset=."
+        )
+    return labels, rows.source
+
+
+def _implied_ids(index: pd.Index, time: Any) -> Any:
+    """The index's other level, or the index itself."""
+    others = [name for name in index.names if name != time]
+    if index.nlevels == 2 and len(others) == 1:
+        return index.get_level_values(others[0]) if others[0] is None else others[0]
+    if index.nlevels == 1 and others and not (is_default(index) or index.is_unique):
+        return index if index.name is None else index.name
+    raise InputError(
+        "A panel needs ids= beside time=: the column or index level that holds each row's unit, "
+        "as W names it."
+    )
+
+
+def read_rows(table: pd.DataFrame, chosen: Array, ids: Any, time: Any, align: str) -> PanelRows:
+    check_choice("align", align, ("auto", "index", "position"))
+    periods = read_periods(_values(table, time, "time", chosen)[0])
+    ids = _implied_ids(table.index, _name(time)) if ids is None else ids
+    if _name(ids) is not None and _name(ids) == _name(time):
+        raise InputError(f"ids= and time= both name {ids!r}. One is the unit, and one the period.")
+    labels, source = _values(table, ids, "ids", chosen)
+    return PanelRows(labels, periods, _name(ids), _name(time), source)
+
+
+def require_distinct(rows: PanelRows, unit: Array) -> None:
+    period, labels, _ = rows.periods
+    cells = unit * len(labels) + period
+    if (np.diff(np.sort(cells)) > 0).all():
+        return
+    again = np.flatnonzero(pd.Index(cells).duplicated())
+    pairs = zip(rows.labels[again].tolist(), labels[period[again]].tolist(), strict=True)
+    raise InputError(
+        f"{len(again)} rows repeat a unit and period: {listing(pairs, 3)}. A panel has one row for "
+        "each. Drop the copies that a merge made, average them, or give time= a finer column."
+    )

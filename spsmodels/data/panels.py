@@ -1,0 +1,273 @@
+"""Check a panel's options against its rows, add its lagged outcomes, and describe it."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import Note, check_choice, listing
+from .._typing import Array
+from ..estimators import Problem
+from ..estimators.panel import EFFECTS, Panel
+from ..exceptions import BiasWarning, DataWarning, InputError, NotApplicableError
+from . import formula
+from .absorbing import singleton_notes
+from .design import OUTCOME, Design
+from .panel_match import PanelMatch
+from .periods import CONVERT, first_gap
+
+_ALONG_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|cumsum|ffill|bfill)\(")
+_TIME_LAGS = {False: (), True: ("tau", "eta"), "time": ("tau",), "space": ("eta",)}
+_EFFECTS_IN_WORDS = {
+    "both": "fixed, for units and periods",
+    "unit": "fixed, for units",
+    "time": "fixed, for periods",
+    "random": "random, for units; phi is their variance over sigma^2",
+    "none": "none (pooled)",
+}
+
+
+class PanelOptions(NamedTuple):
+    time: Any
+    effects: str
+    dynamic: tuple[str, ...]
+
+    @property
+    def fixed(self) -> bool:
+        """Whether effects take the constant's place."""
+        return self.effects in ("both", "unit", "time")
+
+
+def panel_options(time: Any, effects: Any, dynamic: Any) -> PanelOptions | None:
+    """None for a cross-section."""
+    dynamic = bool(dynamic) if isinstance(dynamic, np.bool_) else dynamic
+    check_choice("dynamic", dynamic, tuple(_TIME_LAGS))
+    if time is None:
+        if effects is not None or dynamic:
+            raise InputError(
+                "effects= and dynamic= are for panels: pass time= too, the column of periods. For "
+                "fixed effects in a cross-section, use absorb=."
+            )
+        return None
+    check_choice("effects", "both" if effects is None else effects, EFFECTS)
+    if dynamic and effects == "random":
+        raise NotApplicableError(
+            "The last period's y is correlated with a unit's effect, so dynamic= cannot go with "
+            "random effects. Use effects='unit' or 'both'."
+        )
+    return PanelOptions(time, effects or "both", _TIME_LAGS[dynamic])
+
+
+def fitted_panel(matching: PanelMatch, effects: str, dynamic: tuple[str, ...]) -> Panel:
+    """The fit's units and periods, numbered without gaps."""
+    chosen = matching.unit[matching.kept], matching.period[matching.kept]
+    unit, period = ((np.cumsum(np.bincount(codes) > 0) - 1)[codes] for codes in chosen)
+    return Panel(unit, period, effects, dynamic, matching.ordered)
+
+
+def require_order(matching: PanelMatch, what: str) -> None:
+    if not matching.ordered:
+        raise InputError(
+            f"{what} needs the periods' order, but they are text that may sort wrongly: "
+            f"{listing(matching.periods, 4)}. {CONVERT}"
+        )
+
+
+def require_periods(count: int, options: PanelOptions) -> None:
+    """``count`` is the number of periods to fit."""
+    if count >= 2:
+        return
+    if options.dynamic:
+        raise InputError(
+            "dynamic= needs at least three periods, since the first serves only as the start. Add "
+            "periods, or leave dynamic= out."
+        )
+    raise InputError(
+        "The data have one period only, so they are a cross-section. Leave out time= and effects=."
+    )
+
+
+def as_panel(
+    problem: Problem, design: Design, matching: PanelMatch, options: PanelOptions
+) -> tuple[Problem, list[Note]]:
+    """Raise on a model that these rows cannot fit, and note what they leave in doubt."""
+    panel = fitted_panel(matching, options.effects, options.dynamic)
+    problem, absorbs = replace(problem, panel=panel), bool(design.formulas.absorb)
+    require_periods(panel.periods, options)
+    if panel.dynamic:
+        problem = _with_time_lags(problem, design, matching)
+    if panel.effects not in ("time", "none") and panel.units == problem.n:
+        raise InputError(
+            "No unit has two periods, so unit effects cannot be told from the errors. Check that "
+            "ids= names the unit and not the row, or use effects='time'."
+        )
+    if panel.effects == "random" and (
+        problem.ma or len(problem.lags) > 1 or problem.endogenous or problem.instruments or absorbs
+    ):
+        raise NotApplicableError(
+            "Random effects are fitted by ML, with one lag, AR errors and exogenous regressors. "
+            "For MA errors, several W, instruments or absorb=, use effects='unit' or 'both'."
+        )
+    notes = _missing_data_notes(matching) if problem.spatial_terms or problem.lagged else []
+    if panel.effects not in ("time", "none") and not panel.dynamic:
+        notes += _lagged_outcome_notes(problem, design, matching)
+    if panel.unit_effects:
+        notes += singleton_notes(matching.ids or "ids", panel.unit, matching.fitted_units)
+    if panel.period_effects:
+        notes += singleton_notes(matching.time or "time", panel.period, matching.fitted_periods)
+    return problem, notes
+
+
+def refuse_shifts(design: Design) -> None:
+    for factor in formula.factors(term for terms in design.termlists for term in terms):
+        if _ALONG_ROWS.search(name := factor.name()) and "groupby" not in name:
+            raise InputError(
+                f"{name} runs down the rows, so it would carry one unit's values into another. "
+                "Make it a column, from data sorted by period: data.groupby(unit)[column].shift(). "
+                "For the lagged outcome, use dynamic=."
+            )
+
+
+def _outcomes(design: Design, matching: PanelMatch) -> Array:
+    """y by period (down) and unit (across), in the fit or not. NaN where there is none."""
+    outcomes = np.full((len(matching.periods), len(matching.units)), np.nan)
+    outcomes[matching.period, matching.unit] = design.matrix(OUTCOME, design.frame)[:, 0]
+    return outcomes
+
+
+def _lagged_outcome_notes(problem: Problem, design: Design, matching: PanelMatch) -> list[Note]:
+    period, unit = matching.period[matching.kept], matching.unit[matching.kept]
+    earlier = _outcomes(design, matching)[period - 1, unit]
+    if not len(rows := np.flatnonzero((period > 0) & np.isfinite(earlier))[:1000]):
+        return []
+    same = np.isclose(problem.exog[rows], earlier[rows, None], rtol=1e-6, atol=0).all(axis=0)
+    return [
+        Note(
+            BiasWarning,
+            f"{problem.columns[j]} is the last period's outcome, which unit effects make biased "
+            "(Nickell 1981). Drop it and pass dynamic='time', which corrects for that.",
+        )
+        for j in np.flatnonzero(same)
+        if j not in problem.endogenous
+    ]
+
+
+def _present(matching: PanelMatch) -> Array:
+    """Whether each unit (across) is in the fit in each period (down)."""
+    present = np.zeros((len(matching.periods), len(matching.units)), dtype=bool)
+    present[matching.period[matching.kept], matching.unit[matching.kept]] = True
+    return present
+
+
+def _between(present: Array) -> Array:
+    """The periods in which a unit is absent, though it was there before and comes back."""
+    before, after = present.cumsum(axis=0) > 0, present[::-1].cumsum(axis=0)[::-1] > 0
+    return before & after & ~present
+
+
+def _missing_data_notes(matching: PanelMatch) -> list[Note]:
+    """A unit that enters or leaves may truly be absent. One that comes back was hardly gone."""
+    present = _present(matching)
+    doubtful = _between(present) if matching.ordered else ~present
+    doubtful[matching.period[~matching.kept], matching.unit[~matching.kept]] = True
+    period, unit = np.nonzero(doubtful & present.any(axis=0) & present.any(axis=1, keepdims=True))
+    if not len(unit):
+        return []
+    text = (
+        f"{len(unit)} absent rows look like missing data, since their units come back or have only "
+        f"missing values: {matching.cells(unit, period)}. The fit takes an absent unit to have no "
+        "influence. If it is only unobserved, spillovers are biased towards 0: fill the gaps."
+    )
+    return [Note(DataWarning, text)]
+
+
+def _with_time_lags(problem: Problem, design: Design, matching: PanelMatch) -> Problem:
+    """Append the last period's y and Wy to X."""
+    panel, formulas = problem.panel, design.formulas
+    assert panel is not None
+    extras = problem.instruments or problem.endogenous or formulas.absorb or formulas.weights
+    if len(problem.lags) != 1 or problem.has_error or extras:
+        raise NotApplicableError(
+            "dynamic= covers SAR and SDM with one W, without instruments, absorb= or weights=. "
+            "Simplify the model, or leave dynamic= out."
+        )
+    outcomes = _outcomes(design, matching)
+    _require_unbroken(matching, outcomes)
+    if not problem.is_periodic:
+        raise NotApplicableError("dynamic= needs one W for all periods. Pass one, not a dict.")
+    earlier = outcomes[matching.period[matching.kept] - 1, matching.unit[matching.kept]]
+    columns = {"tau": earlier, "eta": problem.w[0] @ earlier}
+    return replace(
+        problem,
+        exog=np.column_stack([problem.exog, *(columns[name] for name in panel.dynamic)]),
+        columns=(*problem.columns, *panel.dynamic),
+    )
+
+
+def _require_unbroken(matching: PanelMatch, outcomes: Array) -> None:
+    """Every unit needs every period of the fit, and its y in the one before."""
+    require_order(matching, "dynamic=")
+    present = _present(matching)
+    first, *_, last = np.flatnonzero(present.any(axis=1))
+    if gap := first_gap(matching.periods[first - 1 : last + 1]):
+        raise InputError(
+            f"dynamic= needs evenly spaced periods, but there is a gap in time between {gap[0]} "
+            f"and {gap[1]}. Keep one unbroken run with subset=. If no period is missing, give them "
+            "as pandas Periods, or number them 1, 2, 3."
+        )
+    needed = np.zeros_like(present)
+    needed[first - 1 : last + 1] = present.any(axis=0)
+    present[first - 1] = np.isfinite(outcomes[first - 1])
+    period, unit = np.nonzero(needed & ~present)
+    if len(unit):
+        raise InputError(
+            f"dynamic= needs a balanced panel, but there are gaps in time: {len(unit)} rows are "
+            f"absent or have missing values, such as {matching.cells(unit, period)}. Fill them in, "
+            "or keep complete units or periods with subset=."
+        )
+
+
+def _why_no_contrasts(problem: Problem) -> str | None:
+    """What keeps Lee and Yu's transformation from removing the effects, if anything does."""
+    assert problem.panel is not None
+    if all(problem.keeps_effects(w) for w, _ in problem.spatial_terms):
+        return None
+    if not problem.panel.balanced:
+        return "absent units"
+    if problem.root is not None:
+        return "observation weights"
+    if any(w.pieces[0][1] < problem.panel.periods for w in (*problem.w, problem.m)):
+        return "a changing W"
+    if not problem.is_periodic:
+        return "other absorbed factors"
+    pieces = (w.pieces[0][0] for w, _ in problem.spatial_terms)
+    return "islands" if any(0 in np.diff(w.matrix.indptr) for w in pieces) else "unequal row sums"
+
+
+def describe_panel(problem: Problem) -> dict[str, str]:
+    """Lines for the summary. "Likelihood" is for ML alone."""
+    panel = problem.panel
+    assert panel is not None
+    shape = f"{panel.units:,} units, {panel.periods:,} periods"
+    if panel.dynamic:
+        shape += " after the first"
+    lines = {"Panel": f"{shape}, balanced", "Effects": _EFFECTS_IN_WORDS[panel.effects]}
+    if not panel.balanced:
+        counts = np.bincount(panel.unit)
+        lines["Panel"] = (
+            f"{shape}, unbalanced: {problem.n:,} of {panel.units * panel.periods:,} rows, "
+            f"{counts.min()} to {counts.max()} for each unit"
+        )
+        lines["Absent units"] = (
+            "have no influence; a row-standardised W is standardised again in each period"
+        )
+    if panel.factors and problem.spatial_terms:
+        lines["Likelihood"] = "Lee and Yu's transformation"
+        if cause := _why_no_contrasts(problem):
+            lines["Likelihood"] = (
+                f"adjusted equations, as Lee and Yu's transformation does not exist with {cause}"
+            )
+        if panel.dynamic and panel.unit_effects:
+            lines["Likelihood"] += "; Yu, de Jong and Lee's bias correction"
+    return lines

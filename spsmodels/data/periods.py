@@ -1,0 +1,128 @@
+"""Put a panel's periods in order, however the table writes them."""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing
+from .._typing import Array
+from ..exceptions import InputError
+from ..weights.ids import locate, sorted_as_text
+
+CONVERT = (
+    "Convert them with pd.to_numeric or pd.to_datetime, or list their order in "
+    "pd.Categorical(..., ordered=True)."
+)
+_DIGITS = re.compile(r"\d+")
+
+
+class Periods(NamedTuple):
+    """Each row's place among the sorted ``labels``. Text can leave their order unknown."""
+
+    codes: Array
+    labels: pd.Index
+    ordered: bool = True
+
+
+def read_periods(values: pd.Index) -> Periods:
+    codes, labels = pd.factorize(values)
+    if isinstance(labels, pd.CategoricalIndex) and not labels.ordered:
+        labels = pd.Index(np.asarray(labels))
+    kind = pd.api.types.infer_dtype(labels)
+    if kind in ("date", "datetime"):
+        labels = pd.DatetimeIndex(labels)
+    elif kind.startswith("mixed") and kind != "mixed-integer-float":
+        kinds = {type(label).__name__: label for label in labels}
+        raise InputError(f"The periods are of several types: {listing(kinds.values())}. {CONVERT}")
+    order = labels.argsort()
+    labels = labels[order]
+    return Periods(np.argsort(order)[codes], labels, kind != "string" or _text_is_in_order(labels))
+
+
+def _text_is_in_order(labels: pd.Index) -> bool:
+    """Whether sorted text is known to run forward in time. Raises if it is known not to."""
+    if not (seen := labels.str.strip()).is_unique:
+        raise InputError(
+            "Some periods differ only by spaces: "
+            f"{listing(labels[seen.duplicated(keep=False)])}. Clean them with .str.strip()."
+        )
+    if sorted_as_text(labels):
+        raise InputError(
+            f"The periods are text, which would sort wrongly: {listing(labels, 4)}. {CONVERT}"
+        )
+    if len({_DIGITS.sub("#", label) for label in labels}) > 1:
+        return False
+    numbers = [_DIGITS.findall(label) for label in labels]
+    # Several numbers sort rightly only if the year comes first.
+    return len(numbers[0]) == 1 or all(found and len(found[0]) == 4 for found in numbers)
+
+
+def _date_clock(labels: pd.DatetimeIndex) -> tuple[Array, pd.DateOffset]:
+    """The dates counted in months, working days or plain time, and the last step between them."""
+    local = labels.tz_localize(None)
+    steps, days = local[1:] - local[:-1], local.to_numpy().astype("datetime64[D]")
+    if steps.min() >= pd.Timedelta(days=28) and steps.max() > pd.Timedelta(days=28):
+        months = np.asarray(12 * local.year + local.month)
+        count = int(months[-1] - months[-2])
+        ends = local.is_month_end.all()
+        return months, pd.offsets.MonthEnd(count) if ends else pd.DateOffset(months=count)
+    if steps.min() == pd.Timedelta(days=1) < steps.max() and np.is_busday(days).all():
+        return np.busday_count(days[0], days), pd.offsets.BDay()
+    return local.asi8, pd.DateOffset(days=steps[-1].days, seconds=steps[-1].seconds)
+
+
+def _clock(labels: pd.Index) -> Array | None:
+    """The periods as numbers that rise evenly if none is left out. None if they do not say."""
+    if isinstance(labels, pd.CategoricalIndex):
+        plain = pd.Index(np.asarray(labels))
+        telling = plain.dtype.kind in "iufM" and plain.is_monotonic_increasing
+        return _clock(plain) if telling else np.asarray(labels.codes)
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.asi8
+    if isinstance(labels, pd.DatetimeIndex):
+        return _date_clock(labels)[0]
+    if labels.dtype.kind in "iufm":
+        return np.asarray(pd.to_numeric(labels), dtype=float)
+    numbers = [list(map(int, _DIGITS.findall(str(label)))) for label in labels]
+    if all(len(found) == 1 for found in numbers):
+        return np.ravel(numbers)
+    with suppress(ValueError, TypeError):
+        return _clock(pd.DatetimeIndex([pd.Period(label).start_time for label in labels]))
+    return None
+
+
+def first_gap(labels: pd.Index) -> tuple[object, object] | None:
+    """The first two periods that lie further apart than the nearest two."""
+    if (clock := _clock(labels)) is None:
+        return None
+    steps = np.diff(clock)
+    wide = np.flatnonzero(steps > 1.01 * steps.min())
+    return (labels[wide[0]], labels[wide[0] + 1]) if len(wide) else None
+
+
+def following(labels: pd.Index, count: int) -> pd.Index | None:
+    """The next periods of an even series, where its labels tell them."""
+    ahead = np.arange(1, count + 1)
+    if isinstance(labels, pd.PeriodIndex):
+        return pd.PeriodIndex([labels[-1] + int(h * np.diff(labels.asi8)[-1]) for h in ahead])
+    if isinstance(labels, pd.DatetimeIndex):
+        return pd.DatetimeIndex([labels[-1] + int(h) * _date_clock(labels)[1] for h in ahead])
+    if labels.dtype.kind in "iuf":
+        return pd.Index(labels[-1] + ahead * (labels[-1] - labels[-2]))
+    return None
+
+
+def locate_periods(labels: pd.Index, known: pd.Index) -> Array:
+    """The place of each label among the known periods, or -1. Dates may be written as text."""
+    plain, known = (
+        pd.Index(np.asarray(index)) if isinstance(index, pd.CategoricalIndex) else index
+        for index in (labels, known)
+    )
+    dated = isinstance(known, pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and plain.dtype != known.dtype:
+        with suppress(ValueError, TypeError):
+            plain = plain.astype(str).astype(known.dtype)
+    return locate(plain, known)

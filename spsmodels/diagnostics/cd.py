@@ -1,0 +1,73 @@
+"""Pesaran's CD test of dependence between a panel's units, whatever their distance."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._charts import Chart, Layer
+from .._typing import Array
+from ..estimators.panel import Panel, summing
+from ..exceptions import NotApplicableError
+from .bootstrap import Settings, two_sided_pvalue
+from .fit import Fit
+from .refit import innovations_map
+from .result import About, SpecTestResult
+from .sampling import Sampler, observed
+
+ABOUT = About(
+    kind="cd",
+    title="CD test of cross-sectional dependence (Pesaran 2004)",
+    null="The units' innovations are uncorrelated with each other.",
+    points_to="common shocks, or correlated errors",
+)
+ADVICE = (
+    "The units' errors move together. Add period effects if the model has none. If moran rejects "
+    "too, add an error process; if not, shocks are common: use cov_type='driscoll-kraay'."
+)
+
+
+def null_model(fit: Fit) -> Fit:
+    fit.require_panel("cd")
+    return fit.robust() if fit.problem.endogenous else fit.adjusted
+
+
+def _by_period(panel: Panel, e: Array) -> Array:
+    """Each period's share of CD, in a row. The pairs' sum is a square less its diagonal."""
+    centred = e - panel.means(e)
+    spread = np.sqrt(panel.means(centred**2))
+    z = centred / np.where(spread > 1e-10 * e.std(axis=0), spread, np.inf)
+    total = summing(panel.period)
+    present = total @ (np.bincount(panel.unit) > 1)[panel.unit].astype(float)
+    return ((total @ z) ** 2 - total @ z**2) / np.sqrt(2 * present @ (present - 1))
+
+
+def run(fit: Fit, settings: Settings) -> SpecTestResult:
+    """Period effects and serial correlation both spoil the normal law, so the default draws."""
+    panel = fit.require_panel("cd")
+    if (np.bincount(panel.unit) > 2).sum() < 2:
+        raise NotApplicableError("cd needs units with three periods or more. Use kind='moran'.")
+    bootstrap = settings.bootstraps(True)
+    null, e = fit, fit.innovations[:, None]
+    details: dict[str, Any] = {}
+    if bootstrap:
+        null = null_model(fit)
+        refitted = innovations_map(null)
+        sampler, e = Sampler(null).matched(refitted), refitted(observed(null.problem))
+        draws = settings.draw(
+            lambda signs: _by_period(panel, refitted(sampler.wild(signs))).sum(axis=0), len(e), "cd"
+        )
+        details |= settings.record(draws) | {"null_mean": float(draws.mean())}
+    shares = _by_period(panel, e)[:, 0]
+    statistic = float(shares.sum())
+    details["normal_pvalue"] = float(2 * stats.norm.sf(abs(statistic)))
+    layers = [Layer("line", np.arange(1, len(shares) + 1), shares), Layer("level", None, 0.0)]
+    return ABOUT.result(
+        statistic=statistic,
+        pvalue=two_sided_pvalue(statistic, draws) if bootstrap else details["normal_pvalue"],
+        bootstrap=bootstrap,
+        details=details,
+        tested=null.label,
+        advice=ADVICE,
+        chart=Chart("When the units move together", "period", "share of CD", layers),
+    )

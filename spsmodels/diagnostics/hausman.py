@@ -1,0 +1,113 @@
+"""Random against fixed effects, in the form of Mundlak (1978): a square, so never negative."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._charts import Chart, Layer
+from ..estimators import Options, Problem, estimate
+from ..estimators.effects import Effects
+from ..estimators.least_squares import (
+    independent,
+    orthonormal,
+    residualise,
+    scaled_inverse,
+    triangle_of,
+)
+from ..estimators.panel import Panel
+from ..estimators.random_effects import Whitening
+from ..exceptions import EstimationError, NotApplicableError
+from .bootstrap import Settings
+from .fit import Fit
+from .result import About, SpecTestResult
+
+ABOUT = About(
+    kind="hausman",
+    title="Hausman-type test of random effects (Mundlak 1978)",
+    null="The unit effects are uncorrelated with the regressors.",
+    points_to="fixed effects, in place of random ones",
+)
+ADVICE = "Random effects would bias the estimates. Use effects='unit' or 'both'."
+
+
+def null_model(fit: Fit) -> Fit:
+    raise NotApplicableError(
+        "spec_test_size does not draw random effects. Refit the draws of the results' simulate()."
+    )
+
+
+def _with_random_effects(problem: Problem, panel: Panel) -> Problem:
+    """The same model with a constant, and with dummies for any period effects."""
+    columns = [problem.exog, problem.ones]
+    if panel.period_effects:
+        columns.append(problem.ones[:, None] * np.eye(panel.periods)[panel.period])
+    exog = np.column_stack(columns)
+    kept = independent(triangle_of(exog), 1e-9)[0]
+    return replace(
+        problem,
+        exog=exog[:, kept],
+        columns=tuple(map(str, kept)),
+        lagged={},
+        effects=None,
+        random=Effects([panel.unit], problem.root),
+        panel=replace(panel, effects="random"),
+    )
+
+
+def _unit_scores(problem: Problem, panel: Panel) -> pd.DataFrame:
+    """Each unit's score for adding each regressor's unit mean, where that is a new column."""
+    null = _with_random_effects(problem, panel)
+    found = estimate(null, Options())
+    if not found.converged:
+        raise EstimationError("The model with random effects could not be fitted.")
+    params, ones = found.params[:-1], problem.ones[:, None]
+    whiten = Whitening(null, params, found.params[-1])
+    # Scores that are orthogonal to these columns do not move with the estimates.
+    fitted = whiten(np.column_stack([null.exog, *(w @ null.mean(params) for w in null.lags)]))
+    means = whiten(ones * panel.means(problem.exog / ones))
+    kept = independent(triangle_of(np.hstack([fitted, means])), 1e-9)[0]
+    new = [j - fitted.shape[1] for j in kept if j >= fitted.shape[1]]
+    rest = residualise(orthonormal(fitted, 1e-9)[0], means[:, new])
+    scores = panel.sums(rest * whiten(null.residuals(params))[:, None])
+    return pd.DataFrame(scores, columns=[problem.columns[j] for j in new])
+
+
+def run(fit: Fit, settings: Settings) -> SpecTestResult:
+    """The score test of adding the regressors' unit means, with a variance clustered by unit."""
+    panel, problem = fit.require_panel("hausman"), fit.problem
+    if (
+        problem.ma
+        or len(problem.lags) > 1
+        or problem.endogenous
+        or panel.dynamic
+        or problem.absorbs
+    ):
+        raise NotApplicableError(
+            "hausman fits random effects, which do not cover MA errors, several W, endogenous "
+            "regressors, dynamics or absorb=. Keep the fixed effects."
+        )
+    if settings.bootstraps(False):
+        raise NotApplicableError("hausman has only its own reference law. Leave out inference=.")
+    scores = _unit_scores(problem, panel)
+    names, df = scores.columns, scores.shape[1]
+    if not 0 < df < panel.units / 2:
+        raise NotApplicableError(
+            "hausman needs regressors that vary both over time and between units, and fewer than "
+            f"half as many as there are units. This model has {df}, and {panel.units} units."
+        )
+    total, cov = scores.sum().to_numpy(), scores.to_numpy().T @ scores.to_numpy()
+    statistic, z = float(total @ scaled_inverse(cov)[0] @ total), total / np.sqrt(np.diag(cov))
+    each = pd.DataFrame({"z": z, "pvalue": 2 * stats.norm.sf(abs(z))}, names)
+    layers = [Layer("bars", names, z**2), Layer("level", None, 3.841, "5% critical value, 1 df")]
+    return ABOUT.result(
+        statistic=statistic,
+        # Hotelling's law, which tends to the chi-squared as the units grow in number.
+        pvalue=stats.beta.sf(statistic / panel.units, df / 2, (panel.units - df) / 2),
+        df=df,
+        details={"each": each},
+        tested="the model with random effects, by ML",
+        advice=ADVICE,
+        chart=Chart("The regressors' unit means", "", "squared z", layers),
+    )

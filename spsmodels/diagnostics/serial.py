@@ -1,0 +1,112 @@
+"""A test of serial correlation in a panel's innovations, for any number of periods from three."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse, stats
+
+from .._charts import Chart, Layer
+from .._messages import check_count
+from .._typing import Array, Sparse
+from ..estimators.panel import Panel
+from ..estimators.projection import Projection, row_dots
+from ..exceptions import InputError, NotApplicableError
+from .bootstrap import Settings, two_sided_pvalue
+from .fit import Fit
+from .refit import innovations_map
+from .result import About, SpecTestResult
+from .sampling import Sampler, observed
+
+ABOUT = About(
+    kind="serial",
+    title="Test of serial correlation",
+    null="A unit's innovations are uncorrelated over time.",
+    points_to="errors that persist over time",
+)
+_STATIC = (
+    "The errors persist over time. Keep the default cov_type='cluster', which allows for that. If "
+    "the outcome adjusts slowly, try dynamic=True."
+)
+_DYNAMIC = (
+    "The errors persist over time, so the lagged outcomes are endogenous and the estimates biased. "
+    "Add lags of the regressors, or use longer periods."
+)
+_SHOWN_LAGS = 8
+
+
+def null_model(fit: Fit) -> Fit:
+    fit.require_panel("serial")
+    return fit.robust() if fit.problem.endogenous else fit.adjusted
+
+
+def _neighbours_in_time(panel: Panel, lag: int) -> Sparse:
+    """A, with e'Ae the sum of the products of a unit's values that lie ``lag`` periods apart."""
+    first, second, n = panel.grid[:-lag], panel.grid[lag:], len(panel.unit)
+    both = (first >= 0) & (second >= 0)
+    half = sparse.csr_array((np.full(both.sum(), 0.5), (first[both], second[both])), (n, n))
+    return half + half.T
+
+
+class _Products:
+    """Each unit's sum of lagged products, less what the effects alone would give it."""
+
+    def __init__(self, panel: Panel, projection: Projection, lag: int) -> None:
+        self._panel, self._matrix = panel, _neighbours_in_time(panel, lag)
+        expected = -row_dots(projection.basis, self._matrix @ projection.basis)
+        if projection.effects:
+            left, right = projection.effects.blocks
+            expected -= row_dots(left, self._matrix @ right)
+        free = panel.sums(projection.free)
+        self._share = (panel.sums(expected) / np.where(free > 1e-6, free, np.inf))[panel.unit]
+        # A unit needs a pair, and with its own effect a third period to compare the pair with.
+        paired = panel.sums(np.diff(self._matrix.indptr)) > 0
+        self.informative = paired & (np.bincount(panel.unit) >= 2 + panel.unit_effects)
+
+    def sums(self, e: Array) -> Array:
+        rows = e * (self._matrix @ e - self._share[:, None] * e)
+        return self._panel.sums(rows)[self.informative]
+
+    def z(self, e: Array) -> Array:
+        sums = self.sums(e)
+        return sums.sum(axis=0) / np.sqrt((sums**2).sum(axis=0))
+
+
+def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
+    """The units' sums are independent, so their own spread studentises their total."""
+    panel = fit.require_panel("serial")
+    check_count("lag", lag)
+    if not panel.ordered:
+        raise InputError(
+            "serial needs the periods' order, but they are text that may sort wrongly. Give time= "
+            "as numbers, dates, or an ordered Categorical."
+        )
+    bootstrap = settings.bootstraps(True)
+    null = null_model(fit) if bootstrap else fit
+    products = _Products(panel, null.projection, lag)
+    if not products.informative.any():
+        raise NotApplicableError(
+            f"No unit has two periods that lie {lag} apart and, beside its own effect, a third. "
+            "With so few periods, serial correlation cannot be told from the effects."
+        )
+    e = null.innovations[:, None]
+    details: dict[str, Any] = {"lag": lag}
+    if bootstrap:
+        sampler, refitted = Sampler(null).without_persistence(), innovations_map(null)
+        e = refitted(observed(null.problem))
+        draws = settings.draw(lambda s: products.z(refitted(sampler.wild(s))), len(e), "serial")
+        details |= settings.record(draws)
+    z = float(products.z(e)[0])
+    lags = range(1, min(panel.periods, _SHOWN_LAGS + 1))
+    each = (_Products(panel, null.projection, h) for h in lags)
+    heights = [part.z(e)[0] if part.informative.any() else 0.0 for part in each]
+    layers = [Layer("bars", list(lags), heights), Layer("level", None, 1.96, "5% critical values")]
+    layers.append(Layer("level", None, -1.96))
+    return ABOUT.result(
+        statistic=z,
+        pvalue=two_sided_pvalue(z, draws) if bootstrap else 2 * stats.norm.sf(abs(z)),
+        bootstrap=bootstrap,
+        details=details,
+        tested=null.label,
+        advice=_DYNAMIC if panel.dynamic else _STATIC,
+        chart=Chart("Serial correlation, net of the effects", "lag", "z", layers),
+    )
