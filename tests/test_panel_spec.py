@@ -142,12 +142,18 @@ def test_each_test_finds_its_own_fault():
     pyplot.close("all")
 
 
-def test_random_effects_are_tested_with_fixed_ones():
+@pytest.mark.parametrize("durbin", [False, "x1"])
+def test_random_effects_are_tested_with_fixed_ones(durbin):
     panel = case("rook")
     data = panel.data.assign(level=panel.data["unit"] % 5)
-    random = panel._replace(data=data).model(formula="y ~ x1 + level + x2", effects="random").fit()
+    random = (
+        panel._replace(data=data)
+        .model(formula="y ~ x1 + level + x2", effects="random", durbin=durbin)
+        .fit()
+    )
     found, expected = (
-        r.spec_test("moran", reps=19, rng=0) for r in (random, panel.model(effects="unit").fit())
+        r.spec_test("moran", reps=19, rng=0)
+        for r in (random, panel.model(effects="unit", durbin=durbin).fit())
     )
     assert_allclose(found.details["draws"], expected.details["draws"], 1e-6)
     assert "fixed effects" in found.tested

@@ -129,6 +129,7 @@ def test_the_manuals_code_runs_and_prints_what_it_shows(page, tmp_path, monkeypa
         ("boston", "Average Impacts"),
         ("elect80", "rho_2"),
         ("peer_effects", "consistent with the nominal level"),
+        ("produc", "Average Impacts, Long Run"),
     ],
 )
 def test_examples(name, expected, tmp_path, monkeypatch, capsys):

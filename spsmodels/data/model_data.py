@@ -17,7 +17,7 @@ from .design import Design
 from .labels import Labels
 from .matching import RowMatch
 from .panel_match import PanelMatch
-from .panels import describe_panel
+from .panel_summary import describe_panel
 from .variables import TermTable
 
 

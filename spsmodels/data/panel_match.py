@@ -70,7 +70,7 @@ def _unknown_units(labels: pd.Index, w: Weights, unused: pd.Index, alike: bool) 
     """``alike`` says that W has as many units as the data."""
     advice = "Correct their ids, or leave their rows out with subset=."
     if not len(unused):
-        advice = islands_advice(w.name)
+        advice = f"Correct any mistyped id. {islands_advice(w.name)}"
     elif alike and is_default(w.ids):
         advice = (
             f"{w.name} has no ids of its own. Give it as a DataFrame that is labelled by unit, or "

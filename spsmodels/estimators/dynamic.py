@@ -202,8 +202,8 @@ def fit_dynamic_scores(problem: Problem, options: Options) -> Estimate:
     if not root.converged and options.maxiter == MAX_ITERATIONS:
         raise EstimationError(
             "The adjusted scores have no root, as happens when y is close to a random walk, or the "
-            "panel is short and the regressors explain little. Use method='ml', whose warning "
-            "sizes its bias, or model the change in y."
+            "panel is short and the regressors explain little. Use method='ml' and heed its "
+            "warning, or model the change in y."
         )
     return scores.fit(root=root)[0]
 

@@ -35,6 +35,11 @@ class ScoreMatrix(NamedTuple):
         return (self.apply(block) + self.transposed(block)) / 2
 
 
+def variance_tolerance(problem: Problem) -> float:
+    """Of the solves in a sandwich. Past 5,000 rows, probes leave more noise than four digits do."""
+    return 1e-12 if problem.n <= 5000 else 1e-4
+
+
 def score_matrices(
     problem: Problem, params: Array, tol: float, many: bool = True
 ) -> list[ScoreMatrix]:

@@ -130,12 +130,14 @@ class Problem:
         return list(range(self.k - len(self.panel.dynamic), self.k)) if self.panel else []
 
     def keeping(self, kept: list[int]) -> "Problem":
-        """With only these columns of X."""
+        """With only these columns of X. A lag whose source is gone becomes an ordinary column."""
+        place = {j: i for i, j in enumerate(kept)}
+        lags = self.lagged.items()
         return replace(
             self,
             exog=self.exog[:, kept],
             columns=tuple(self.columns[j] for j in kept),
-            lagged={i: self.lagged[j] for i, j in enumerate(kept) if j in self.lagged},
+            lagged={place[j]: (place[s], r) for j, (s, r) in lags if j in place and s in place},
             endogenous=tuple(i for i, j in enumerate(kept) if j in self.endogenous),
         )
 

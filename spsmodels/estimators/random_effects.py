@@ -14,7 +14,7 @@ from .._typing import Array, Sparse
 from ..exceptions import BoundaryWarning
 from ..linalg.random_effects import Root, reduced, require_root
 from .clustered import left_out, own_pair_means, panel_variance
-from .information import ScoreMatrix, score_matrices
+from .information import ScoreMatrix, score_matrices, variance_tolerance
 from .least_squares import Coordinates, covariance_from, diagonal_blocks
 from .likelihood import Backends, gaussian
 from .newton import Limit, Optimum, Point, maximise, ranked
@@ -136,7 +136,10 @@ def _score_matrices(problem: Problem, params: Array, root: Root) -> list[ScoreMa
     def of_phi(block: Array) -> Array:
         return root.dummies @ (root.dummies.T @ block) / 2
 
-    plain = [*score_matrices(problem, params, 1e-10), ScoreMatrix(of_phi, of_phi)]
+    plain = [
+        *score_matrices(problem, params, variance_tolerance(problem)),
+        ScoreMatrix(of_phi, of_phi),
+    ]
     return [around(matrix, 1 if j < len(problem.lags) else -1) for j, matrix in enumerate(plain)]
 
 

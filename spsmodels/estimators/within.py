@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from .clustered import own_pair_means
-from .information import score_matrices
+from .information import score_matrices, variance_tolerance
 from .least_squares import diagonal_blocks, inverse_of
 from .likelihood import Backends, gaussian
 from .newton import Limit, Optimum, ranked, settle
@@ -19,9 +19,6 @@ from .problem import Problem
 from .profiled import Profiled
 from .recentred import Form, Recentred
 from .traces import Traces
-
-# Past this n, a robust variance takes its solves to a few digits only.
-_LARGE = 5000
 
 
 class Solution(NamedTuple):
@@ -91,7 +88,7 @@ class Within:
             ordinary = variance * projection.solution.T @ projection.solution
             return at.covariance(diagonal_blocks(ordinary, bread @ spread @ bread.T), drift)
         params = np.append(np.zeros(problem.k), at.values)
-        tol = 1e-12 if problem.n <= _LARGE else 1e-4
+        tol = variance_tolerance(problem)
         forms = [
             Form(matrix, np.full(problem.n, trace / self.count))
             for matrix, trace in zip(score_matrices(problem, params, tol), first, strict=True)

@@ -1,0 +1,58 @@
+"""What the summary says of a panel."""
+
+import numpy as np
+
+from ..estimators import Problem
+
+_EFFECTS_IN_WORDS = {
+    "both": "fixed, for units and periods",
+    "unit": "fixed, for units",
+    "time": "fixed, for periods",
+    "random": "random, for units; phi is their variance over sigma^2",
+    "none": "none (pooled)",
+}
+
+
+def _why_no_contrasts(problem: Problem) -> str | None:
+    """What keeps Lee and Yu's transformation from removing the effects, if anything does."""
+    assert problem.panel is not None
+    if all(problem.keeps_effects(w) for w, _ in problem.spatial_terms):
+        return None
+    if not problem.panel.balanced:
+        return "absent units"
+    if problem.root is not None:
+        return "observation weights"
+    if any(w.pieces[0][1] < problem.panel.periods for w in (*problem.w, problem.m)):
+        return "a changing W"
+    if not problem.is_periodic:
+        return "other absorbed factors"
+    pieces = (w.pieces[0][0] for w, _ in problem.spatial_terms)
+    return "islands" if any(0 in np.diff(w.matrix.indptr) for w in pieces) else "unequal row sums"
+
+
+def describe_panel(problem: Problem) -> dict[str, str]:
+    """Lines for the summary. "Likelihood" is for ML alone."""
+    panel = problem.panel
+    assert panel is not None
+    shape = f"{panel.units:,} units, {panel.periods:,} periods"
+    if panel.dynamic:
+        shape += " after the first"
+    lines = {"Panel": f"{shape}, balanced", "Effects": _EFFECTS_IN_WORDS[panel.effects]}
+    if not panel.balanced:
+        counts = np.bincount(panel.unit)
+        lines["Panel"] = (
+            f"{shape}, unbalanced: {problem.n:,} of {panel.units * panel.periods:,} rows, "
+            f"{counts.min()} to {counts.max()} for each unit"
+        )
+        lines["Absent units"] = (
+            "have no influence; a row-standardised W is standardised again in each period"
+        )
+    if panel.factors and problem.spatial_terms:
+        lines["Likelihood"] = "Lee and Yu's transformation"
+        if cause := _why_no_contrasts(problem):
+            lines["Likelihood"] = (
+                f"adjusted equations, as Lee and Yu's transformation does not exist with {cause}"
+            )
+        if panel.dynamic and panel.unit_effects:
+            lines["Likelihood"] += "; Yu, de Jong and Lee's bias correction"
+    return lines
