@@ -1,4 +1,4 @@
-"""Rerun the Monte Carlo study, and write its tables into docs/validation.md."""
+"""Rerun the Monte Carlo study, and write its tables into the manual."""
 
 import argparse
 import warnings
@@ -10,7 +10,7 @@ import joblib
 
 from spsmodels.exceptions import IslandWarning
 
-from . import defaults, engine, estimators, papers, real_data, report
+from . import defaults, engine, estimators, panels, papers, real_data, report
 
 ROOT = Path(__file__).parent.parent
 
@@ -19,7 +19,7 @@ def main() -> None:
     printed, (*power, arctan) = papers.cells(), defaults.power_cells()
     parts = {"size": defaults.size_cells(), "power": power, "arctan": [arctan]}
     parts["real power"] = defaults.real_power_cells()
-    parts |= defaults.departure_cells() | printed | estimators.cells()
+    parts |= defaults.departure_cells() | printed | estimators.cells() | panels.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -56,6 +56,8 @@ def main() -> None:
         "dummies": report.dummies,
         "impacts": report.coverage,
         "real power": report.old_and_new,
+        "panel coverage": report.panel_coverage,
+        "dynamic coverage": report.dynamic_coverage,
     }
     tables = {name: writers.get(name, report.rates)(cells, found) for name, cells in chosen.items()}
     if "size" in chosen:
@@ -69,7 +71,9 @@ def main() -> None:
     if args.replications:
         print(*(f"{name}\n{table}\n" for name, table in tables.items()), sep="\n")
     else:
-        report.fill(ROOT / "docs" / "validation.md", tables)
+        for name, table in tables.items():
+            page = "panel_validation.md" if name in panels.cells() else "validation.md"
+            report.fill(ROOT / "docs" / page, {name: table})
 
 
 if __name__ == "__main__":

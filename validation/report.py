@@ -1,4 +1,4 @@
-"""Turn the replications into the tables of docs/validation.md."""
+"""Turn the replications into the tables of the manual's validation pages."""
 
 import re
 from collections.abc import Sequence
@@ -61,7 +61,7 @@ def rates(cells: Sequence[Cell], found: Found, columns: Sequence[str] | None = N
     rows = [
         cell.settings
         | {"samples": len(frame := found[cell.name])}
-        | {name: _rate(frame[name]) for name in columns or frame.columns}
+        | {name: _rate(frame[name]) for name in columns or frame.columns if name in frame}
         for cell in cells
     ]
     return markdown(pd.DataFrame(rows))
@@ -152,3 +152,30 @@ def old_and_new(cells: Sequence[Cell], found: Found) -> str:
 
 def coverage(cells: Sequence[Cell], found: Found) -> str:
     return markdown(pd.DataFrame([c.settings | dict(found[c.name].apply(_share)) for c in cells]))
+
+
+def panel_coverage(cells: Sequence[Cell], found: Found) -> str:
+    """A row for each model and fit, and a column for each design: the range over all intervals."""
+    rows: dict[tuple[str, str], dict[str, str]] = {}
+    for cell in cells:
+        design, model, fit = cell.settings.values()
+        frame = found[cell.name]
+        parts = [part for part in ("slopes", "spatial", "impacts") if part in frame]
+        row = rows.setdefault((model, fit), {"model": model, "fit": fit})
+        row[design] = _range(frame, *parts)
+    return markdown(pd.DataFrame(rows.values()).fillna(""))
+
+
+def dynamic_coverage(cells: Sequence[Cell], found: Found) -> str:
+    rows = []
+    for cell in cells:
+        frame = found[cell.name].dropna(subset="error")
+        rows.append(
+            cell.settings
+            | {"τ, η, ρ": _each(frame, "spatial"), "β": _range(frame, "slopes")}
+            | {"long run": _range(frame, "impacts")}
+            | {"bias of τ": f"{_stacked(frame, 'error')[:, 0].mean():.3f}"}
+            | {"warns": f"{100 * frame['warned'].mean():.1f}"}
+            | {"no root": f"{100 * (1 - len(frame) / cell.replications):.1f}"}
+        )
+    return markdown(pd.DataFrame(rows))
