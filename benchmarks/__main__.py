@@ -141,6 +141,31 @@ def targets(run: Bench) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=names)
 
 
+def panels(run: Bench) -> pd.DataFrame:
+    """Ten periods each. Every fit has its default, clustered standard errors."""
+    small, section = "delaunay-3000-0.5", run("ours:sar", BIG)
+    peer, rows = run("spreg:fe:panel", small), []
+    np.testing.assert_allclose(run("ours:sar:panel:unit", small).rho, peer.rho, 1e-5)
+    jobs = [("two-way SAR by ML", "sar:panel", small)]
+    jobs += [
+        (title, job, BIG)
+        for title, job in {
+            "two-way SAR by ML": "sar:panel",
+            "the same, by adjusted scores": "adjusted:panel",
+            "dynamic": "sar:panel:dynamic",
+            "random effects": "sar:panel:random",
+        }.items()
+    ]
+    for title, job, data in jobs:
+        ours = run(f"ours:{job}", data)
+        ratio = f"{ours.seconds / section.seconds:.3g}× our cross-section ({section.seconds:.3g} s)"
+        if data == small:
+            ratio = f"{peer.seconds / ours.seconds:.3g}× faster than spreg ({peer.seconds:.3g} s)"
+        units = f"{int(data.split('-')[1]):,}"
+        rows.append((title, units, f"{ours.seconds:.3g}", round(ours.megabytes, 0), ratio))
+    return pd.DataFrame(rows, columns=["job", "units", "ours, s", "peak MB", "beside"])
+
+
 def agreement(run: Bench) -> pd.DataFrame:
     """Default ML beside spatialreg's exact sparse fit, and beside our own exact one."""
     rows = []
@@ -169,9 +194,13 @@ def agreement(run: Bench) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--folder", type=Path, help="keep data and timings here, to resume a run")
+    parser.add_argument("--panels", action="store_true", help="only the table of panels")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         run = Bench(args.folder or Path(scratch))
+        fill(ROOT / "docs" / "performance.md", {"panels": markdown(panels(run))})
+        if args.panels:
+            return
         tables = {"targets": markdown(targets(run)), "agreement": markdown(agreement(run))}
         kernel = run("ours:kernel", BIG)
     tables["kernel"] = (

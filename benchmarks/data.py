@@ -31,6 +31,18 @@ def _simulated(name: str) -> tuple[np.ndarray, sparse.csr_array]:
     return np.column_stack([y, x]), w
 
 
+def as_panel(data: pd.DataFrame, w: sparse.csr_array, periods: int = 10) -> pd.DataFrame:
+    """New X and errors in each period, with effects for both, stacked by period as spreg wants."""
+    rng, n, columns = np.random.default_rng(1), len(data), data.columns[1:]
+    effects, parts = rng.normal(size=n), []
+    for period in range(periods):
+        x = pd.DataFrame(rng.normal(size=(n, 3)), columns=columns)
+        mean = x.to_numpy() @ [1, -1, 0.5] + effects + period / 10
+        y = sps.simulate.outcome(w, mean, rng.normal(size=n), rho=0.5)
+        parts.append(x.assign(y=y, unit=np.arange(n), period=period))
+    return pd.concat(parts, ignore_index=True)[[*data.columns, "unit", "period"]]
+
+
 def zones(n: int) -> np.ndarray:
     """Each unit's cell in a 100 x 100 grid, for the points behind the Delaunay weights."""
     return (100 * np.random.default_rng(0).random((n, 2))).astype(int) @ [100, 1]

@@ -21,7 +21,7 @@ from scipy import sparse
 import spsmodels as sps
 
 from . import literal
-from .data import read, zones
+from .data import as_panel, read, zones
 
 Job = Callable[[], tuple[float, float]]
 
@@ -35,9 +35,17 @@ def _libpysal(w: sparse.csr_array) -> Any:
 
 
 def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
-    formula = "y ~ " + " + ".join(data.columns[1:])
+    formula = "y ~ " + " + ".join(data.filter(like="x").columns)
     method = task if task in ("2sls", "gmm", "adjusted") else "ml"
     options = {"absorb": zones(len(data))} if "absorb" in flags else {}
+    if "panel" in flags:
+        effects = next((flag for flag in flags if flag in ("unit", "random")), "both")
+        options = {
+            "ids": "unit",
+            "time": "period",
+            "effects": effects,
+            "dynamic": "dynamic" in flags,
+        }
 
     def fit() -> Any:
         model = (sps.SARMA if task == "sarma" else sps.SAR).from_formula(
@@ -63,7 +71,7 @@ def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
 def _spreg(task: str, data: pd.DataFrame, w: Any) -> Job:
     import spreg
 
-    y, x = data[["y"]].to_numpy(), data.iloc[:, 1:].to_numpy()
+    y, x = data[["y"]].to_numpy(), data.filter(like="x").to_numpy()
 
     def job() -> tuple[float, float]:
         with contextlib.redirect_stdout(io.StringIO()):
@@ -71,6 +79,8 @@ def _spreg(task: str, data: pd.DataFrame, w: Any) -> Job:
                 fit = spreg.GM_Lag(
                     y, x, w=w, w_lags=2, robust="white", spat_diag=False, spat_impacts=None
                 )
+            elif task == "fe":
+                fit = spreg.ML_LagFE(y, x, w, spat_impacts=None)
             else:
                 fit = spreg.ML_Lag(y, x, w, method=task, spat_diag=False, spat_impacts=None)
         return fit.betas[-1, 0], fit.std_err[-1]
@@ -79,12 +89,16 @@ def _spreg(task: str, data: pd.DataFrame, w: Any) -> Job:
 
 
 def main(name: str, folder: str) -> None:
-    """``name`` is who:task, with the flags :exact, :fast, :absorb and :csr for ours."""
+    """``name`` is who:task, with the flags :exact, :fast, :absorb and :csr for ours.
+
+    :panel makes ten periods, with :unit, :random or :dynamic for other models than the two-way.
+    """
     who, task, *flags = name.split(":")
     warnings.simplefilter("ignore")
     if "fast" not in flags:
         sys.modules["cvxopt"] = None  # As in the base install.
     data, matrix = read(Path(folder))
+    data = as_panel(data, matrix) if "panel" in flags else data
     times: list[float] = []
     while len(times) < 5 and sum(times) < 10:
         if who == "literal":
