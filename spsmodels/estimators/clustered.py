@@ -19,7 +19,7 @@ from .panel import Panel, summing
 from .problem import Problem
 
 # E'AE is exact up to this many rows times units. Beyond, probes times units number at least the
-# second figure, which leaves under 1% of noise in a standard error.
+# second figure, which leaves about 1% of noise in a standard error.
 _EXACT_ENTRIES, _PROBE_ENTRIES = 500_000, 20_000
 _BLOCK_ENTRIES = 250_000
 
