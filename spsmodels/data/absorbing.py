@@ -117,7 +117,7 @@ def identification_notes(problem: Problem) -> list[Note]:
     terms = list(zip(problem.spatial_terms, problem.names[problem.k :], strict=True))
     if problem.is_periodic:  # Unit effects then leave W as it is.
         problem = one_period(problem)
-        terms = [((w.pieces[0][0], sign), name) for (w, sign), name in terms]
+        terms = [((w.first_piece, sign), name) for (w, sign), name in terms]
     if not problem.effects:
         return []
     probes = problem.within(np.random.default_rng(0).normal(size=(problem.n, 2)))

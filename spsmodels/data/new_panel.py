@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._caching import cached_property
 from .._messages import listing
 from .._typing import Array
 from ..exceptions import AlignmentError, InputError, NotApplicableError
@@ -33,7 +34,7 @@ class NewPanel(NewData):
         self._unit = locate(pd.Index(np.asarray(labels)), self._matching.units)[codes]
         periods = self._rows.periods
         self._period = locate_periods(periods.labels, self._matching.periods)[periods.codes]
-        self._fitted = self._fitted_rows()[self._period, self._unit]
+        self._fitted = self._fitted_rows[self._period, self._unit]
 
     def _read_rows(self, ids: Any) -> PanelRows:
         matching, table = self._matching, self._table
@@ -59,20 +60,19 @@ class NewPanel(NewData):
             fix = f"Give them the columns {matching.ids!r} and {matching.time!r}."
         raise AlignmentError(f"The new data do not say which unit and period each row is. {fix}")
 
+    @cached_property
     def _fitted_rows(self) -> Array:
-        """By period and unit, with -1 for a row not in the fit, and at the places -1."""
-        matching = self._matching
+        """The fit's row by period and unit, or -1. A spare row and column serve the code -1."""
+        matching, kept = self._matching, self._matching.kept
         rows = np.full((len(matching.periods) + 1, len(matching.units) + 1), -1)
-        rows[matching.period[matching.kept], matching.unit[matching.kept]] = range(
-            self._data.problem.n
-        )
+        rows[matching.period[kept], matching.unit[kept]] = np.arange(kept.sum())
         return rows
 
     def _effect_codes(self) -> dict[str, Array]:
         panel, levels = self._panel, {}
-        in_fit = self._fitted_rows() >= 0
+        in_fit = self._fitted_rows >= 0
         for name, codes, present, needed in (
-            ("the unit", self._unit, in_fit.any(axis=0), panel.effects not in ("time", "none")),
+            ("the unit", self._unit, in_fit.any(axis=0), panel.any_unit_effects),
             ("the period", self._period, in_fit.any(axis=1), panel.period_effects),
         ):
             if needed:
@@ -84,7 +84,7 @@ class NewPanel(NewData):
 
     def _used(self) -> Array:
         """All rows but those that the fit left out, where they still lack what they need."""
-        given = np.zeros_like(self._fitted_rows(), dtype=bool)
+        given = np.zeros_like(self._fitted_rows, dtype=bool)
         given[self._matching.period, self._matching.unit] = True
         # The model's whole table also holds the rows that subset= left out.
         whole = len(self._table) == len(self._matching.keep)
@@ -112,7 +112,7 @@ class NewPanel(NewData):
 
     def _lacking(self, used: Array) -> tuple[Array, Array]:
         """The units and periods of the fit that these rows' periods lack."""
-        lacking = self._fitted_rows() >= 0
+        lacking = self._fitted_rows >= 0
         lacking[self._period[used], self._unit[used]] = False
         lacking[~np.isin(np.arange(len(lacking)), self._period[used])] = False
         unit, period = np.nonzero(lacking.T)

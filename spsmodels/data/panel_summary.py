@@ -26,7 +26,7 @@ def _why_no_contrasts(problem: Problem) -> str | None:
         return "a changing W"
     if not problem.is_periodic:
         return "other absorbed factors"
-    pieces = (w.pieces[0][0] for w, _ in problem.spatial_terms)
+    pieces = (w.first_piece for w, _ in problem.spatial_terms)
     return "islands" if any(0 in np.diff(w.matrix.indptr) for w in pieces) else "unequal row sums"
 
 

@@ -90,7 +90,7 @@ def as_panel(
     require_periods(panel.periods, options)
     if panel.dynamic:
         problem = _with_time_lags(problem, design, matching)
-    if panel.effects not in ("time", "none") and panel.units == problem.n:
+    if panel.any_unit_effects and panel.units == problem.n:
         raise InputError(
             "No unit has two periods, so unit effects cannot be told from the errors. Check that "
             "ids= names the unit and not the row, or use effects='time'."
@@ -103,7 +103,7 @@ def as_panel(
             "For MA errors, several W, instruments or absorb=, use effects='unit' or 'both'."
         )
     notes = _missing_data_notes(matching) if problem.spatial_terms or problem.lagged else []
-    if panel.effects not in ("time", "none") and not panel.dynamic:
+    if panel.any_unit_effects and not panel.dynamic:
         notes += _lagged_outcome_notes(problem, design, matching)
     if panel.unit_effects:
         notes += singleton_notes(matching.ids or "ids", panel.unit, matching.fitted_units)

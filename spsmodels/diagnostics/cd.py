@@ -29,7 +29,7 @@ ADVICE = (
 
 def null_model(fit: Fit) -> Fit:
     fit.require_panel("cd")
-    return fit.robust() if fit.problem.endogenous else fit.adjusted
+    return fit.consistent
 
 
 def _by_period(panel: Panel, e: Array) -> Array:

@@ -239,6 +239,11 @@ class Fit:
         """By adjusted scores, which need exogenous regressors."""
         return (self if self.method == "adjusted" else self.refit(method="adjusted")).inside()
 
+    @property
+    def consistent(self) -> "Fit":
+        """By adjusted scores where they apply, and else as `robust`."""
+        return self.robust() if self.problem.endogenous else self.adjusted
+
     def require_panel(self, kind: str) -> Panel:
         if self.problem.panel is None:
             raise NotApplicableError(f"{kind} is a test for panels. Pass time= to the model.")

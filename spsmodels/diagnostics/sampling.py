@@ -75,7 +75,7 @@ class Sampler:
             return self.innovations, slice(None)
         if panel.dynamic:
             return self.innovations, panel.unit * panel.periods + panel.period
-        if not (panel.unit_effects or problem.random):
+        if not panel.any_unit_effects:
             return self.innovations, panel.unit
         leverage = UnitMeans(panel, problem.ones).leverage
         return self.innovations * np.sqrt(np.maximum(1 - leverage, 0)), panel.unit
@@ -164,7 +164,7 @@ def redrawn_effects(
     problem, panel = fit.problem, fit.problem.panel
     assert panel is not None
     fitted = problem.offset(fit.params) / problem.ones
-    sizes = panel.sums(fitted) / np.bincount(panel.unit)
+    sizes = panel.averages(fitted)
     new = _drawn_like(sizes * np.sqrt(variance / np.mean(sizes**2)), errors, rng, count, variance)
     change = problem.ones[:, None] * (new[panel.unit] - fitted[:, None])
     return problem.lag_filter(fit.params).solve(change)

@@ -36,7 +36,7 @@ _SHOWN_LAGS = 8
 
 def null_model(fit: Fit) -> Fit:
     fit.require_panel("serial")
-    return fit.robust() if fit.problem.endogenous else fit.adjusted
+    return fit.consistent
 
 
 def _neighbours_in_time(panel: Panel, lag: int) -> Sparse:

@@ -5,7 +5,7 @@ one number for each unit over that unit's residuals, it is the sum of all entrie
 diagonal joins the linear sums, and each pair of units is one more uncorrelated term.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from scipy import sparse
 from .._typing import Array, Map, Sparse
 from ..linalg import Polynomial
 from ..linalg.polynomials import short_degree
-from ..linalg.probes import random_signs
+from ..linalg.probes import probe_blocks
 from .options import Options
 from .panel import Panel, summing
 from .problem import Problem
@@ -48,24 +48,13 @@ def own_pair_means(problem: Problem, values: Array, e: Array) -> Array | None:
     return panel.sums(diagonals.T - diagonals.mean(axis=1)) * np.mean(e**2)
 
 
-def _unit_blocks(panel: Panel, count: int) -> Iterator[Array]:
-    """All the unit vectors, or ``count`` seeded probes."""
-    width = max(_BLOCK_ENTRIES // len(panel.unit), 1)
-    for start in range(0, count, width):
-        size = min(width, count - start)
-        if count == panel.units:
-            yield np.eye(count, size, -start)
-        else:
-            yield random_signs(panel.units, size, start) / np.sqrt(count)
-
-
 def _own_and_pairs(panel: Panel, e: Array, images: Map) -> tuple[Array, Array]:
     """The diagonals of the E'A_r E, in columns, and the covariance that their other entries add."""
     count = panel.units
     if count * len(e) > _EXACT_ENTRIES:
         count = min(max(_PROBE_ENTRIES // count, 2), count)
     gather, own, gram = summing(panel.unit, e), np.zeros(()), np.zeros(())
-    for block in _unit_blocks(panel, count):
+    for block in probe_blocks(panel.units, count, max(_BLOCK_ENTRIES // len(e), 1)):
         found = np.array([gather @ image for image in images(gather.T @ block)])
         own = own + np.einsum("rij,ij->ir", found, block)
         flat = found.reshape(len(found), -1)

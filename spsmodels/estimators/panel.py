@@ -50,6 +50,11 @@ class Panel:
         return self.effects in ("unit", "both")
 
     @property
+    def any_unit_effects(self) -> bool:
+        """Fixed or random."""
+        return self.unit_effects or self.effects == "random"
+
+    @property
     def period_effects(self) -> bool:
         return self.effects in ("time", "both")
 
@@ -75,6 +80,10 @@ class Panel:
         flat = values.reshape(len(values), -1 if values.size else 0)
         return (self._by_unit @ flat).reshape(self.units, *values.shape[1:])
 
+    def averages(self, values: Array) -> Array:
+        """Over each unit's periods."""
+        return (self.sums(values).T / np.bincount(self.unit)).T
+
     def means(self, values: Array) -> Array:
         """Each row's unit mean."""
-        return (self.sums(values).T / np.bincount(self.unit)).T[self.unit]
+        return self.averages(values)[self.unit]

@@ -167,7 +167,7 @@ class Problem:
         """Whether W maps a panel's effects into themselves, as Lee and Yu's contrasts need."""
         if self.panel is None or not self.is_periodic:
             return False
-        return not self.panel.period_effects or w.pieces[0][0].has_one_row_sum
+        return not self.panel.period_effects or w.first_piece.has_one_row_sum
 
     def at(self, reported: Array) -> "Problem":
         """With any random effects as shrunken fixed ones, whose fit is their best predictor."""
@@ -244,7 +244,7 @@ class Problem:
         """A dynamic panel's, in which a lag that is left out has the coefficient 0."""
         assert self.panel is not None
         named = dict(zip(self.panel.dynamic, params[self.time_lags], strict=True))
-        tau, eta, w = named.get("tau", 0.0), named.get("eta", 0.0), self.w[0].pieces[0][0]
+        tau, eta, w = named.get("tau", 0.0), named.get("eta", 0.0), self.w[0].first_piece
         return Propagation(w, tau, eta, params[self.k] if self.lag else 0.0, **accuracy)
 
     def mean(self, params: Array) -> Array:

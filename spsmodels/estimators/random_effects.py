@@ -41,6 +41,12 @@ def _differenced(function: Callable[[Array], float], at: Array, steps: Array) ->
     return Point(value, (up - down) / (2 * steps), hessian / np.outer(steps, steps))
 
 
+def _unit_dummies(problem: Problem) -> Sparse:
+    """Z, with the rows weighted as the data's are."""
+    assert problem.panel is not None
+    return summing(problem.panel.unit, problem.ones).T
+
+
 class RandomProfile:
     """The log-likelihood in the spatial parameters and, last, the log of T phi."""
 
@@ -48,7 +54,7 @@ class RandomProfile:
         assert problem.panel is not None
         self.problem, self.data, self._maxiter = problem, Coordinates.of(problem), maxiter
         self.limits = [Limit(*term, 1e-4) for term in problem.spatial_terms]
-        self._dummies = summing(problem.panel.unit, problem.ones).T
+        self._dummies = _unit_dummies(problem)
         self._block = np.column_stack([self.data.regressors, self.data.y])
         self._mean_periods = problem.ones @ problem.ones / problem.panel.units
         self._lagged: tuple[Sparse, Array] | None = None
@@ -114,11 +120,8 @@ class Whitening:
     """V^-1 (I - lambda M), which leaves the errors uncorrelated and of one variance."""
 
     def __init__(self, problem: Problem, params: Array, phi: float) -> None:
-        assert problem.panel is not None
         self._error = problem.error_filter(params)
-        self.root = Root(
-            self._error.whiten(summing(problem.panel.unit, problem.ones).T.tocsr()), phi
-        )
+        self.root = Root(self._error.whiten(_unit_dummies(problem)), phi)
 
     def __call__(self, values: Array) -> Array:
         return self.root.power(self._error.whiten(values), -1)

@@ -13,7 +13,7 @@ import numpy as np
 from .._caching import cached_property
 from .._typing import Array
 from ..linalg import Polynomial
-from ..linalg.probes import random_signs
+from ..linalg.probes import probe_blocks
 from .clustered import left_out, panel_variance
 from .information import ScoreMatrix
 from .options import Options
@@ -134,9 +134,4 @@ def unit_blocks(n: int) -> Iterator[Array]:
     """Blocks Z with ZZ' = I, exactly or on average. Q links all units, so none are shared."""
     width = max(_BLOCK_ENTRIES // n, 4)
     count = n if n <= _EXACT_UP_TO else max(2 * _BLOCK_ENTRIES // n, 4)
-    for start in range(0, count, width):
-        size = min(width, count - start)
-        if count == n:
-            yield np.eye(n, size, -start)
-        else:
-            yield random_signs(n, size, start) / np.sqrt(count)
+    return probe_blocks(n, count, width)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._messages import Note, listing
 from .._typing import Array
@@ -11,7 +10,7 @@ from .clustered import by_period, left_out
 from .effects import Effects, is_nested
 from .least_squares import qr, solution_map
 from .options import Options
-from .panel import Panel
+from .panel import Panel, summing
 from .problem import Problem
 from .projection import Projection, row_dots
 
@@ -61,7 +60,7 @@ def _clustered(problem: Problem, scores: Array, options: Options) -> Array:
         groupings.append((pd.factorize(first * (second.max() + 1) + second)[0], -1))
     n, total = problem.n, np.zeros((scores.shape[1],) * 2)
     for codes, sign in groupings:
-        sums = sparse.csr_array((np.ones(n), (codes, np.arange(n)))) @ scores
+        sums = summing(codes) @ scores
         count = len(sums)
         total += sign * sums.T @ sums * (count / (count - 1) if options.corrected else 1)
     if not options.corrected:

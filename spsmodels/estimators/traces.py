@@ -34,8 +34,8 @@ def one_period(problem: Problem) -> Problem:
         problem,
         y=np.zeros(n),
         exog=np.empty((n, 0)),
-        w=tuple(w.pieces[0][0] for w in problem.w),
-        m=problem.m.pieces[0][0],
+        w=tuple(w.first_piece for w in problem.w),
+        m=problem.m.first_piece,
         effects=Effects([np.zeros(n, dtype=int)]) if problem.panel.period_effects else None,
         panel=None,
     )
@@ -58,7 +58,7 @@ class Traces:
             self.part, self.exact = one_period(problem), True
             self._tol = 1e-12 if self.part.n <= _LARGE else 1e-8
             self._copies = problem.panel.periods - problem.panel.unit_effects
-            self._backends = {w.pieces[0][0]: b.pieces[0][0] for w, b in backends.items()}
+            self._backends = {w.first_piece: b.pieces[0][0] for w, b in backends.items()}
         self._unfiltered: FilteredEffects | None = None
 
     def _params(self, values: Array) -> Array:

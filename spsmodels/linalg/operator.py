@@ -91,6 +91,11 @@ class Operator:
         """The distinct matrices along the diagonal, with how often each stands there."""
         return [(self, 1)]
 
+    @property
+    def first_piece(self) -> "Operator":
+        """In a panel whose W never changes, that W."""
+        return self.pieces[0][0]
+
     def per_row(self, function: Callable[..., Array], *others: "Operator") -> Array:
         """A function of matching pieces, whose last axis runs over their rows."""
         return function(self, *others)

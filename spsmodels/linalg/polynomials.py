@@ -17,7 +17,7 @@ _SHORT_FROM = 20_000
 
 def short_degree(w: Operator) -> int | None:
     """The degree for a side calculation, where None is the highest."""
-    return 2 if w.pieces[0][0].n > _SHORT_FROM else None
+    return 2 if w.first_piece.n > _SHORT_FROM else None
 
 
 def highest_degree(w: Operator) -> int:

@@ -17,6 +17,16 @@ def random_signs(n: int, count: int, seed: int) -> Array:
     return (2 * bits - 1).astype(float)
 
 
+def probe_blocks(n: int, count: int, width: int) -> Iterator[Array]:
+    """Blocks Z with ZZ' = I: exactly if ``count`` is n, and else on average over seeded signs."""
+    for start in range(0, count, width):
+        size = min(width, count - start)
+        if count == n:
+            yield np.eye(n, size, -start)
+        else:
+            yield random_signs(n, size, start) / np.sqrt(count)
+
+
 class Probes:
     """Blocks of vectors Z with ZZ' = I on every connected group of units, or so on average.
 

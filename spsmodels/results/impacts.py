@@ -240,7 +240,7 @@ class Impacts:
             columns[f"{name}_received"] = lag.solve(arriving) - direct
             columns[f"{name}_emitted"] = (sums * pushes).sum(axis=0) - direct
         if panel := problem.panel:
-            columns = {name: panel.sums(v) / np.bincount(panel.unit) for name, v in columns.items()}
+            columns = {name: panel.averages(v) for name, v in columns.items()}
         return pd.DataFrame(columns, self._index)
 
     def path(self, periods: int = 20, alpha: float = 0.05) -> pd.DataFrame:
