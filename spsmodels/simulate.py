@@ -13,7 +13,7 @@ from ._messages import check_choice, check_count
 from ._typing import Array, Seed, Sparse
 from .exceptions import InputError
 from .linalg import ErrorFilter, LagFilter, operator_for
-from .weights import as_list, to_weights
+from .weights import several, to_weights
 
 __all__ = [
     "delaunay",
@@ -175,7 +175,7 @@ def outcome(
 
     Parameters
     ----------
-    w : weights, or a list of them
+    w : weights, or a list or dict of them
         Matched to the arrays by position.
     mean : array_like
         X beta, with any WX terms.
@@ -191,7 +191,7 @@ def outcome(
     -------
     ndarray
     """
-    lags = [operator_for(to_weights(item).matrix) for item in as_list(w)]
+    lags = [operator_for(to_weights(item).matrix) for item in several(w).items]
     m = lags[0] if w_error is None else operator_for(to_weights(w_error, "w_error").matrix)
     errors, values = np.asarray(errors, dtype=float), np.atleast_1d(np.asarray(rho, dtype=float))
     if errors.shape != (m.n,) or np.shape(mean) not in ((), (m.n,)) or len(values) != len(lags):

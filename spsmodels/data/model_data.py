@@ -11,26 +11,26 @@ from ..diagnostics import Variable
 from ..estimators import Problem
 from ..estimators.least_squares import independent, triangle_of
 from ..linalg import Operator
-from ..weights import as_list
+from ..weights import Several
 from . import variables
 from .design import Design
 from .labels import Labels
 from .matching import RowMatch
 from .panel_match import PanelMatch
 from .panel_summary import describe_panel
+from .periods import split_weights
 from .variables import TermTable
 
 
 def add_weights(
     matching: RowMatch | PanelMatch,
-    w: Any,
+    given: Several,
     w_error: Any,
     data: pd.DataFrame | None,
     divisors: list[float] | None = None,
 ) -> list[Operator]:
-    """Match every W of a call: those of ``w``, then ``w_error`` if there is one."""
-    given = as_list(w)
-    named = {"w" if len(given) == 1 else f"w[{r}]": item for r, item in enumerate(given)}
+    """Match every W of a call: those of ``given``, then ``w_error`` if there is one."""
+    named = dict(zip(given.arguments, given.items, strict=True))
     named |= {} if w_error is None else {"w_error": w_error}
     scales: list[Any] = divisors or [None] * len(named)
     return [
@@ -83,7 +83,8 @@ class ModelData:
             terms.setdefault(f"{problem.w_names[r]}_{owner[source]}", []).append(j)
         names, first = self.problem.reported_names, problem.k - len(problem.time_lags)
         terms |= {name: [j] for j, name in enumerate(names) if j >= first}
-        weights = dict(zip(problem.w_names, problem.w, strict=True))
+        titles = [f"W ({name})" for name in problem.w_labels] or problem.w_names
+        weights = dict(zip(titles, problem.w, strict=True))
         weights |= {} if problem.m is problem.w[0] else {"M (errors)": problem.m}
         dropped = int((~matching.keep).sum())
         if problem.panel and problem.panel.dynamic:
@@ -110,7 +111,17 @@ class ModelData:
     def variables(self) -> list[Variable]:
         return variables.smoothing_variables(self.terms, self.design.fitted_frame, self.unweighted)
 
-    def candidates(self, w: Any) -> list[Operator]:
-        found = [self.matching.extra(item, f"w[{r}]") for r, item in enumerate(as_list(w))]
-        root = self.problem.root
-        return found if root is None else [operator.rescaled(root) for operator in found]
+    @property
+    def periods(self) -> pd.Index | None:
+        return self.matching.periods if isinstance(self.matching, PanelMatch) else None
+
+    def candidates(self, w: Any) -> dict[str, Operator]:
+        """Weights given later, to a test, by their names."""
+        given, root = split_weights(w, self.periods, any_keys=True), self.problem.root
+        found = list(map(self.matching.extra, given.items, given.arguments))
+        return by_name(given, found if root is None else [w.rescaled(root) for w in found])
+
+
+def by_name(given: Several, operators: list[Operator]) -> dict[str, Operator]:
+    names = given.names or [f"W{r + 1}" for r in range(len(operators))]
+    return dict(zip(names, operators, strict=True))

@@ -12,7 +12,7 @@ from .._typing import Array, Sparse
 from ..estimators import Problem
 from ..exceptions import DataWarning, InputError
 from ..linalg import Operator
-from ..weights import as_list, describe_scaling
+from ..weights import Several, describe_scaling
 from . import formula
 from .absorbing import read_factors, read_weights
 from .design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
@@ -133,14 +133,17 @@ class NewData:
         self._require(REGRESSORS, self._exog, used)
         return self._target(used, None)
 
-    def _add_weights(self, new: RowMatch | PanelMatch, w: Any, w_error: Any) -> list[Operator]:
+    def _add_weights(
+        self, new: RowMatch | PanelMatch, given: Several, w_error: Any
+    ) -> list[Operator]:
         """Match the weights of another map, and scale them as the fit's were."""
         divisors, count = self._data.matching.divisors, len(self._data.unweighted.w)
-        if len(as_list(w)) != count:
+        if len(given.items) != count:
             raise InputError(f"The model has {count} W in w=, so the new map needs {count} too.")
         if self._errors and w_error is None and len(divisors) > count:
             raise InputError("The model has its own w_error, so pass one for the new map too.")
-        operators = add_weights(new, w, w_error, self._table, [*divisors, divisors[0]])
+        given = given.in_order_of(self._data.unweighted.w_labels)
+        operators = add_weights(new, given, w_error, self._table, [*divisors, divisors[0]])
         for note in new.notes:
             warn(*note)
         return operators

@@ -11,13 +11,12 @@ from .._messages import listing
 from .._typing import Array
 from ..exceptions import AlignmentError, InputError, NotApplicableError
 from ..linalg import Operator
-from ..weights import as_list
 from ..weights.ids import locate
 from .model_data import ModelData
 from .new_data import NewData, Target, check_scale
 from .panel_match import PanelMatch
 from .panel_rows import PanelRows, read_rows, require_distinct
-from .periods import following, locate_periods
+from .periods import following, locate_periods, split_weights
 
 
 class NewPanel(NewData):
@@ -154,8 +153,9 @@ class NewPanel(NewData):
             )
         old, used = self._matching, self._used()
         align = "position" if old.by_position else self._align
-        new = PanelMatch.of(self._rows, used, used, as_list(w)[0], align, old.normalize)
-        operators = self._add_weights(new, w, w_error)
+        given = split_weights(w, self._rows.periods.labels)
+        new = PanelMatch.of(self._rows, used, used, given.items[0], align, old.normalize)
+        operators = self._add_weights(new, given, w_error)
         if old.normalize != "row":
             for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
                 check_scale(before.matrices[0], after.matrices[0])

@@ -15,6 +15,7 @@ from ..weights.ids import locate
 from .matching import RowMatch, rows_of
 from .model_data import ModelData
 from .new_data import NewData, Target, check_scale
+from .periods import split_weights
 
 
 class NewUnits(NewData):
@@ -104,7 +105,7 @@ class NewUnits(NewData):
     def on_map(self, w: Any, w_error: Any) -> Target:
         old = self._matching
         new = RowMatch(self._rows, np.ones(len(self._table), dtype=bool), old.normalize)
-        operators = self._add_weights(new, w, w_error)
+        operators = self._add_weights(new, split_weights(w, None), w_error)
         if old.normalize != "row":
             for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
                 check_scale(before, after)

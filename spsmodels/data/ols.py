@@ -18,7 +18,8 @@ from . import formula, specification, variables
 from .design import require_finite
 from .frame import as_frame, select
 from .matching import RowMatch, rows_of
-from .model_data import add_weights
+from .model_data import add_weights, by_name
+from .periods import split_weights
 
 
 def _rows_used(model: OLS) -> tuple[pd.DataFrame, Array]:
@@ -55,7 +56,7 @@ def _terms(model: OLS, frame: pd.DataFrame) -> variables.TermTable:
 
 def from_ols(
     results: Any, w: Any, ids: Any, align: str, normalize: str | None
-) -> tuple[Fit, list[Operator]]:
+) -> tuple[Fit, dict[str, Operator]]:
     model = getattr(results, "model", None)
     if not isinstance(model, OLS):
         raise InputError(
@@ -70,7 +71,8 @@ def from_ols(
     matching = RowMatch(
         rows_of(frame, ids, align, model.data.row_labels is not None), keep, normalize
     )
-    candidates = add_weights(matching, w, None, frame)
+    given = split_weights(w, None, any_keys=True)
+    candidates = add_weights(matching, given, None, frame)
     y, exog = np.array(model.endog, dtype=float), np.array(model.exog, dtype=float)
     require_finite({model.endog_names: y}, frame.index[keep])
     # A level that lost all its rows leaves statsmodels a column that adds nothing.
@@ -86,4 +88,6 @@ def from_ols(
         used = {name for _, factors in terms for read in factors.values() for name in read}
         return variables.smoothing_variables(terms, select(frame, list(used))[keep], problem)
 
-    return Fit(problem, least_squares(problem), "ols", smoothing_variables), candidates
+    return Fit(problem, least_squares(problem), "ols", smoothing_variables), by_name(
+        given, candidates
+    )

@@ -1,8 +1,9 @@
 """Put a panel's periods in order, however the table writes them."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from .._messages import listing
 from .._typing import Array
 from ..exceptions import InputError
+from ..weights import Several, several
 from ..weights.ids import locate, sorted_as_text
 
 CONVERT = (
@@ -126,3 +128,16 @@ def locate_periods(labels: pd.Index, known: pd.Index) -> Array:
         with suppress(ValueError, TypeError):
             plain = plain.astype(str).astype(known.dtype)
     return locate(plain, known)
+
+
+def split_weights(w: Any, periods: pd.Index | None, any_keys: bool = False) -> Several:
+    """Tell a dict of named W from one W that changes by period. A model's names must be text."""
+    if not isinstance(w, Mapping) or not w:
+        return several(w)
+    by_period = not (any_keys or all(isinstance(key, str) for key in w))
+    if periods is not None:
+        known = max(locate_periods(pd.Index(list(w), tupleize_cols=False), periods)) >= 0
+        # A key for each period, with digits in all, is a misspelt period sooner than a name.
+        numbered = len(w) == len(periods) > 3 and all(_DIGITS.search(str(key)) for key in w)
+        by_period = by_period or known or numbered
+    return Several([w]) if by_period else several(w)

@@ -9,7 +9,7 @@ import patsy
 from .._messages import Note
 from ..estimators import Problem
 from ..exceptions import InputError
-from ..weights import Rows, as_list
+from ..weights import Rows
 from . import formula, panels, sources, specification, variables
 from .absorbing import fitted_factors, identification_notes, read_weights, working_problem
 from .design import INSTRUMENTS, REGRESSORS, require_finite
@@ -19,6 +19,7 @@ from .matching import RowMatch, rows_of
 from .model_data import ModelData, add_weights
 from .panel_match import PanelMatch
 from .panel_rows import PanelRows, read_rows
+from .periods import split_weights
 
 
 class SpatialTerms(NamedTuple):
@@ -77,11 +78,12 @@ def read_model(
     keep[keep] = design.kept
 
     matching: RowMatch | PanelMatch
+    given = split_weights(w, rows.periods.labels if isinstance(rows, PanelRows) else None)
     if isinstance(rows, PanelRows):
-        matching = PanelMatch.of(rows, design.kept, keep, as_list(w)[0], align, normalize)
+        matching = PanelMatch.of(rows, design.kept, keep, given.items[0], align, normalize)
     else:
         matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
-    operators = add_weights(matching, w, w_error, table if by_formula else None)
+    operators = add_weights(matching, given, w_error, table if by_formula else None)
     lags = operators if w_error is None else operators[:-1]
     if len(lags) > 1 and not (terms.lag or terms.durbin):
         raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
@@ -92,6 +94,7 @@ def read_model(
         columns=tuple(columns),
         w=tuple(lags),
         m=operators[0 if w_error is None else -1],
+        w_labels=given.names,
         lag=terms.lag,
         ar=terms.ar,
         ma=terms.ma,

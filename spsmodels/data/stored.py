@@ -48,7 +48,7 @@ def data_state(data: ModelData) -> State:
         frame_state(design.frame)
         | layout
         | {
-            "problem": {name: getattr(problem, name) for name in plain},
+            "problem": {name: getattr(problem, name) for name in (*plain, "w_labels")},
             "terms": [(list(columns), dict(factors)) for columns, factors in data.terms],
             "recipe": (*design.formulas[:2], names),
             "absorb": design.formulas[2:],

@@ -18,7 +18,7 @@ from ..estimators.quadratic import Quadratics
 from ..estimators.recentred import Form
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import NotApplicableError
-from ..linalg import Polynomial
+from ..linalg import Operator, Polynomial
 
 _MANY = 10
 
@@ -59,6 +59,14 @@ class Fit:
         own = (j for j in p.varying if j not in p.lagged and j not in p.endogenous)
         found = [j for j in own if np.isin(np.round(p.exog[:, j] / p.ones, 12), (-1, 0, 1)).all()]
         return found if len(found) >= _MANY else []
+
+    @property
+    def weights(self) -> dict[str, Operator]:
+        """The model's distinct W and M, by name."""
+        p = self.problem
+        own = list(dict.fromkeys((*p.w, p.m)))
+        named = dict(zip(p.w, p.w_labels, strict=False))
+        return {named.get(w, "M" if named else f"W{r + 1}"): w for r, w in enumerate(own)}
 
     @property
     def crowded(self) -> bool:

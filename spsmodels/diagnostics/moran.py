@@ -1,6 +1,6 @@
 """The generalised Moran test of Liu and Prucha (2018), with several W."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -56,7 +56,7 @@ def run(
     fit: Fit,
     settings: Settings,
     *,
-    w: Sequence[Operator] | None = None,
+    w: Mapping[str, Operator] | None = None,
     target: str = "error",
     robust: bool = True,
     small_sample: bool = False,
@@ -70,7 +70,8 @@ def run(
     check_flag("crowded", crowded)
     if variables is not None and target != "outcome":
         raise InputError("variables= selects regressors for target='outcome' only.")
-    candidates = list(w or dict.fromkeys((*fit.problem.w, fit.problem.m)))
+    w = w or fit.weights
+    names, candidates = list(w), list(w.values())
     null = null_model(fit if crowded else replace(fit, classic=True), target)
     problem = null.problem
     columns = _select(null, variables) if target == "outcome" else []
@@ -108,7 +109,6 @@ def run(
         )
         pvalues = bootstrap_pvalue(found, draws)
         details |= settings.record(draws[:, 0])
-    names = [f"W{r + 1}" for r in range(len(candidates))]
     each = pd.DataFrame({"statistic": found[1:], "df": df[1:], "pvalue": pvalues[1:]}, names)
     details |= {"each": each, "bonferroni": min(1.0, len(names) * float(pvalues[1:].min()))}
     layers = [

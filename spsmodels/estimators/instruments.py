@@ -82,7 +82,8 @@ def first_stages(problem: Problem, instruments: Instruments) -> list[FirstStage]
     )
     fitted = excluded.T @ targets
     df_resid = max(problem.n - problem.absorbed - instruments.basis.shape[1], 1)
-    names = [*problem.columns, *(f"{name}y" for name in problem.w_names)]
+    ending = "_y" if len(problem.w_labels) > 1 else "y"
+    names = [*problem.columns, *(name + ending for name in problem.w_names)]
     stages = []
     for j, column in enumerate(columns):
         others = np.delete(fitted, j, axis=1)

@@ -23,7 +23,8 @@ class Problem:
     ``exog`` is X, with any WX columns and any endogenous ones. ``lagged`` maps a WX column to
     (its source column, its place in ``w``). Parameters run beta, rho, lambda, theta.
     ``effects`` adds D phi to the mean, and ``root`` is what `weighted` multiplied the rows by.
-    ``random`` holds a panel's unit dummies, if their effects are random.
+    ``random`` holds a panel's unit dummies, if their effects are random. ``w_labels`` are the
+    names that the user gave the W, if any.
     """
 
     y: Array
@@ -41,6 +42,7 @@ class Problem:
     root: Array | None = None
     panel: Panel | None = None
     random: Effects | None = None
+    w_labels: tuple[str, ...] = ()
 
     @property
     def n(self) -> int:
@@ -175,8 +177,9 @@ class Problem:
 
     @property
     def names(self) -> list[str]:
-        count = len(self.lags)
-        rho = ["rho"] if count == 1 else [f"rho_{r + 1}" for r in range(count)]
+        marks = self.w_labels or range(1, len(self.w) + 1)
+        rho = ["rho"] if len(self.w) == 1 else [f"rho_{mark}" for mark in marks]
+        rho = rho if self.lag else []
         return [*self.columns, *rho, *["lambda"] * self.ar, *["theta"] * self.ma]
 
     @property
@@ -186,8 +189,10 @@ class Problem:
 
     @property
     def w_names(self) -> list[str]:
-        """What each W is called in the names of columns, and in the summary."""
-        return ["W"] if len(self.w) == 1 else [f"W{r + 1}" for r in range(len(self.w))]
+        """What each W is called in the names of columns."""
+        if len(self.w) == 1:
+            return ["W"]
+        return [f"W_{name}" for name in self.w_labels] or [f"W{r + 1}" for r in range(len(self.w))]
 
     @property
     def spatial_terms(self) -> list[tuple[Operator, int]]:

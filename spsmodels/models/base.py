@@ -126,7 +126,7 @@ class SpatialModel(DataModel):
             Such as ``"y ~ x1 + np.log(x2)"``. Spatial terms come from the class, not from here.
         data : DataFrame
             A pandas, geopandas or polars frame, or a dict of columns.
-        w : W, WSP, Graph, sparse matrix or array, or a list of them
+        w : W, WSP, Graph, sparse matrix or array, or a list or dict of them
         eval_env : int, dict or patsy.EvalEnvironment
             Where the formula looks for names that are not columns. 0 or None is the caller, 1
             the caller's caller, and -1 nowhere.

@@ -12,9 +12,10 @@ _PARAMETERS = """
         The outcome.
     exog : array_like or None
         The regressors. No constant is added.
-    w : W, WSP, Graph, sparse matrix or array, or a list of them
-        The spatial weights. They are copied, and never changed. A panel's have one row for each
-        unit, and a dict from period to W lets them change.
+    w : W, WSP, Graph, sparse matrix or array, or several of them
+        The spatial weights. They are copied, and never changed. Several come in a list, or in a
+        dict from name to W. A panel's have one row for each unit, and a dict from period to W
+        lets them change.
     w_error : same types as w, optional
         The weights M of the error process. By default the first W.
     durbin : bool or str, optional

@@ -24,7 +24,7 @@ def spec_test(
     ----------
     results : OLS results or SpatialResults
     kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
-    w : weights, or a list of them
+    w : weights, or a list or dict of them
         Required for OLS. Only ``kind="moran"`` takes several.
     ids, align, normalize
         For OLS: how its rows are matched to W and how W is scaled, as in the model classes.
@@ -59,7 +59,7 @@ def spec_tests(
     Parameters
     ----------
     results : OLS results or SpatialResults
-    w : weights, or a list of them
+    w : weights, or a list or dict of them
         Required for OLS. ``moran`` uses them all, and the other tests the first.
     ids, align, normalize
         As in `spec_test`.

@@ -8,7 +8,7 @@ from .. import exceptions
 from .._messages import Note
 from ..estimators.problem import Estimate, FirstStage
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def check_version(version: int) -> None:

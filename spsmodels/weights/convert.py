@@ -32,17 +32,6 @@ class Weights:
     reordered: str | None = None
 
 
-def as_list(w: Any) -> list[Any]:
-    """One W or several, as a list. A nested list of numbers is one matrix."""
-    if not isinstance(w, list | tuple):
-        return [w]
-    if not w:
-        raise InputError("w is an empty list. Pass at least one weights matrix.")
-    if isinstance(w[0], list | tuple) and w[0] and np.isscalar(w[0][0]):
-        return [w]
-    return list(w)
-
-
 def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
     """Copy and check ``w``. ``diagonal`` admits self-weights, as HAC kernels have."""
     matrix, ids = _read(w, name)
@@ -123,7 +112,7 @@ def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
     if isinstance(w, dict):
         raise InputError(
             f"{name} is a dict. For lists of neighbours, use libpysal.weights.W({name}). A W for "
-            "each period needs a panel: pass time=."
+            "each period needs a panel: pass time=. Several W in w= take names that are text."
         )
     raise InputError(
         f"{name} must be a libpysal W, WSP or Graph, a scipy sparse matrix or a square array, "

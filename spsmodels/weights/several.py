@@ -1,0 +1,57 @@
+"""Several W in one argument: a list, or a dict from name to W."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import listing
+from ..exceptions import InputError
+
+
+class Several(NamedTuple):
+    """The weights as the user gave them. ``names`` is empty unless they came in a dict."""
+
+    items: list[Any]
+    names: tuple[str, ...] = ()
+
+    @property
+    def arguments(self) -> list[str]:
+        """What each is called in a message."""
+        if self.names:
+            return [f"w[{name!r}]" for name in self.names]
+        return ["w"] if len(self.items) == 1 else [f"w[{r}]" for r in range(len(self.items))]
+
+    def in_order_of(self, names: tuple[str, ...]) -> "Several":
+        """To stand in for a model's own named W."""
+        if not (self.names and names):
+            return self
+        if set(self.names) != set(names):
+            raise InputError(
+                f"The model's W are called {listing(names)}, but w has {listing(self.names)}. Use "
+                "the same names, or a list in the model's order."
+            )
+        return Several([self.items[self.names.index(name)] for name in names], names)
+
+
+def _lists_neighbours(value: Any) -> bool:
+    """Whether a dict's value is one unit's neighbours, and not a whole W."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, np.ndarray):
+        return value.ndim < 2
+    return isinstance(value, list | tuple | set) and all(map(np.isscalar, value))
+
+
+def several(w: Any) -> Several:
+    """A nested list of numbers is one matrix, and a dict of neighbours is left to be refused."""
+    if isinstance(w, list | tuple | dict) and not w:
+        raise InputError(f"w is an empty {type(w).__name__}. Pass at least one weights matrix.")
+    if isinstance(w, Mapping) and not any(map(_lists_neighbours, w.values())):
+        names = tuple(map(str, w))
+        if len(set(names)) < len(names):
+            raise InputError(f"Two keys of w read alike: {listing(w)}. Give each W its own name.")
+        return Several(list(w.values()), names)
+    if not isinstance(w, list | tuple) or _lists_neighbours(w[0]):
+        return Several([w])
+    return Several(list(w))
