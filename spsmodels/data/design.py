@@ -168,11 +168,19 @@ class Design:
         absorbed = [factor.name() for factor in formula.factors(self.termlists[ABSORBED])]
         for name, value in values.items():
             design._review(expressions[name], value, as_labels=name in absorbed)
-        vars(design)["_learnt"] = expressions, design._code(values)
-        return design, [
-            design._build(part, values, len(design.index))
-            for part in (OUTCOME, REGRESSORS, INSTRUMENTS)
-        ]
+        return design, design._matrices(expressions, values)
+
+    def matrices(self) -> list[Array]:
+        """y, X and the instruments on the fitted rows, for a design whose data were checked."""
+        expressions, values = self._run_all()
+        values = _on_rows(values, self.kept)
+        require_finite({n: v for n, v in values.items() if not isinstance(v, Levels)}, self.index)
+        return self._matrices(expressions, values)
+
+    def _matrices(self, expressions: dict[str, Expression], values: Values) -> list[Array]:
+        vars(self).setdefault("_learnt", (expressions, self._code(values)))
+        parts = OUTCOME, REGRESSORS, INSTRUMENTS
+        return [self._build(part, values, len(self.index)) for part in parts]
 
     def _review(self, expression: Expression, value: Value, as_labels: bool) -> None:
         name, names, columns = expression.name, expression.names, expression.columns

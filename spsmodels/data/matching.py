@@ -20,6 +20,7 @@ from ..weights import (
     match,
     normalized,
     take,
+    take_known,
     to_weights,
     unit_kernel,
 )
@@ -141,27 +142,35 @@ class RowMatch:
             return normalized(matrix, "spectral", lambda _: divisor)
         return normalized(matrix, self.normalize, lambda m: Operator(m).radius)
 
-    def extra(self, w: Any, name: str) -> Operator:
-        """Match a W given later, to a test."""
+    def later(self, w: Any, name: str) -> tuple["RowMatch", Operator]:
+        """Match a W that is given after the fit. The match that comes back holds it alone."""
         weights = to_weights(w, name)
-        kept = take(weights.matrix, self._later_positions(weights))
-        return operator_for(self.scaled(kept))
+        whole = take_known(weights.matrix, self._later_positions(weights))
+        kept = take(whole, np.flatnonzero(self.keep))
+        matrix = self.scaled(kept)
+        divisor = float(kept.data[0] / matrix.data[0])
+        return replace(self, whole=[whole], divisors=[divisor], notes=[]), operator_for(matrix)
 
     def kernel(self, w: Any) -> Sparse:
         """HAC kernel weights, scaled so that each unit's own weight is 1."""
         weights = to_weights(w, "w_hac", diagonal=True)
-        return unit_kernel(weights.matrix, self._later_positions(weights))
+        return unit_kernel(weights.matrix, self._later_positions(weights)[self.keep])
 
     def _later_positions(self, weights: Weights) -> Array:
-        """A later W may cover all the rows, or just those in the fit."""
+        """A later W may cover all the rows, or just those in the fit. The others get -1."""
         if (known := self._through_first(weights)) is not None:
-            return known[self.keep]
-        rows, chosen = self.rows, self.keep
-        if not self.keep.all() and len(weights.ids) == self.keep.sum():
-            found = locate(self.units[self.keep], weights.ids)
-            if (found >= 0).all() and not is_default(weights.ids):
-                return found
-            rows, chosen = replace(rows, labels=rows.labels[self.keep]), self.keep[self.keep]
+            return known
+        if self.keep.all() or len(weights.ids) != self.keep.sum():
+            return self._match_later(self.rows, weights)
+        found = locate(self.units[self.keep], weights.ids)
+        if (found < 0).any() or is_default(weights.ids):
+            fitted = replace(self.rows, labels=self.rows.labels[self.keep])
+            found = self._match_later(fitted, weights)
+        positions = np.full(len(self.keep), -1)
+        positions[self.keep] = found
+        return positions
+
+    def _match_later(self, rows: Rows, weights: Weights) -> Array:
         try:
             positions, _, guess = match(rows, weights)
         except AlignmentError:
@@ -177,7 +186,7 @@ class RowMatch:
                 f"{weights.name} has other ids than the model's W, so it was matched by position, "
                 f"which is a guess. Give it the same ids: {listing(self.units, 3)}.",
             )
-        return positions[chosen]
+        return positions
 
     def describe(self, operator: Operator) -> str:
         """One line on a W, for the summary."""

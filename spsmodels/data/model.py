@@ -1,5 +1,6 @@
 """The part of a model that results rely on: its data, its labels, and statsmodels' view of both."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from typing import Any, Self
 
@@ -47,6 +48,10 @@ class DataModel(LikelihoodModel):
                 "This needs the data, which remove_data() dropped. Refit the model."
             )
         return self._stored
+
+    @abstractmethod
+    def _relative(self, name: str, labels: Labels, data: ModelData) -> "DataModel":
+        """A model of the class called ``name``, on data that are already read."""
 
     def _without_data(self) -> Self:
         model = type(self).__new__(type(self))

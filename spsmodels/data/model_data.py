@@ -1,7 +1,7 @@
 """All that a model knows about its data. Results reach formulas and weights only through it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,16 @@ from .panel_match import PanelMatch
 from .panel_summary import describe_panel
 from .periods import split_weights
 from .variables import TermTable
+
+Value = TypeVar("Value")
+
+
+class Rival(NamedTuple):
+    """Another W on a model's rows, with a match that holds it alone, and its place in ``w``."""
+
+    matching: RowMatch | PanelMatch
+    w: Operator
+    argument: str
 
 
 def add_weights(
@@ -115,13 +125,20 @@ class ModelData:
     def periods(self) -> pd.Index | None:
         return self.matching.periods if isinstance(self.matching, PanelMatch) else None
 
+    def rivals(self, w: Any) -> dict[str, Rival]:
+        """Weights that are given after the fit, by their names."""
+        given = split_weights(w, self.periods, any_keys=True)
+        pairs = zip(given.items, given.arguments, strict=True)
+        return by_name(given, [Rival(*self.matching.later(*pair), pair[1]) for pair in pairs])
+
+    def working(self, operator: Operator) -> Operator:
+        """As it applies to the rows of ``problem``, which may be weighted."""
+        return operator if self.problem.root is None else operator.rescaled(self.problem.root)
+
     def candidates(self, w: Any) -> dict[str, Operator]:
-        """Weights given later, to a test, by their names."""
-        given, root = split_weights(w, self.periods, any_keys=True), self.problem.root
-        found = list(map(self.matching.extra, given.items, given.arguments))
-        return by_name(given, found if root is None else [w.rescaled(root) for w in found])
+        return {name: self.working(rival.w) for name, rival in self.rivals(w).items()}
 
 
-def by_name(given: Several, operators: list[Operator]) -> dict[str, Operator]:
-    names = given.names or [f"W{r + 1}" for r in range(len(operators))]
-    return dict(zip(names, operators, strict=True))
+def by_name(given: Several, values: list[Value]) -> dict[str, Value]:
+    names = given.names or [f"W{r + 1}" for r in range(len(values))]
+    return dict(zip(names, values, strict=True))

@@ -1,18 +1,17 @@
 """Match a panel's units to W, and cut each period's W to the units that it has."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._messages import Note, check_choice, listing, warn
 from .._typing import Array, Sparse
 from ..exceptions import AlignmentError, DataWarning, InputError, IslandWarning
 from ..linalg import Operator, Period, Stacked, operator_for, stacked_for
-from ..weights import NORMALIZATIONS, Rows, Weights, freeze, normalized, take, to_weights
+from ..weights import NORMALIZATIONS, Rows, Weights, normalized, take_any, take_known, to_weights
 from ..weights.ids import is_default, keys, locate, sorted_as_text
 from ..weights.match import islands_advice
 from .matching import RowMatch, describe_weights
@@ -44,26 +43,6 @@ def _all_ids(given: list[Weights]) -> pd.Index:
     for other in (w.ids.to_flat_index() for w in given[1:] if not w.ids.equals(ids)):
         ids = ids.append(other[locate(other, ids) < 0])
     return ids
-
-
-def _part(matrix: Sparse, rows: Array) -> Sparse:
-    """As `take`, but these rows may have no link between them."""
-    try:
-        return take(matrix, rows)
-    except InputError:
-        if matrix[rows][:, rows].nnz:
-            raise
-        return freeze(sparse.csr_array((len(rows), len(rows))))
-
-
-def _over_units(weights: Weights, positions: Array) -> Sparse:
-    """A unit that W lacks, at position -1, gets no links."""
-    known = np.flatnonzero(positions >= 0)
-    part = _part(weights.matrix, positions[known])
-    if len(known) == len(positions):
-        return part
-    links, shape = part.tocoo(), (len(positions),) * 2
-    return freeze(sparse.csr_array((links.data, (known[links.row], known[links.col])), shape))
 
 
 def _unknown_units(labels: pd.Index, w: Weights, unused: pd.Index, alike: bool) -> AlignmentError:
@@ -186,7 +165,7 @@ class PanelMatch:
                 alike = len(weights.ids) == len(self.units)
                 raise _unknown_units(self.units[lacking], weights, unused, alike)
             spare = max(spare, len(weights.ids) - int((positions >= 0).sum()))
-            matrices.append(_over_units(weights, positions))
+            matrices.append(take_known(weights.matrix, positions))
         return Maps(matrices, which), spare
 
     def stack(
@@ -200,7 +179,7 @@ class PanelMatch:
         for rows in rows_by_period:
             j = 0 if maps.which is None else maps.which[period[rows[0]]]
             if (key := (j, unit[rows].tobytes())) not in blocks:
-                blocks[key] = _part(maps.matrices[j], unit[rows])
+                blocks[key] = take_any(maps.matrices[j], unit[rows])
             names.append(key)
         if not (linked := [block for block in blocks.values() if block.nnz]):
             raise InputError(
@@ -244,19 +223,27 @@ class PanelMatch:
             self.notes.append(Note(IslandWarning, text))
         return operator
 
-    def extra(self, w: Any, name: str) -> Operator:
-        """Match a W given later, to a test. A bare matrix is taken to follow the model's W."""
-        if not (isinstance(w, Mapping) or self.by_position):
-            weights = to_weights(w, name)
-            alike = is_default(weights.ids) and len(weights.ids) == len(self.units)
-            if alike and (locate(self.units, weights.ids) < 0).any():
-                warn(
-                    DataWarning,
-                    f"{name} has no ids, so it was matched to the model's W by position, which is "
-                    f"a guess. Give it the same ids: {listing(self.units, 3)}.",
-                )
-                return self.on_fit(Maps([weights.matrix]))[0]
-        return self.on_fit(self._maps(w, name)[0])[0]
+    def _later_maps(self, w: Any, name: str) -> Maps:
+        """A bare matrix is taken to follow the model's W."""
+        if isinstance(w, Mapping) or self.by_position:
+            return self._maps(w, name)[0]
+        weights = to_weights(w, name)
+        alike = is_default(weights.ids) and len(weights.ids) == len(self.units)
+        if alike and (locate(self.units, weights.ids) < 0).any():
+            warn(
+                DataWarning,
+                f"{name} has no ids, so it was matched to the model's W by position, which is "
+                f"a guess. Give it the same ids: {listing(self.units, 3)}.",
+            )
+            return Maps([weights.matrix])
+        self._first = w, [weights]
+        return self._maps(w, name)[0]
+
+    def later(self, w: Any, name: str) -> tuple["PanelMatch", Operator]:
+        """As in `RowMatch`."""
+        maps = self._later_maps(w, name)
+        operator, divisor = self.on_fit(maps)
+        return replace(self, whole=[maps], divisors=[divisor], notes=[]), operator
 
     def cells(self, unit: Array, period: Array) -> str:
         """The first few of these units and periods, for a message."""

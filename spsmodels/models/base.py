@@ -7,10 +7,11 @@ import pandas as pd
 
 from .._messages import check_choice, check_keywords, warn
 from .._typing import Array
-from ..data import DataModel, sources
+from ..data import DataModel, Labels, ModelData, sources
+from ..data.assembly import SpatialTerms
 from ..data.fit_options import read_options, require_likelihood
 from ..data.panels import panel_options
-from ..data.reading import SpatialTerms, read_model
+from ..data.reading import read_model
 from ..estimators import Problem, estimate
 from ..estimators.information import expected_information
 from ..estimators.innovations import Innovations
@@ -114,6 +115,12 @@ class SpatialModel(DataModel):
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_model, (type(self), model_state(self._labels, self._stored))
 
+    def _relative(self, name: str, labels: Labels, data: ModelData) -> DataModel:
+        ours = (c for c in SpatialModel.__subclasses__() if c.__module__.startswith("spsmodels."))
+        model = object.__new__(next(cls for cls in ours if cls.__name__ == name))
+        model._attach(labels, data)
+        return model
+
     @classmethod
     def from_formula(
         cls, formula: str, data: Any, w: Any, *, eval_env: Any = 0, **options: Any
@@ -208,7 +215,7 @@ class SpatialModel(DataModel):
             maxiter=maxiter,
             moments=moments,
         )
-        return announce(self, estimate(self._data.problem, options), use_t, disp)
+        return announce(self, estimate(self._data.problem, options), options, use_t, disp)
 
     def _with_likelihood(self) -> Problem:
         if self._data.problem.effects or self._data.problem.random:

@@ -169,4 +169,4 @@ class SpatialGMM(GMM):
             moments="all",
         )
         found = finished(self._steps.problem, self._steps.fit(options), options)
-        return announce(model, found, use_t, disp)
+        return announce(model, found, options, use_t, disp)

@@ -11,16 +11,17 @@ from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_
 from .._messages import listing
 from ..data import DataModel, Labels
 from ..data.formula import constraints
-from ..estimators import Estimate
+from ..estimators import Estimate, Options
 from ..exceptions import InputError, NotApplicableError
 
 
 class EstimateResults(LikelihoodModelResults):
     model: DataModel
 
-    def __init__(self, model: DataModel, found: Estimate) -> None:
+    def __init__(self, model: DataModel, found: Estimate, options: Options | None = None) -> None:
+        """``options`` hold any clusters or kernel, for refits. They are not saved."""
         super().__init__(model, found.params.copy(), found.cov / found.scale, found.scale)
-        self._estimate = found
+        self._estimate, self._options = found, options
         self.cov_params_default = found.cov.copy()
         self.method, self.cov_type, self.converged = found.method, found.cov_type, found.converged
         self.nobs, self.df_model, self.df_resid = model.nobs, model.df_model, model.df_resid

@@ -18,7 +18,7 @@ from .._messages import check_choice, check_flag, check_level, warn
 from .._typing import Array, Seed
 from ..data import DataModel
 from ..data.fit_options import read_options
-from ..estimators import Estimate, estimate
+from ..estimators import Estimate, Options, estimate
 from ..exceptions import InputError, NotApplicableError
 from . import stored, summary
 from .files import write_atomically
@@ -175,7 +175,7 @@ class SpatialResults(OutcomeResults):
             notes=(*old.notes, *added),
             use_t=bool(self.use_t if use_t is None else use_t),
         )
-        return SpatialResultsWrapper(SpatialResults(self.model, found))
+        return SpatialResultsWrapper(SpatialResults(self.model, found, options))
 
     def impacts(
         self,
@@ -235,6 +235,7 @@ class SpatialResults(OutcomeResults):
         """
         self.__dict__.update(prsquared=self.prsquared, model=self.model._without_data())
         self.__dict__.pop("_fit", None)
+        self._options = None
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
         """Store the results, to be opened by `spsmodels.load`.
@@ -288,7 +289,7 @@ def _unwrapped(results: SpatialResultsWrapper) -> SpatialResults:
 
 
 def announce(
-    model: DataModel, found: Estimate, use_t: bool | None = None, disp: bool | int = False
+    model: DataModel, found: Estimate, options: Options, use_t: bool | None, disp: bool | int
 ) -> SpatialResultsWrapper:
     """The results of a new fit, with its warnings raised."""
     if use_t is not None:
@@ -300,7 +301,7 @@ def announce(
         print(f"The {found.method.upper()} fit {state}.{value}")
     for note in found.notes:
         warn(*note)
-    return SpatialResultsWrapper(SpatialResults(model, found))
+    return SpatialResultsWrapper(SpatialResults(model, found, options))
 
 
 def restore_results(model: DataModel, state: dict[str, Any]) -> SpatialResultsWrapper:

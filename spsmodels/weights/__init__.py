@@ -4,7 +4,16 @@ from .convert import Weights, to_weights
 from .kernels import unit_kernel
 from .match import UNLABELLED, Rows, match
 from .several import Several, several
-from .transform import NORMALIZATIONS, count_islands, describe_scaling, freeze, normalized, take
+from .transform import (
+    NORMALIZATIONS,
+    count_islands,
+    describe_scaling,
+    freeze,
+    normalized,
+    take,
+    take_any,
+    take_known,
+)
 
 __all__ = [
     "NORMALIZATIONS",
@@ -19,6 +28,8 @@ __all__ = [
     "normalized",
     "several",
     "take",
+    "take_any",
+    "take_known",
     "to_weights",
     "unit_kernel",
 ]

@@ -10,16 +10,20 @@ from ..exceptions import InputError
 
 
 class Several(NamedTuple):
-    """The weights as the user gave them. ``names`` is empty unless they came in a dict."""
+    """The weights as the user gave them. ``keys`` is empty unless they came in a dict."""
 
     items: list[Any]
-    names: tuple[str, ...] = ()
+    keys: tuple[Any, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(str, self.keys))
 
     @property
     def arguments(self) -> list[str]:
         """What each is called in a message."""
         if self.names:
-            return [f"w[{name!r}]" for name in self.names]
+            return [f"w[{key!r}]" for key in self.keys]
         return ["w"] if len(self.items) == 1 else [f"w[{r}]" for r in range(len(self.items))]
 
     def in_order_of(self, names: tuple[str, ...]) -> "Several":
@@ -48,10 +52,9 @@ def several(w: Any) -> Several:
     if isinstance(w, list | tuple | dict) and not w:
         raise InputError(f"w is an empty {type(w).__name__}. Pass at least one weights matrix.")
     if isinstance(w, Mapping) and not any(map(_lists_neighbours, w.values())):
-        names = tuple(map(str, w))
-        if len(set(names)) < len(names):
+        if len(set(map(str, w))) < len(w):
             raise InputError(f"Two keys of w read alike: {listing(w)}. Give each W its own name.")
-        return Several(list(w.values()), names)
+        return Several(list(w.values()), tuple(w))
     if not isinstance(w, list | tuple) or _lists_neighbours(w[0]):
         return Several([w])
     return Several(list(w))

@@ -77,3 +77,23 @@ def take(matrix: Sparse, rows: Array, *, restandardise: bool = True) -> Sparse:
     if restandardise and len(rows) < matrix.shape[0] and _is_row_standardised(matrix):
         return standardise_rows(part)
     return part
+
+
+def take_any(matrix: Sparse, rows: Array) -> Sparse:
+    """As `take`, but these rows may have no link between them."""
+    try:
+        return take(matrix, rows)
+    except InputError:
+        if matrix[rows][:, rows].nnz:
+            raise
+        return freeze(sparse.csr_array((len(rows), len(rows))))
+
+
+def take_known(matrix: Sparse, positions: Array) -> Sparse:
+    """As `take_any`, but a unit that W lacks, at position -1, gets no links."""
+    known = np.flatnonzero(positions >= 0)
+    part = take_any(matrix, positions[known])
+    if len(known) == len(positions):
+        return part
+    links, shape = part.tocoo(), (len(positions),) * 2
+    return freeze(sparse.csr_array((links.data, (known[links.row], known[links.col])), shape))
