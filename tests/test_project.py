@@ -16,7 +16,7 @@ import spsmodels as sps
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "spsmodels"
-SHARED = ["_typing", "_caching", "exceptions", "_messages", "_charts"]
+SHARED = ["_typing", "_caching", "exceptions", "_messages", "_charts", "_text", "_grid", "_frames"]
 LAYERS = [*SHARED, "weights", "linalg", "estimators", "diagnostics", "data", "results"]
 LAYERS += ["models", "datasets", "graphics", "simulate"]
 

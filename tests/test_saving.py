@@ -7,6 +7,7 @@ import pickle
 import pickletools
 import subprocess
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -107,13 +108,22 @@ def test_format_1_still_opens(columbus):
     assert "49 units" in str(res.summary())
 
 
+def assert_same_words_and_numbers(found, stored):
+    """A number may print with other digits than when the file was written, but never another."""
+    words = ([word for word in text.split() if word.strip("=-")] for text in (found, stored))
+    for new, old in zip(*words, strict=True):
+        if new != old:
+            last_digits = (Decimal(10) ** Decimal(w).as_tuple().exponent for w in (new, old))
+            assert abs(Decimal(new) - Decimal(old)) <= sum(last_digits) / 2
+
+
 @pytest.mark.parametrize("name", saved_fits.FORMAT_3)
 def test_stored_panels_open_whole_and_save_again(name):
     expected = json.loads((DATA / "format_3" / "answers.json").read_text())[name]
     loaded, summary = sps.load(DATA / "format_3" / f"{name}.pkl"), expected.pop("summary")
     for res in (loaded, pickle.loads(pickle.dumps(loaded))):
         found = saved_fits.panel_answers(res)
-        assert found.pop("summary") == summary
+        assert_same_words_and_numbers(found.pop("summary"), summary)
         for key, value in expected.items():
             assert_allclose(found[key], value, 1e-6, 1e-9, err_msg=key)
 
@@ -131,7 +141,7 @@ def test_every_kind_of_stored_fit_opens_whole_and_saves_again(folder, name):
     summary = expected.pop("summary")
     for res in (loaded, pickle.loads(pickle.dumps(loaded))):
         found = saved_fits.answers(res, new)
-        assert found.pop("summary") == summary
+        assert_same_words_and_numbers(found.pop("summary"), summary)
         for key, value in expected.items():
             assert_allclose(found[key], value, 1e-6, 1e-9, err_msg=key)
     if new is not None:

@@ -128,8 +128,11 @@ class ModelData:
     def rivals(self, w: Any) -> dict[str, Rival]:
         """Weights that are given after the fit, by their names."""
         given = split_weights(w, self.periods, any_keys=True)
-        pairs = zip(given.items, given.arguments, strict=True)
-        return by_name(given, [Rival(*self.matching.later(*pair), pair[1]) for pair in pairs])
+        found = []
+        for item, argument in zip(given.items, given.arguments, strict=True):
+            matching, operator = self.matching.later(item, argument)
+            found.append(Rival(matching, operator, argument))
+        return by_name(given, found)
 
     def working(self, operator: Operator) -> Operator:
         """As it applies to the rows of ``problem``, which may be weighted."""

@@ -19,7 +19,7 @@ from ..linalg import LagFilter, power_traces
 from . import horizons
 from .effects import Effects, normal_draws
 from .multipliers import PROBES
-from .tables import TableSummary, estimate_header, estimate_row
+from .tables import TableSummary, estimate_header, estimate_rows
 
 _EFFECTS = ["direct", "indirect", "total"]
 
@@ -153,10 +153,12 @@ class Impacts:
         statsmodels Summary
         """
         rows = [estimate_header("effect", alpha, self._df < np.inf)]
-        for (effect, name), values in self.summary_frame(alpha).iterrows():
+        frame = self.summary_frame(alpha)
+        cells = estimate_rows((f"  {name}" for _, name in frame.index), frame.to_numpy())
+        for (effect, name), row in zip(frame.index, cells, strict=True):
             if name == self._names[0]:
                 rows.append([effect.capitalize()])
-            rows.append(estimate_row(f"  {name}", values))
+            rows.append(row)
         lines = [("Standard errors:", self._method)]
         title = "Average Impacts" + (f", {self._horizon.title()} Run" if self._horizon else "")
         return TableSummary(title, ([], []), lines, rows, self._notes)

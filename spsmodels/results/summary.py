@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .inference import EstimateResults
-from .tables import TableSummary, estimate_header, estimate_row, number
+from .tables import TableSummary, estimate_header, estimate_rows, number
 
 _SANDWICH = (
     "Sandwich standard errors do not cure the estimates: ML is in general inconsistent when the "
@@ -95,7 +95,7 @@ def summarise(
     table = np.column_stack(
         [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
     )
-    rows = [estimate_row(str(n), row) for n, row in zip(xname or labels.names, table, strict=True)]
+    rows = estimate_rows(map(str, xname or labels.names), table)
     return TableSummary(
         title or f"{model} Regression Results",
         (left, right),

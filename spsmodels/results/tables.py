@@ -13,26 +13,13 @@ import numpy as np
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-Pairs = Sequence[tuple[str, str]]
+from .._text import column_format, latex
+from .._typing import Array
 
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-}
+Pairs = Sequence[tuple[str, str]]
 
 # Starts as a formula does, and is neither a negative number nor a lone dash.
 _FORMULA = re.compile(r"[=+@]|-(?!(inf|[\d.]+(e[-+]\d+)?)?$)")
-
-
-def _latex(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
 
 
 def number(value: float) -> str:
@@ -45,10 +32,15 @@ def estimate_header(label: str, alpha: float, use_t: bool) -> list[str]:
     return ["", label, "std err", law, f"P>|{law}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def estimate_row(name: str, values: Sequence[float]) -> list[str]:
-    estimate, error, z, p, low, high = values
-    test = ["-", "-"] if error == 0 else [f"{z:.3f}" if np.abs(z) < 1e5 else f"{z:.2e}", f"{p:.3f}"]
-    return [name, number(estimate), number(error), *test, number(low), number(high)]
+def estimate_rows(names: Iterable[str], table: Array) -> list[list[str]]:
+    """The columns of ``table`` are as in `estimate_header`. All in one unit share one format."""
+    size = column_format(table[:, [0, 1, 4, 5]], finest=table[:, 1])
+    ratio = "{:.2e}".format if (np.abs(table[:, 2]) >= 1e5).any() else "{:.3f}".format
+    rows = []
+    for name, (estimate, error, z, p, low, high) in zip(names, table, strict=True):
+        test = ["-", "-"] if error == 0 else [ratio(z), f"{p:.3f}"]
+        rows.append([name, size(estimate), size(error), *test, size(low), size(high)])
+    return rows
 
 
 def _csv(rows: Iterable[Sequence[str]]) -> str:
@@ -153,17 +145,17 @@ class TableSummary(Summary):
         """The summary as LaTeX. It needs the booktabs package."""
 
         def line(cells: Sequence[str]) -> str:
-            return " & ".join(map(_latex, cells)) + r" \\"
+            return " & ".join(map(latex, cells)) + r" \\"
 
         wide = r"{} & \multicolumn{{3}}{{p{{10cm}}}}{{{}}} \\"
         return "\n".join(
             [
                 r"\begin{center}",
-                rf"\textbf{{{_latex(self._title)}}}\par\medskip",
+                rf"\textbf{{{latex(self._title)}}}\par\medskip",
                 r"\begin{tabular}{lrlr}",
                 r"\toprule",
                 *map(line, self._facts),
-                *(wide.format(*map(_latex, pair)) for pair in self._lines),
+                *(wide.format(*map(latex, pair)) for pair in self._lines),
                 r"\end{tabular}\par",
                 rf"\begin{{tabular}}{{l{'r' * (len(self._rows[0]) - 1)}}}",
                 r"\toprule",
@@ -173,7 +165,7 @@ class TableSummary(Summary):
                 r"\bottomrule",
                 r"\end{tabular}",
                 r"\end{center}",
-                *(_latex(f"[{i}] {note}") + r"\par" for i, note in enumerate(self._notes, 1)),
+                *(latex(f"[{i}] {note}") + r"\par" for i, note in enumerate(self._notes, 1)),
             ]
         )
 
