@@ -96,7 +96,7 @@ def _real(
     return Ground(frame, w, beta, rest, sd, factor, absorbed)
 
 
-def _shapefile(name: str) -> Any:
+def shapefile(name: str) -> Any:
     import geopandas
     from libpysal import examples
 
@@ -130,14 +130,14 @@ def ground(name: str) -> Ground:
     own, absorbed = "one variance" not in marks, "absorbed" in marks
     rng = np.random.default_rng(0)
     if place == "Baltimore":
-        data = _shapefile("baltim.shp")
+        data = shapefile("baltim.shp")
         points = data[["X", "Y"]].to_numpy()
         counts = (5, 10, 20) if "three W" in marks else (5,)
         return _real(data["PRICE"], BALTIMORE, data, [nearest(points, k) for k in counts], own)
     if place == "Georgia":
         from libpysal.weights import Queen
 
-        data = _shapefile("G_utm.shp")
+        data = shapefile("G_utm.shp")
         w = _standardised(Queen.from_dataframe(data, use_index=False))
         terms = "TotPop90 + PctRural + PctEld + PctFB + PctPov + PctBlack"
         return _real(data["PctBach"], terms, data, [w], own)

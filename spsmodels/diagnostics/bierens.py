@@ -23,7 +23,6 @@ ABOUT = About(
     kind="bierens",
     title="Omnibus test (Lee, Phillips and Rossi 2024)",
     null="The reduced form, with its W and its functional form, is right.",
-    points_to="a wrong W, omitted WX, or correlated errors",
 )
 # A model without spatial terms has no weights of its own; any fixed ones give a valid test.
 _NOMINAL_RHO = 0.1
@@ -192,13 +191,13 @@ def _default(
     ]
     chart = Chart("Omnibus test", "M1: functional form (sd)", "M2: spatial structure (sd)", layers)
     details |= _components(pool[0], singles[0], each)
-    return ABOUT.result(
+    return _about(fit, singles[0], alone[0]).result(
         statistic=distances[0],
         pvalue=pvalue,
         df=None if singly else rank,
         bootstrap=bootstrap,
         details=details,
-        tested=refitter.label,
+        tested=refitter.tested,
         advice=_advice(each, details.get("each")),
         chart=chart,
     )
@@ -269,12 +268,12 @@ def _published(
     chart = Chart("Omnibus test, as published", "component", "statistic", layers)
     pvalue, each = stats.chi2.sf(statistic, 2), stats.chi2.sf(singles, 1)
     details |= _components(moments, singles, each)
-    return ABOUT.result(
+    return _about(fit, singles, np.empty(0)).result(
         statistic=statistic,
         pvalue=pvalue,
         df=2,
         details=details,
-        tested=fit.label,
+        tested=fit.tested,
         advice=_advice(each),
         chart=chart,
     )
@@ -285,6 +284,13 @@ def _components(moments: Array, singles: Array, each: Array) -> dict[str, Any]:
     return found | {"m1_pvalue": float(each[0]), "m2_pvalue": float(each[1])}
 
 
+def _about(fit: Fit, singles: Array, alone: Array) -> About:
+    """Where the larger component points."""
+    by_form = alone.max(initial=singles[0]) > singles[1]
+    form = "the functional form" + ("" if fit.problem.lagged else ", or omitted WX")
+    return ABOUT._replace(points_to=form if by_form else fit.spatial_faults)
+
+
 def _advice(each: Array, table: pd.DataFrame | None = None) -> str:
     alone = ""
     if table is not None:
@@ -292,5 +298,5 @@ def _advice(each: Array, table: pd.DataFrame | None = None) -> str:
     return (
         "Something in the model is wrong. M2 without M1 points to W, omitted WX or correlated "
         f"errors; M1 points to the functional form. Here M1 has p = {each[0]:.3g} and M2 has "
-        f"p = {each[1]:.3g}.{alone} The other four tests narrow it down."
+        f"p = {each[1]:.3g}.{alone} diagnose() narrows it down."
     )

@@ -67,7 +67,7 @@ def run(fit: Fit, settings: Settings) -> SpecTestResult:
         pvalue=two_sided_pvalue(statistic, draws) if bootstrap else details["normal_pvalue"],
         bootstrap=bootstrap,
         details=details,
-        tested=null.label,
+        tested=null.tested,
         advice=ADVICE,
         chart=Chart("When the units move together", "period", "share of CD", layers),
     )

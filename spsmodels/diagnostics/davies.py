@@ -23,7 +23,6 @@ ABOUT = About(
     kind="davies",
     title="Sup-score test against ARMA errors (Kao 2016)",
     null="The errors have no spatial dependence.",
-    points_to="AR or MA errors, omitted WX, or a wrong W",
 )
 _GRID = np.arange(-198, 199) * 0.005
 _DRAW_TOL = 3e-3
@@ -181,18 +180,18 @@ def run(
         Layer("mark", [details["c"]], [statistic], "maximum"),
         Layer("level", None, critical, label),
     ]
-    advice = (
-        "The error process is needed: keep it. This is no evidence against your model."
-        if had_error
-        else "If moran rejects too, the errors are correlated: try SAC or SARMA. If not, WX may be "
-        "missing or W wrong: try SDM, or other weights."
-    )
-    return ABOUT.result(
+    advice = f"Some spatial dependence is left out. {fit.spatial_advice}"
+    if had_error:
+        about = ABOUT._replace(points_to="the error process is needed", finds_fault=False)
+        advice = "The error process is needed: keep it. This is no evidence against your model."
+    else:
+        about = ABOUT._replace(points_to=fit.spatial_faults)
+    return about.result(
         statistic=statistic,
         pvalue=pvalue,
         bootstrap=bootstrap,
         details=details,
-        tested=null.label,
+        tested=null.tested,
         advice=advice,
         chart=Chart("Sup-score test", "common root c", "score statistic", layers),
     )

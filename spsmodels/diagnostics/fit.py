@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._caching import cached_property
+from .._text import and_list
 from .._typing import Array
 from ..estimators import Options, Problem, parameters
 from ..estimators.dynamic import consistent_fit, has_nickell_bias
@@ -19,6 +20,7 @@ from ..estimators.recentred import Form
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import NotApplicableError
 from ..linalg import Operator, Polynomial
+from .result import Tested
 
 _MANY = 10
 
@@ -34,6 +36,21 @@ class Variable(NamedTuple):
 def least_squares(problem: Problem) -> Array:
     q, r = qr(problem.within(problem.exog))
     return np.linalg.solve(r, problem.y @ q)
+
+
+def _in_words(problem: Problem) -> str:
+    terms = []
+    if problem.lag:
+        terms.append("Wy")
+    if problem.lagged:
+        terms.append("WX")
+    if problem.has_error:
+        terms.append(f"{problem.process} errors")
+    if problem.time_lags:
+        terms.append("lagged outcomes")
+    if problem.panel and problem.panel.factors:
+        terms.append("fixed effects")
+    return f"the model with {and_list(terms)}" if terms else "the non-spatial model"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,28 +118,33 @@ class Fit:
         return Quadratics(quadratics.matrices, [form.centring for form in forms])
 
     @property
-    def label(self) -> str:
-        return self.label_by(self.method)
+    def spatial_faults(self) -> str:
+        """What leaves dependence in the errors, among the things that this model lacks."""
+        p = self.problem
+        faults = [] if p.lag else ["omitted Wy"]
+        if not p.has_error:
+            faults.append("correlated errors")
+        elif not (p.ar and p.ma):
+            faults.append(f"{'MA' if p.ar else 'AR'} errors in place of {p.process}")
+        if not p.lagged:
+            faults.append("omitted WX")
+        return and_list([*faults, "a wrong W"] if p.spatial_terms or p.lagged else faults, "or")
 
-    def label_by(self, method: str) -> str:
-        """The model in words, for a test's "Tested on"."""
-        p, terms = self.problem, []
-        if p.lag:
-            terms.append("Wy")
-        if p.lagged:
-            terms.append("WX")
-        if p.has_error:
-            process = "ARMA" if p.ar and p.ma else "AR" if p.ar else "MA"
-            terms.append(f"{process} errors")
-        if p.time_lags:
-            terms.append("lagged outcomes")
-        if p.panel and p.panel.factors:
-            terms.append("fixed effects")
-        listed = " and ".join([", ".join(terms[:-1]), terms[-1]] if len(terms) > 2 else terms)
-        model = f"the model with {listed}" if terms else "the non-spatial model"
+    @property
+    def spatial_advice(self) -> str:
+        return f"That points to {self.spatial_faults}. diagnose() tries the repairs."
+
+    @property
+    def tested(self) -> Tested:
+        return self.tested_by(self.method, self.params[: self.problem.k_mean])
+
+    def tested_by(self, method: str, slopes: Array) -> Tested:
+        """This model under another estimator, whose ``slopes`` end with its rho."""
+        p = self.problem
+        rho = float(slopes[-len(p.lags) :].sum()) if p.lag else None
         plain = not (p.spatial_terms or p.endogenous)
         name = "OLS" if plain else "adjusted scores" if method == "adjusted" else method.upper()
-        return f"{model}, by {name}"
+        return Tested(_in_words(p), name, rho)
 
     @cached_property
     def innovations(self) -> Array:
@@ -205,7 +227,7 @@ class Fit:
         if not self._adds(add_lag, w_lags):
             return self._by_2sls
         problem, w_lags = replace(self.problem, lag=True), w_lags or self.w_lags
-        return replace(self, w_lags=w_lags)._two_stage(problem)
+        return replace(self, w_lags=w_lags).two_stage(problem)
 
     @cached_property
     def _by_2sls(self) -> "Fit":
@@ -213,9 +235,9 @@ class Fit:
             return self
         if self.identified and not self.dummies:  # The instruments are then those of 2SLS.
             return self.refit(method="2sls")
-        return self._two_stage(self.problem)
+        return self.two_stage(self.problem)
 
-    def _two_stage(self, problem: Problem) -> "Fit":
+    def two_stage(self, problem: Problem) -> "Fit":
         if not instrument_strength(problem, build_instruments(problem, self.w_lags)):
             raise NotApplicableError(
                 "This test needs a 2SLS fit, and the lags of X give too few instruments for one "

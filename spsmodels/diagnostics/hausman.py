@@ -21,7 +21,7 @@ from ..estimators.random_effects import Whitening
 from ..exceptions import EstimationError, NotApplicableError
 from .bootstrap import Settings
 from .fit import Fit
-from .result import About, SpecTestResult
+from .result import About, SpecTestResult, Tested
 
 ABOUT = About(
     kind="hausman",
@@ -56,8 +56,8 @@ def _with_random_effects(problem: Problem, panel: Panel) -> Problem:
     )
 
 
-def _unit_scores(problem: Problem, panel: Panel) -> pd.DataFrame:
-    """Each unit's score for adding each regressor's unit mean, where that is a new column."""
+def _unit_scores(problem: Problem, panel: Panel) -> tuple[pd.DataFrame, float | None]:
+    """Each unit's score for adding each regressor's unit mean that is a new column, and rho."""
     null = _with_random_effects(problem, panel)
     found = estimate(null, Options())
     if not found.converged:
@@ -71,7 +71,8 @@ def _unit_scores(problem: Problem, panel: Panel) -> pd.DataFrame:
     new = [j - fitted.shape[1] for j in kept if j >= fitted.shape[1]]
     rest = residualise(orthonormal(fitted, 1e-9)[0], means[:, new])
     scores = panel.sums(rest * whiten(null.residuals(params))[:, None])
-    return pd.DataFrame(scores, columns=[problem.columns[j] for j in new])
+    rho = float(params[null.k]) if null.lag else None
+    return pd.DataFrame(scores, columns=[problem.columns[j] for j in new]), rho
 
 
 def run(fit: Fit, settings: Settings) -> SpecTestResult:
@@ -90,7 +91,7 @@ def run(fit: Fit, settings: Settings) -> SpecTestResult:
         )
     if settings.bootstraps(False):
         raise NotApplicableError("hausman has only its own reference law. Leave out inference=.")
-    scores = _unit_scores(problem, panel)
+    scores, rho = _unit_scores(problem, panel)
     names, df = scores.columns, scores.shape[1]
     if not 0 < df < panel.units / 2:
         raise NotApplicableError(
@@ -107,7 +108,7 @@ def run(fit: Fit, settings: Settings) -> SpecTestResult:
         pvalue=stats.beta.sf(statistic / panel.units, df / 2, (panel.units - df) / 2),
         df=df,
         details={"each": each},
-        tested="the model with random effects, by ML",
+        tested=Tested("the model with random effects", "ML", rho),
         advice=ADVICE,
         chart=Chart("The regressors' unit means", "", "squared z", layers),
     )

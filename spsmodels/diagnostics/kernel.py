@@ -20,7 +20,7 @@ from .fit import Fit, Variable
 from .kernel_joint import joint_statistics, precision_for
 from .kernel_parts import Parts
 from .refit import Refitter
-from .result import About, SpecTestResult
+from .result import About, SpecTestResult, Tested
 from .sampling import Sampler, observed
 from .smoothing import ProductKernel
 
@@ -103,7 +103,12 @@ def run(
         "The residuals vary with the regressors. Add curvature (I(x**2), logs, splines) or "
         f"interactions, starting with {worst}{start}; plot() shows its pattern."
     )
-    result = ABOUT.result(
+    about = ABOUT
+    if "each" in details:
+        pattern = details["each"]["pattern"].iloc[0]
+        words = f"a curve in {worst}" if pattern == "curve" else f"{worst}'s {pattern}"
+        about = ABOUT if pattern == "none" else ABOUT._replace(points_to=words)
+    result = about.result(
         statistic=found.statistic,
         pvalue=found.pvalue,
         bootstrap=bootstrap,
@@ -120,7 +125,7 @@ class _Found(NamedTuple):
     pvalue: float
     details: dict[str, Any]
     e: Array
-    tested: str
+    tested: Tested
 
 
 def _with_draws(
@@ -159,7 +164,7 @@ def _pooled(
     details |= settings.record(maxima[1:])
     details |= {"each": parts.table(evidence, patterns, maxima), "multiplier": "rademacher"}
     pvalue = float(bootstrap_pvalue(maxima[0], maxima[1:]))
-    return _Found(float(maxima[0]), pvalue, details, e[:, 0], refitter.label)
+    return _Found(float(maxima[0]), pvalue, details, e[:, 0], refitter.tested)
 
 
 def _joint(fit: Fit, settings: Settings, factors: tuple[Array, Array], multiplier: str) -> _Found:
@@ -177,7 +182,7 @@ def _joint(fit: Fit, settings: Settings, factors: tuple[Array, Array], multiplie
     statistic = float(statistics(e / e.std())[0])
     pvalue, details = float(stats.norm.sf(statistic)), {"joint": statistic}
     if settings.inference == "asymptotic":
-        return _Found(statistic, pvalue, details, e[:, 0], fit.label)
+        return _Found(statistic, pvalue, details, e[:, 0], fit.tested)
     null = fit.inside() if fit.stable else fit.robust()
     strong = fit.method == "2sls" or fit.first_stage_f >= WEAK_F
     refitter = Refitter(null, "instruments" if strong else "fixed")
@@ -186,7 +191,7 @@ def _joint(fit: Fit, settings: Settings, factors: tuple[Array, Array], multiplie
     )
     recorded = details | settings.record(draws) | {"multiplier": multiplier}
     return _Found(
-        statistic, float(bootstrap_pvalue(statistic, draws)), recorded, e[:, 0], fit.label
+        statistic, float(bootstrap_pvalue(statistic, draws)), recorded, e[:, 0], fit.tested
     )
 
 

@@ -10,7 +10,19 @@ import numpy as np
 from .._messages import check_choice, check_keywords, warn
 from .._typing import Seed
 from ..exceptions import InferenceWarning, NotApplicableError
-from . import bierens, cd, davies, hausman, kernel, moran, reset, score, serial
+from . import (
+    anselin_kelejian,
+    bierens,
+    cd,
+    davies,
+    hausman,
+    kernel,
+    moran,
+    moran_i,
+    reset,
+    score,
+    serial,
+)
 from .bootstrap import Settings, resolve_seed
 from .fit import Fit
 from .result import SpecTestResult
@@ -25,6 +37,8 @@ KINDS: dict[str, ModuleType] = {
     "serial": serial,
     "cd": cd,
     "hausman": hausman,
+    "moran_i": moran_i,
+    "anselin_kelejian": anselin_kelejian,
 }
 _PANEL_KINDS = ("serial", "cd", "hausman")
 # Options that, when False, ask for a test's form in version 0.1.

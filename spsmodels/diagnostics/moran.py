@@ -23,17 +23,10 @@ ABOUT = About(
     kind="moran",
     title="Generalised Moran test (Liu and Prucha 2018)",
     null="The innovations are uncorrelated.",
-    points_to="correlated errors, or a wrong W",
 )
 _NULLS = {
     "error": "The innovations are uncorrelated",
     "outcome": "There is no spillover through y, X or the errors",
-}
-_ADVICE = {
-    "error": "Dependence is left in the errors. Add an error process (SAC, SARMA) or change it, "
-    "or try the W with the largest statistic in details['each'].",
-    "outcome": "A spatial model is needed. Start from SDM with the W that has the largest "
-    "statistic in details['each'].",
 }
 # The chi-squared law is trusted from this first-stage F on.
 _STRONG = 50
@@ -116,16 +109,24 @@ def run(
         Layer("level", None, stats.chi2.isf(0.05, df[1:].max()), "5% critical value"),
     ]
     equal = "" if robust and not small_sample else ", and the errors have one variance"
-    return ABOUT._replace(null=f"{_NULLS[target]}{equal}.").result(
+    points_to = fit.spatial_faults if target == "error" else "a spillover of some kind"
+    return ABOUT._replace(null=f"{_NULLS[target]}{equal}.", points_to=points_to).result(
         statistic=found[0],
         pvalue=pvalues[0],
         df=int(df[0]),
         bootstrap=bootstrap,
         details=details,
-        tested=moments.label,
-        advice=_ADVICE[target],
+        tested=moments.tested,
+        advice=_advice(fit, target, each),
         chart=Chart("Generalised Moran test", "weights", "statistic", layers),
     )
+
+
+def _advice(fit: Fit, target: str, each: pd.DataFrame) -> str:
+    where = f", most of all along {each['statistic'].idxmax()!r}" if len(each) > 1 else ""
+    if target == "outcome":
+        return f"There are spillovers{where}, so the model needs a spatial term."
+    return f"Dependence is left in the errors{where}. {fit.spatial_advice}"
 
 
 def _select(fit: Fit, variables: str | Sequence[str] | None) -> list[int]:

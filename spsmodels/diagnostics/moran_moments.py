@@ -66,7 +66,7 @@ class ErrorMoments:
 
     def __init__(self, fit: Fit, quadratics: Quadratics, robust: bool) -> None:
         self._refitter = Refitter.for_null(fit)
-        self.label = self._refitter.label
+        self.tested = self._refitter.tested
         self._tested = fit.recentred(quadratics)
         fitting = self._refitter.quadratics.matrices
         every = Quadratics(quadratics.matrices + fitting) if fitting else quadratics
@@ -107,7 +107,7 @@ class OutcomeMoments:
         self._columns, self._robust = columns, robust
         self._variances = _Variances(fit, self._quadratics, robust)
         self._refitter, self._instruments = Refitter(fit, "instruments"), fit.instruments
-        self.label = self._refitter.label
+        self.tested = self._refitter.tested
         pairs = product(enumerate(w.matrix for w in candidates), repeat=2)
         needed = set(columns) & set(fit.problem.endogenous)
         self._overlaps = {(r, s): (a * b.T, a * b) for (r, a), (s, b) in pairs if needed}
@@ -166,7 +166,7 @@ class SmallSampleMoments:
         self, fit: Fit, candidates: Sequence[Operator], quadratics: Quadratics, columns: list[int]
     ) -> None:
         problem = fit.problem
-        self._quadratics, self.label = quadratics, fit.label
+        self._quadratics, self.tested = quadratics, fit.tested
         basis = self._basis = qr(problem.exog)[0]
         lagged = np.stack([w @ problem.exog[:, columns] for w in candidates], axis=2)
         lagged = lagged.reshape(problem.n, -1 if columns else 0)

@@ -16,7 +16,8 @@ from ..estimators.projection import Projection
 from ..estimators.quadratic import Quadratics, error_moments, power_moments
 from ..estimators.recentred import Form
 from .fit import Fit
-from .sampling import DRAW_TOL, Batch
+from .result import Tested
+from .sampling import DRAW_TOL, Batch, observed
 
 
 def dots(left: Array, right: Array) -> Array:
@@ -98,7 +99,7 @@ class Refitter:
             self._excluded = qr(fit.projection.clear(white))[0]
         self._held = np.empty(0) if rho == "instruments" else fit.params[problem.k : problem.k_mean]
         self.steps_rho = rho == "moments" and problem.lag
-        self.label = fit.label_by("2sls") if rho == "instruments" else fit.label
+        self._fit, self._by_instruments = fit, rho == "instruments"
         self.quadratics = Quadratics([])
         if self.steps_rho:
             self.quadratics = power_moments(problem)
@@ -114,14 +115,27 @@ class Refitter:
         """By instruments where there are any, and else by the quadratic moments."""
         return cls(fit, "instruments" if fit.identified else "moments")
 
-    def __call__(self, samples: Batch) -> "Refitted":
+    @property
+    def tested(self) -> Tested:
+        """The refit of the data themselves."""
+        if not self._by_instruments:
+            return self._fit.tested
+        stage, y, _ = self._stage(observed(self.problem))
+        return self._fit.tested_by("2sls", stage.slopes(y)[0])
+
+    def _stage(self, samples: Batch) -> tuple[TwoStage, Array, Array]:
+        """With the filtered outcomes, and the lags whose rho is held."""
         y, columns, earlier = samples
         free = len(columns) - len(self._held)
         y = y - np.tensordot(self._held, columns[free:], 1) if len(self._held) else y
         if self.problem.has_error:
             y, columns = self.error.whiten(y), stack_map(self.error.whiten, columns)
         stage = TwoStage(clearing(self._projection, earlier), self._excluded, columns[:free])
-        return Refitted(self, stage, stage.residuals(y), columns[free:])
+        return stage, y, columns[free:]
+
+    def __call__(self, samples: Batch) -> "Refitted":
+        stage, y, held = self._stage(samples)
+        return Refitted(self, stage, stage.residuals(y), held)
 
 
 class Refitted:

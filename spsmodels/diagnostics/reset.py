@@ -26,7 +26,7 @@ ABOUT = About(
     kind="reset",
     title="RESET test of the spatial lag (Gupta, Lee and Rossi 2024)",
     null="The outcome is linear in its spatial lag Wy.",
-    points_to="a nonlinear lag, if bierens does not reject",
+    points_to="a nonlinear lag, omitted WX or a wrong W",
 )
 ADVICE = (
     "The response to the neighbours' outcomes is not linear; plot() shows its shape. Try "
@@ -122,10 +122,12 @@ class _Statistic:
         self._carried = self._error.colour(self._basis, True)
         self.df: int | None = None
 
+    def stage(self, samples: Batch) -> TwoStage:
+        clear = clearing(self._projection, samples.earlier)
+        return TwoStage(clear, self.excluded, samples.instrumented)
+
     def __call__(self, samples: Batch) -> Array:
-        stage = TwoStage(
-            clearing(self._projection, samples.earlier), self.excluded, samples.instrumented
-        )
+        stage = self.stage(samples)
         u, (n, count) = stage.residuals(samples.y), samples.y.shape
         lags = samples.instrumented[len(self._problem.endogenous) :]
         terms = np.concatenate([_terms(self._problem, self._expand, lag) for lag in lags], axis=2)
@@ -178,7 +180,8 @@ def run(
     check_count("order", order)
     expand = _hermite(order) if basis is None else _user_basis(basis)
     lm = _Statistic(null, expand, settings.published)
-    statistic, df = float(lm(observed(problem))[0]), lm.df
+    data = observed(problem)
+    statistic, df = float(lm(data)[0]), lm.df
     if not df:
         raise NotApplicableError(
             "The instruments cannot tell these functions of Wy from Wy itself: the regressors "
@@ -201,7 +204,7 @@ def run(
         df=df,
         bootstrap=bootstrap,
         details=details,
-        tested=null.label_by("2sls"),
+        tested=null.tested_by("2sls", lm.stage(data).slopes(data.y)[0]),
         advice=ADVICE,
         chart=_link_chart(null, lm, expand),
     )

@@ -25,13 +25,28 @@ def paragraph(head: str, text: str) -> str:
     return textwrap.fill(text, 88, initial_indent=f"{head:<11}", subsequent_indent=" " * 11)
 
 
+class Tested(NamedTuple):
+    """The fit that a test ran on. ``rho`` is summed over several W, and None without a lag."""
+
+    model: str
+    estimator: str
+    rho: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.model}, by {self.estimator}"
+
+
 class About(NamedTuple):
-    """The fixed text of a test. ``points_to`` is a few words for the table."""
+    """The fixed text of a test. ``points_to`` is a few words for the table.
+
+    ``finds_fault`` is False where a rejection supports the model.
+    """
 
     kind: str
     title: str
     null: str
     points_to: str = ""
+    finds_fault: bool = True
 
     def result(
         self,
@@ -41,7 +56,7 @@ class About(NamedTuple):
         df: int | None = None,
         bootstrap: bool = False,
         details: dict[str, Any],
-        tested: str,
+        tested: Tested,
         advice: str,
         chart: Chart | None = None,
     ) -> "SpecTestResult":
@@ -54,9 +69,12 @@ class About(NamedTuple):
             inference="bootstrap" if bootstrap else "asymptotic",
             details=details,
             title=self.title,
-            tested=tested,
+            tested=str(tested),
+            rho=tested.rho,
             advice=advice,
             _chart=chart,
+            _about=self,
+            _estimator=tested.estimator,
         )
 
 
@@ -84,6 +102,8 @@ class SpecTestResult:
     advice : str
         What a rejection suggests trying.
     variant : {"default", "published"}
+    rho : float or None
+        That of the tested fit, summed over several W. None if that fit has no lag.
     """
 
     kind: str
@@ -99,9 +119,26 @@ class SpecTestResult:
     variant: str = "default"
     _chart: Chart | None = field(default=None)
     _by_variable: dict[str, Chart] = field(default_factory=dict)
+    rho: float | None = None
+    _about: About = About("", "", "")
+    _estimator: str = ""
+
+    def _near(self, level: float) -> bool:
+        """Whether other draws could well put the p-value on the other side of this level."""
+        if self.inference != "bootstrap":
+            return False
+        return abs(self.pvalue - level) < 2 * (level * (1 - level) / self.details["reps"]) ** 0.5
+
+    def _findings(self, alpha: float) -> list[str]:
+        rejected = self.pvalue <= alpha
+        decision = f"{'Rejected' if rejected else 'Not rejected'} at the {100 * alpha:g}% level."
+        if self._near(alpha):
+            decision += " The p-value is within Monte Carlo error of that level: raise reps."
+        advice = [paragraph("Advice:", self.advice)] if rejected else []
+        return [paragraph("Decision:", decision), *advice]
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """The null, the statistic, the decision and the advice.
+        """The null, the statistic, the decision, and the advice after a rejection.
 
         Parameters
         ----------
@@ -117,17 +154,13 @@ class SpecTestResult:
         if "reps" in self.details:
             source += f", {self.details['reps']} draws, rng={self.details['seed']}"
         df = "" if self.df is None else f", df = {self.df}"
-        rejected = self.pvalue <= alpha
-        decision = f"{'Rejected' if rejected else 'Not rejected'} at the {100 * alpha:g}% level."
+        rho = "" if self.rho is None else f" (rho = {self.rho:.4g})"
         lines = [
             self.title + (", as published" if self.variant == "published" else ""),
             paragraph("Null:", self.null),
-            paragraph("Tested on:", self.tested),
+            paragraph("Tested on:", self.tested + rho),
             paragraph("Statistic:", f"{self.statistic:.4g}{df}, p = {self.pvalue:.3g} ({source})"),
-            paragraph("Decision:", decision),
-            paragraph(
-                "Advice:", self.advice if rejected else f"A rejection would mean: {self.advice}"
-            ),
+            *self._findings(alpha),
         ]
         return Report("\n".join(lines))
 

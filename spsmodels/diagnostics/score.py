@@ -1,6 +1,8 @@
 """Score tests at the OLS fit (Anselin, Bera, Florax and Yoon 1996; Kao 2016, Chapter 1)."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +15,13 @@ from ..estimators import Problem
 from ..estimators.quadratic import Quadratics, hollow
 from ..estimators.traces import Traces
 from ..exceptions import NotApplicableError
+from . import anselin_kelejian, moran_i
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
 from .refit import dots
 from .result import About, SpecTestResult
 from .sampling import Sampler
+from .score_report import ScoreResult
 
 ABOUT = About(
     kind="score",
@@ -38,13 +42,7 @@ _ADVICE = {
 }
 
 
-def null_model(fit: Fit) -> Fit:
-    if fit.problem.time_lags:
-        raise NotApplicableError(
-            "score is evaluated at the OLS fit, which a lagged outcome would bias. Use "
-            "kind='davies' for the errors, and the t test of rho for the lag."
-        )
-    return fit.without(lag=True, error=True)
+null_model = moran_i.null_model
 
 
 def _moments(fit: Fit) -> tuple[Array, Array]:
@@ -111,7 +109,10 @@ def run(
             "Use target='error' with adjusted=False."
         )
     table["pvalue"] = stats.chi2.sf(table["statistic"], table["df"])
-    details = {"table": table}
+    details: dict[str, Any] = {"table": table}
+    for module in (moran_i, anselin_kelejian):
+        with suppress(NotApplicableError):
+            details[module.ABOUT.kind] = module.run(fit, settings)
     if bootstrap := settings.bootstraps(bool(null.problem.effects or null.problem.panel)):
         sampler = Sampler(null)
         draws = settings.draw(
@@ -126,13 +127,14 @@ def run(
     ]
     statistic, df, pvalue = map(float, table.loc[name])
     ending = ", allowing for a small value of the other term." if adjusted else "."
-    return ABOUT._replace(null=_NULLS[target] + ending).result(
+    result = ABOUT._replace(null=_NULLS[target] + ending).result(
         statistic=statistic,
         pvalue=pvalue,
         df=int(df),
         bootstrap=bootstrap,
         details=details,
-        tested=null.label,
+        tested=null.tested,
         advice=_ADVICE[target],
         chart=Chart("Score tests", "", "statistic", layers),
     )
+    return ScoreResult(**vars(result))

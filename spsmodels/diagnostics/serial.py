@@ -106,7 +106,7 @@ def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
         pvalue=two_sided_pvalue(z, draws) if bootstrap else 2 * stats.norm.sf(abs(z)),
         bootstrap=bootstrap,
         details=details,
-        tested=null.label,
+        tested=null.tested,
         advice=_DYNAMIC if panel.dynamic else _STATIC,
         chart=Chart("Serial correlation, net of the effects", "lag", "z", layers),
     )

@@ -7,42 +7,128 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
-from .._messages import check_choice, check_keywords
+from .._frames import ResultFrame
+from .._grid import Block, Grid
+from .._messages import check_choice, check_keywords, check_level
+from .._text import and_list, column_format, pvalue_text
 from .._typing import Seed
 from ..exceptions import NotApplicableError, TooLargeError
 from .bootstrap import resolve_seed
 from .fit import Fit
 from .kinds import KINDS, SHARED, run_test
-from .result import paragraph
+from .result import SpecTestResult
 
 MAIN_KINDS = ("bierens", "davies", "moran", "reset", "kernel")
 
+# A test's result, or why it was not run.
+Outcomes = Mapping[str, SpecTestResult | str]
 
-class SpecTestTable(pd.DataFrame):
-    """A DataFrame with one row per test, which prints without cutting its text short.
 
-    Its columns are ``statistic``, ``df``, ``pvalue``, ``pvalue_holm``, ``inference`` and
-    ``points_to``. A test that does not apply has NaN values, and its reason in ``points_to``.
-    ``attrs["seed"]`` reproduces the table.
+class SpecTestTable(ResultFrame):
+    """A DataFrame with one row for each test, which prints with its verdict.
+
+    Attributes
+    ----------
+    statistic, df, pvalue, inference : Series
+        As in `SpecTestResult`. A test that does not apply has NaN values.
+    pvalue_holm : Series
+        Adjusted for running the tests together. It is NaN for a test whose rejection would be no
+        fault: ``davies`` on a model with an error process.
+    points_to : Series
+        What a rejection would suggest, or why the test was not run.
+    rejected : Series
+        Whether the test finds a fault, by ``pvalue_holm``.
+    borderline : Series
+        Whether ``pvalue`` or ``pvalue_holm`` is within Monte Carlo error of the level.
+    estimator, rho : Series
+        Those of the fit that was tested, which may be a refit of the user's.
+    attrs : dict
+        ``seed`` reproduces the table, and ``alpha`` is its level.
     """
 
-    def __repr__(self) -> str:
-        if not {"statistic", "pvalue", "pvalue_holm", "points_to"} <= set(self.columns):
-            return super().__repr__()
-        lines = [f"{'':8}{'statistic':>10}{'pvalue':>10}{'Holm':>10}  a rejection points to"]
-        reasons = []
+    def _grid(self) -> Grid:
+        alpha, ran = self.attrs["alpha"], self["pvalue"].notna()
+        size, rho = column_format(self["statistic"], 1, 3), column_format(self["rho"], decimals=3)
+        rows, notes, advice = [], [], []
         for kind, row in self.iterrows():
             if np.isnan(row["pvalue"]):
-                lines.append(f"{kind:<8}{'-':>10}{'-':>10}{'-':>10}  not run: see below")
-                reasons.append(paragraph(f"{kind}:", row["points_to"]))
-            else:
-                numbers = f"{row['statistic']:10.4g}{row['pvalue']:10.3g}{row['pvalue_holm']:10.3g}"
-                lines.append(f"{kind:<8}{numbers}  {row['points_to']}")
-        return "\n".join(lines + reasons)
+                rows.append([kind, "-", "-", "-", "not run", "", ""])
+                notes.append(f"{kind} was not run: {row['points_to']}")
+                continue
+            in_holm = not np.isnan(row["pvalue_holm"])
+            rows.append(
+                [
+                    kind,
+                    size(row["statistic"]),
+                    pvalue_text(row["pvalue"]),
+                    pvalue_text(row["pvalue_holm"]) if in_holm else "-",
+                    _result(row, alpha) + (" (?)" if row["borderline"] else ""),
+                    row["estimator"],
+                    "-" if np.isnan(row["rho"]) else rho(row["rho"]),
+                ]
+            )
+            if row["rejected"]:
+                advice.append(f"{kind} points to {row['points_to']}.")
+        if self["borderline"].any():
+            notes.append("(?) is within Monte Carlo error of the level: raise reps.")
+        if ran.any():
+            notes.append(f"Holm allows for running several tests. Seed: rng={self.attrs['seed']}.")
+        header = ["", "statistic", "p-value", "Holm", "result", "tested by", "rho"]
+        return Grid(header, [Block(rows)], "lrrrllr", [*notes, *advice, self._verdict()])
 
-    def _repr_html_(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            return self.to_html(na_rep="-", float_format="{:.4g}".format)
+    def _verdict(self) -> str:
+        level = f"at the {100 * self.attrs['alpha']:g}% level"
+        if self["pvalue_holm"].isna().all():
+            return "Verdict: none, since no test that could find a fault was run."
+        if not self["rejected"].any():
+            return f"Verdict: no fault found {level}."
+        return f"Verdict: rejected {level} by {and_list(self.index[self['rejected']])}."
+
+
+def _result(row: pd.Series, alpha: float) -> str:
+    if np.isnan(row["pvalue_holm"]):
+        return "error process " + ("needed" if row["pvalue"] <= alpha else "in doubt")
+    return "REJECTS" if row["rejected"] else "passes"
+
+
+def tabulate(outcomes: Outcomes, seed: int, alpha: float) -> SpecTestTable:
+    tests = {kind: test for kind, test in outcomes.items() if not isinstance(test, str)}
+    counted = pd.Series(
+        {k: t.pvalue for k, t in tests.items() if t._about.finds_fault}, dtype=float
+    )
+    holm = counted.copy()
+    if len(counted):
+        holm[:] = multipletests(counted, method="holm")[1]
+    # Holm holds the smallest p-value to alpha / m, the next to alpha / (m - 1), and so on.
+    levels = alpha / counted.rank(method="max", ascending=False)
+    rows = {}
+    for kind, test in outcomes.items():
+        if isinstance(test, str):
+            rows[kind] = *[np.nan] * 4, "not run", test, False, False, "", np.nan
+            continue
+        rows[kind] = (
+            *(test.statistic, test.df or np.nan, test.pvalue, holm.get(kind, np.nan)),
+            *(test.inference, test._about.points_to, holm.get(kind, 1) <= alpha * (1 + 1e-9)),
+            test._near(alpha) or test._near(levels.get(kind, alpha)),
+            *(test._estimator, np.nan if test.rho is None else test.rho),
+        )
+    columns = ["statistic", "df", "pvalue", "pvalue_holm", "inference", "points_to"]
+    columns += ["rejected", "borderline", "estimator", "rho"]
+    table = SpecTestTable(list(rows.values()), pd.Index(list(rows), name="kind"), columns)
+    table.attrs = {"seed": seed, "alpha": alpha}
+    return table
+
+
+def run_each(
+    fit: Fit, kinds: Sequence[str], options: Mapping[str, Mapping[str, Any]], **shared: Any
+) -> dict[str, SpecTestResult | str]:
+    outcomes: dict[str, SpecTestResult | str] = {}
+    for kind in kinds:
+        try:
+            outcomes[kind] = run_test(fit, kind, **{**shared, **options.get(kind, {})})
+        except (NotApplicableError, TooLargeError) as reason:
+            outcomes[kind] = str(reason)
+    return outcomes
 
 
 def run_all(
@@ -50,27 +136,14 @@ def run_all(
     kinds: Sequence[str] | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     rng: Seed = None,
+    alpha: float = 0.05,
     **shared: Any,
 ) -> SpecTestTable:
-    check_keywords("spec_tests", shared, ["kinds", "options", *SHARED])
+    check_keywords("spec_tests", shared, ["kinds", "options", "alpha", *SHARED])
+    check_level(alpha)
     kinds = [kinds] if isinstance(kinds, str) else list(kinds or MAIN_KINDS)
     options = options or {}
     for kind in (*kinds, *options):
         check_choice("kind", kind, tuple(KINDS))
-    seed, rows = resolve_seed(rng), {}
-    for kind in kinds:
-        try:
-            test = run_test(fit, kind, **{"rng": seed, **shared, **options.get(kind, {})})
-        except (NotApplicableError, TooLargeError) as reason:
-            rows[kind] = np.nan, np.nan, np.nan, np.nan, "not run", str(reason)
-            continue
-        meaning = KINDS[kind].ABOUT.points_to
-        if kind == "davies" and fit.problem.has_error:
-            meaning = "the fitted error process being needed"
-        rows[kind] = test.statistic, test.df or np.nan, test.pvalue, np.nan, test.inference, meaning
-    columns = ["statistic", "df", "pvalue", "pvalue_holm", "inference", "points_to"]
-    table = SpecTestTable(list(rows.values()), pd.Index(list(rows), name="kind"), columns)
-    if (ran := table["pvalue"].notna()).any():
-        table.loc[ran, "pvalue_holm"] = multipletests(table["pvalue"][ran], method="holm")[1]
-    table.attrs["seed"] = seed
-    return table
+    seed = resolve_seed(rng)
+    return tabulate(run_each(fit, kinds, options, rng=seed, **shared), seed, alpha)

@@ -121,6 +121,11 @@ class Problem:
         return self.ar or self.ma
 
     @property
+    def process(self) -> str:
+        """The error process's name, if there is one."""
+        return "ARMA" if self.ar and self.ma else "AR" if self.ar else "MA"
+
+    @property
     def is_least_squares(self) -> bool:
         """Whether every estimator reduces to it."""
         others = self.endogenous or self.instruments or self.random

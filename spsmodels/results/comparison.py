@@ -148,10 +148,8 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
     )
     if by_ratio and found.method != "ml":
         raise NotApplicableError("method='lr' needs an ML fit. Use method='wald'.")
-    tested, advice = (
-        fit.label,
-        "SEM is too restrictive: keep the SDM, and report its indirect effects.",
-    )
+    tested = fit.tested
+    advice = "SEM is too restrictive: keep the SDM, and report its indirect effects."
     lagged_one = problem.w[0] @ problem.exog[:, constants]
     if refitted := not _spans(problem, lagged_one):
         # SEM implies a lagged constant, which is a regressor of its own when row sums differ.
@@ -164,7 +162,8 @@ def common_factor(fit: Fit, found: Estimate, method: str) -> SpecTestResult:
             lagged=problem.lagged | {problem.k: (constants[0], 0)},
         )
         found = estimate(problem, found.options)
-        tested += ", refitted with the lagged constant W1 as one more regressor"
+        refit = f"{tested.model}, refitted with the lagged constant W1 as one more regressor"
+        tested = tested._replace(model=refit, rho=float(found.params[problem.k]))
         # Only the refit nests SEM. The user's own SDM can fit worse than SEM does.
         advice = (
             "SEM is too restrictive beside the refit, which is not your model. Add W's row sums "
@@ -256,6 +255,6 @@ def breusch_pagan(fit: Fit, found: Estimate, exog_het: Any, adjusted: bool) -> S
         pvalue=stats.chi2.sf(statistic, df),
         df=df,
         details={},
-        tested=fit.label,
+        tested=fit.tested,
         advice="ML is then in general inconsistent. Use fit(method='adjusted').",
     )

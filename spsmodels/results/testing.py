@@ -52,6 +52,7 @@ class FitResults(EstimateResults):
         Parameters
         ----------
         kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
+            "moran_i" and "anselin_kelejian" are two classical tests that "score" also prints.
             A panel also has "serial", "cd" and "hausman".
         variant : {"default", "published"}
             "published" gives the paper's own statistic and p-value, whose size can be far off.
@@ -93,7 +94,8 @@ class FitResults(EstimateResults):
         options : dict, optional
             Each test's own options, as in ``{"kernel": {"bandwidth": "rule"}}``.
         **shared
-            ``variant``, ``inference``, ``reps``, ``rng``, ``n_jobs`` and ``progress``.
+            ``variant``, ``inference``, ``reps``, ``rng``, ``n_jobs`` and ``progress``; and
+            ``alpha``, the level of the verdict.
 
         Returns
         -------

@@ -1,0 +1,82 @@
+"""Moran's I of the OLS residuals (Cliff and Ord 1972), as in spdep's ``lm.morantest``."""
+
+import numpy as np
+from scipy import stats
+
+from .._messages import check_choice
+from .._typing import Array
+from ..estimators.quadratic import hollow
+from ..exceptions import NotApplicableError
+from .bootstrap import Settings, bootstrap_pvalue, two_sided_pvalue
+from .fit import Fit
+from .result import About, SpecTestResult
+from .sampling import Sampler
+
+ABOUT = About(
+    kind="moran_i",
+    title="Moran's I of the OLS residuals (Cliff and Ord 1972)",
+    null="The OLS errors have no spatial dependence.",
+    points_to="spatial dependence that OLS leaves out",
+)
+ADVICE = "OLS leaves spatial dependence out. kind='score' says whether a lag or errors."
+
+
+def null_model(fit: Fit) -> Fit:
+    if fit.problem.time_lags:
+        raise NotApplicableError(
+            "This test is evaluated at the OLS fit, which a lagged outcome would bias. Use "
+            "kind='davies' for the errors, and the t test of rho for the lag."
+        )
+    return fit.without(lag=True, error=True)
+
+
+def _normal_moments(null: Fit, linked: int) -> tuple[float, float]:
+    """The mean and variance of e'Me / e'e. Islands are not counted among the rows, as in spdep."""
+    symmetric, basis = hollow(null.problem.m, 1), null.projection.basis
+    images = symmetric @ basis
+    inner, df = basis.T @ images, linked - basis.shape[1]
+    if df <= 0:
+        raise NotApplicableError("Too few rows have neighbours. Use inference='bootstrap'.")
+    trace = -np.trace(inner)
+    squares = (symmetric.data**2).sum() - 2 * (images**2).sum() + (inner**2).sum()
+    return trace / df, 2 * (squares - trace**2 / df) / (df * (df + 2))
+
+
+def run(fit: Fit, settings: Settings, *, alternative: str = "greater") -> SpecTestResult:
+    check_choice("alternative", alternative, ("greater", "less", "two-sided"))
+    fit.require_exogenous("moran_i", "it is evaluated at the OLS fit")
+    null = null_model(fit)
+    problem, m = null.problem, null.problem.m
+    linked = int((m.per_row(lambda piece: np.diff(piece.matrix.indptr)) > 0).sum())
+    if not (total := (m.plain @ np.ones(problem.n)).sum()) > 0:
+        raise NotApplicableError("Moran's I needs weights with a positive sum. Use kind='moran'.")
+
+    def ratios(y: Array) -> Array:
+        e = null.projection.clear(y)
+        return (e * (m @ e)).sum(axis=0) / (e**2).sum(axis=0)
+
+    ratio, scale, details = float(ratios(problem.y[:, None])[0]), linked / total, {}
+    if bootstrap := settings.bootstraps(bool(problem.effects or problem.panel)):
+        sampler = Sampler(null)
+        draws = settings.draw(lambda signs: ratios(sampler.wild(signs).y), problem.n, "moran_i")
+        mean, variance, details = draws.mean(), draws.var(), settings.record(scale * draws)
+        greater, less = bootstrap_pvalue(ratio, draws), bootstrap_pvalue(-ratio, -draws)
+        both = two_sided_pvalue(ratio, draws)
+    elif problem.effects:
+        raise NotApplicableError("With fixed effects, moran_i has only its bootstrap p-value.")
+    else:
+        mean, variance = _normal_moments(null, linked)
+    if not variance > 1e-12 * (m.norm / problem.n) ** 2:
+        raise NotApplicableError("With this W and X, Moran's I cannot vary. Use other weights.")
+    z = float((ratio - mean) / np.sqrt(variance))
+    if not bootstrap:
+        greater, less, both = stats.norm.sf(z), stats.norm.cdf(z), 2 * stats.norm.sf(abs(z))
+    details |= {"expectation": float(scale * mean), "variance": float(scale**2 * variance), "z": z}
+    return ABOUT.result(
+        statistic=scale * ratio,
+        pvalue=greater if alternative == "greater" else less if alternative == "less" else both,
+        bootstrap=bootstrap,
+        details=details | {"alternative": alternative},
+        tested=null.tested,
+        advice=ADVICE,
+    )
