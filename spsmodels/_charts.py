@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ _BLUE, _RED, _GREY = "#1f77b4", "#d62728", "#555555"
 
 
 class Layer(NamedTuple):
-    """``y`` is (low, high) for a band, and (centre, half-width) for intervals."""
+    """``y`` is (low, high) for a band, and (centre, low, high) for intervals."""
 
     style: Literal["points", "mark", "line", "reference", "band", "level", "bars", "intervals"]
     x: Any
@@ -30,8 +31,10 @@ class Chart:
     def draw(self, ax: Any = None) -> Any:
         """Draw on ``ax``, or on a new figure, and return the figure."""
         ax = new_axes() if ax is None else ax
-        for layer in self.layers:
-            _draw_layer(ax, layer)
+        # Intervals that share their rows stand a little apart.
+        count = len(self.layers)
+        for j, layer in enumerate(self.layers):
+            _draw_layer(ax, layer, (j - (count - 1) / 2) * 0.66 / count)
         ax.set(title=plain(self.title), xlabel=plain(self.xlabel), ylabel=plain(self.ylabel))
         if any(layer.label for layer in self.layers):
             ax.legend(fontsize="small")
@@ -50,7 +53,31 @@ def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 
         raise ImportError(
             "Plots need matplotlib: run 'pip install matplotlib', or install with the extra 'plot'."
         ) from error
-    return pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
+    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained")
+    vars(figure)["_repr_mimebundle_"] = partial(_shown, figure)
+    return axes
+
+
+def _shown(figure: Any, **_: Any) -> dict[str, Any]:
+    """A notebook is about to show this figure as a value, so pyplot must not show it again."""
+    from matplotlib import pyplot
+
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return {}
+
+
+def draw_grid(charts: Sequence[Chart], title: str, axes: Any = None) -> Any:
+    """Small charts, each with its own scale, in rows of three or on the given axes."""
+    if axes is None:
+        rows, columns = -(-len(charts) // 3), min(len(charts), 3)
+        axes = np.ravel(new_axes(rows, columns, (max(3.1 * columns, 5), 0.5 + 1.7 * rows)))
+        axes[0].figure.suptitle(plain(title))
+        for spare in axes[len(charts) :]:
+            spare.remove()
+    elif len(axes := np.ravel(axes)) < len(charts):
+        raise InputError(f"ax holds {len(axes)} axes, for {len(charts)} variables. Pass one each.")
+    return [chart.draw(axis) for chart, axis in zip(charts, axes, strict=False)][0]
 
 
 def draw_panels(charts: Sequence[Chart], ax: Any = None) -> Any:
@@ -67,7 +94,7 @@ def draw_panels(charts: Sequence[Chart], ax: Any = None) -> Any:
     return [chart.draw(axis) for chart, axis in zip(charts, axes, strict=True)][0]
 
 
-def _draw_layer(ax: Any, layer: Layer) -> None:
+def _draw_layer(ax: Any, layer: Layer, shift: float) -> None:
     style, x, y, label = layer
     if style == "points":
         size = 14 if len(x) < 1000 else 4
@@ -86,8 +113,11 @@ def _draw_layer(ax: Any, layer: Layer) -> None:
         ax.bar([plain(name) for name in x], y, color=_BLUE, width=0.6, label=label)
         ax.set_xlim(-1, len(x))
     else:
-        shift = 0.22 * (len(ax.containers) - 1)
-        ax.errorbar(y[0], np.arange(len(x)) + shift, xerr=y[1], fmt="o", ms=4, label=label)
+        centres, low, high = map(np.asarray, y)
+        places, reach = np.arange(len(x)) + shift, np.abs([centres - low, high - centres])
+        ax.errorbar(centres, places, xerr=reach, fmt="o", ms=4, label=label and plain(label))
         ax.set_yticks(np.arange(len(x)), [plain(name) for name in x])
         ax.set_ylim(len(x) - 0.5, -0.5)
         ax.axvline(0, color=_GREY, lw=0.8, zorder=0)
+        ax.locator_params(axis="x", nbins=4)
+        ax.ticklabel_format(axis="x", scilimits=(-3, 5))

@@ -40,6 +40,16 @@ def check_choice(name: str, value: Any, valid: Collection[Any]) -> None:
         raise InputError(f"Unknown {name} {value!r}. Use one of: {listing(valid, len(valid))}.")
 
 
+def chosen(name: str, values: Any, valid: Iterable[str]) -> list[str]:
+    """One name or several, each of them valid."""
+    values, valid = [values] if isinstance(values, str) else list(values), list(valid)
+    if not values:
+        raise InputError(f"No {name} is chosen. Use any of: {listing(valid, len(valid))}.")
+    for value in values:
+        check_choice(name, value, valid)
+    return values
+
+
 def check_keywords(where: str, given: Iterable[str], valid: Collection[str]) -> None:
     unknown = [key for key in given if key not in valid]
     if unknown:

@@ -17,6 +17,7 @@ _TITLES = {
     "received": "Spillover received from the others' {}",
     "emitted": "Spillover emitted by own {}",
 }
+_GREY = "Grey: no neighbours, or not in the fit"
 
 
 def plot_impact_map(
@@ -34,7 +35,7 @@ def plot_impact_map(
     impacts : Impacts
     gdf : GeoDataFrame
         It is matched by the fit's ids if it holds them, and else by the index of the fit's data.
-        Units outside the fit are grey.
+        Units outside the fit are grey. So are islands, which would stretch the colours.
     variable : str
     effect : {"direct", "received", "emitted"}
     ax : matplotlib Axes, optional
@@ -49,16 +50,17 @@ def plot_impact_map(
     check_choice("effect", effect, tuple(_TITLES))
     if not hasattr(gdf, "set_geometry") or not hasattr(gdf, "crs"):
         raise InputError(f"gdf must be a GeoDataFrame, not {type(gdf).__name__}.")
-    values = impacts.by_unit()[f"{variable}_{effect}"]
+    values = impacts.by_unit()[f"{variable}_{effect}"].mask(impacts._islands())
     rows = rows_of_shapes(impacts._matching, values.index, gdf)
     values = values.iloc[rows].where(rows >= 0)
     ax = new_axes() if ax is None else ax
     defaults: dict[str, Any] = {"legend": True, "cmap": "viridis"}
-    if values.min() < 0 < values.max():
-        reach = float(np.abs(values).max())
+    reach = float(np.abs(values).max())
+    if min(-values.min(), values.max()) > 1e-9 * reach:  # Less is only rounding.
         defaults |= {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     if values.isna().any():
         defaults["missing_kwds"] = {"color": "lightgrey"}
+        ax.text(0.5, 0, _GREY, ha="center", va="top", size="small", transform=ax.transAxes)
     gdf.plot(column=values.to_numpy(), ax=ax, **defaults | style)
     ax.set_title(plain(_TITLES[effect].format(variable)))
     ax.set_axis_off()

@@ -1,20 +1,21 @@
 """Direct, indirect and total effects."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from .._charts import Chart, Layer
-from .._messages import check_choice, check_count, check_level, warn
+from .._charts import Chart, Layer, draw_grid
+from .._messages import check_choice, check_count, check_level, chosen, warn
 from .._typing import Array, Seed
 from ..data import ModelData
 from ..data.changes import Change, changes_by_variable, tangled_variables
 from ..data.panel_match import PanelMatch
 from ..diagnostics.bootstrap import resolve_seed
 from ..estimators import Estimate
-from ..exceptions import ApproximationWarning, InferenceWarning, NotApplicableError
+from ..exceptions import ApproximationWarning, BoundaryWarning, InferenceWarning, NotApplicableError
 from ..linalg import LagFilter, power_traces
 from . import horizons
 from .effects import Effects, normal_draws
@@ -60,6 +61,10 @@ class Impacts:
             found = horizons.long_run(data.problem, found)
         self._notes: list[str] = []
         self._df = df
+        for note in found.notes:
+            if note.category is BoundaryWarning:
+                self._notes.append(f"These impacts rest on a fit with this warning: {note.text}")
+                warn(BoundaryWarning, self._notes[-1])
         changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")
         self._effects = Effects(data.unweighted, found, list(changes.values()))
@@ -123,23 +128,21 @@ class Impacts:
             z = 0.
         """
         check_level(alpha)
-        values, errors = self._values, self._errors
-        z = values / np.where(errors == 0, np.inf, errors)
-        radius = stats.t.isf(alpha / 2, self._df)
-        low, high = values - radius * errors, values + radius * errors
+        values, radius = self._values, stats.t.isf(alpha / 2, self._df)
+        low, high = values - radius * self._errors, values + radius * self._errors
         if self._skewed:
             low, high = self._effects.extremes(radius)
         elif self._draws is not None:
             low, high = np.quantile(self._draws, [alpha / 2, 1 - alpha / 2], axis=0)
-        columns = {
-            "estimate": values,
-            "std_err": errors,
-            "z": z,
-            "pvalue": 2 * stats.t.sf(abs(z), self._df),
-        }
-        columns |= {"ci_lower": low, "ci_upper": high}
+        return self._estimates().assign(ci_lower=low.ravel(), ci_upper=high.ravel())
+
+    def _estimates(self) -> pd.DataFrame:
+        """`summary_frame` without its intervals, which can take a search."""
+        values, errors = self._values.ravel(), self._errors.ravel()
+        z = values / np.where(errors == 0, np.inf, errors)
+        columns = {"estimate": values, "std_err": errors, "z": z}
         index = pd.MultiIndex.from_product([_EFFECTS, self._names], names=["effect", "variable"])
-        return pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+        return pd.DataFrame(columns | {"pvalue": 2 * stats.t.sf(abs(z), self._df)}, index)
 
     def summary(self, alpha: float = 0.05) -> TableSummary:
         """The table, with ``as_text()``, ``as_html()`` and ``as_latex()``.
@@ -245,6 +248,16 @@ class Impacts:
             columns = {name: panel.averages(v) for name, v in columns.items()}
         return pd.DataFrame(columns, self._index)
 
+    def _islands(self) -> Array:
+        """Which rows of `by_unit` have no link at all, in either direction."""
+        problem = self._effects.problem
+        links = np.zeros(problem.n)
+        for w in problem.w:
+            links += w.per_row(
+                lambda one: abs(one.matrix).sum(axis=0) + abs(one.matrix).sum(axis=1)
+            )
+        return (problem.panel.sums(links) if problem.panel else links) == 0
+
     def path(self, periods: int = 20, alpha: float = 0.05) -> pd.DataFrame:
         """For a dynamic panel: the effects of a lasting change, period by period.
 
@@ -317,29 +330,37 @@ class Impacts:
             title += ": unstable, no long run"
         return Chart(title, "periods since the change", f"{effect} effect", layers).draw(ax)
 
-    def plot(self, ax: Any = None, alpha: float = 0.05) -> Any:
-        """Plot the effects with their intervals.
+    def plot(
+        self, ax: Any = None, alpha: float = 0.05, variables: str | Sequence[str] | None = None
+    ) -> Any:
+        """Plot the effects with their intervals, each variable on a scale of its own.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
+        ax : matplotlib Axes, one for each variable, optional
+            A single Axes takes all the variables, on one scale.
         alpha : float
+        variables : str or list of str, optional
+            By default all.
 
         Returns
         -------
         matplotlib Figure
         """
-        frame, layers = self.summary_frame(alpha), []
-        for effect, values in zip(_EFFECTS, self._values, strict=True):
-            ends = frame[frame.index.get_level_values(0) == effect][["ci_lower", "ci_upper"]]
-            layers.append(
-                Layer(
-                    "intervals", self._names, (values, np.abs(ends.to_numpy().T - values)), effect
-                )
-            )
-        return Chart(
-            f"Average impacts, with {100 * (1 - alpha):g}% intervals", "effect", "", layers
-        ).draw(ax)
+        names = (
+            list(self._names) if variables is None else chosen("variable", variables, self._names)
+        )
+        frame = self.summary_frame(alpha)[["estimate", "ci_lower", "ci_upper"]]
+        title = f"Average impacts, with {100 * (1 - alpha):g}% intervals"
+        if ax is not None and not np.ndim(ax):
+            rows = {effect: frame.loc[effect].loc[names].to_numpy().T for effect in _EFFECTS}
+            layers = [Layer("intervals", names, ends, effect) for effect, ends in rows.items()]
+            return Chart(title, "effect", "", layers).draw(ax)
+        rows = {name: frame.xs(name, level="variable").to_numpy().T for name in names}
+        charts = [
+            Chart(n, "", "", [Layer("intervals", _EFFECTS, ends)]) for n, ends in rows.items()
+        ]
+        return draw_grid(charts, title, ax)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -76,6 +76,9 @@ class Prediction:
     def __repr__(self) -> str:
         return repr(self.summary_frame())
 
+    def _repr_html_(self) -> str | None:
+        return self.summary_frame()._repr_html_()
+
 
 class Predictor:
     """The prediction for ``target`` at given parameters. It is linear in X beta + D phi.
