@@ -5,8 +5,21 @@ The public names are those listed here, and those of the four modules listed her
 
 from . import datasets, exceptions, graphics, simulate
 from .diagnostics import SizeResult, SpecTestResult, SpecTestTable
-from .models import SAC, SAR, SARMA, SDM, SEM, SLX, SpatialGMM, load, spec_test, spec_tests
-from .results import Impacts, Prediction, SpatialResults
+from .models import (
+    SAC,
+    SAR,
+    SARMA,
+    SDM,
+    SEM,
+    SLX,
+    SpatialGMM,
+    compare,
+    diagnose,
+    load,
+    spec_test,
+    spec_tests,
+)
+from .results import Comparison, Diagnosis, Impacts, Prediction, SpatialResults, WeightsTable
 
 __version__ = "0.2.0"
 
@@ -17,6 +30,8 @@ __all__ = [
     "SDM",
     "SEM",
     "SLX",
+    "Comparison",
+    "Diagnosis",
     "Impacts",
     "Prediction",
     "SizeResult",
@@ -24,7 +39,10 @@ __all__ = [
     "SpatialResults",
     "SpecTestResult",
     "SpecTestTable",
+    "WeightsTable",
+    "compare",
     "datasets",
+    "diagnose",
     "exceptions",
     "graphics",
     "load",

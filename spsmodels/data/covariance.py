@@ -10,6 +10,7 @@ from .._typing import Array
 from ..estimators import Options, Problem
 from ..estimators.dynamic import has_nickell_bias
 from ..estimators.effects import is_nested
+from ..estimators.panel import Panel
 from ..exceptions import InputError, NotApplicableError
 from .clusters import read_clusters
 from .model_data import ModelData
@@ -57,17 +58,23 @@ def _check_panel_covariance(problem: Problem, method: str, name: str) -> None:
         )
 
 
+def are_units(panel: Panel, clusters: tuple[Array, ...]) -> bool:
+    return all(is_nested(c, panel.unit) and is_nested(panel.unit, c) for c in clusters)
+
+
+def check_clusters(problem: Problem, method: str, clusters: tuple[Array, ...]) -> None:
+    if problem.panel and not are_units(problem.panel, clusters):
+        _require_linear(problem, method)
+
+
 def _clusters(data: ModelData, method: str, groups: Any) -> tuple[Array, ...]:
     """A panel's are its units, unless ``groups`` says otherwise."""
     panel = data.problem.panel
     if panel is None:
         return read_clusters(data, groups)
     found = () if groups is None else read_clusters(data, groups)
-    same = (is_nested(c, panel.unit) and is_nested(panel.unit, c) for c in found)
-    if all(same):
-        return (panel.unit,)
-    _require_linear(data.problem, method)
-    return found
+    check_clusters(data.problem, method, found)
+    return (panel.unit,) if are_units(panel, found) else found
 
 
 def _maxlags(data: ModelData, given: Any) -> int:

@@ -1,9 +1,11 @@
 """Read the results of statsmodels' OLS as a fit that the tests can take."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 from statsmodels.regression.linear_model import OLS
 
 from .._messages import warn
@@ -20,9 +22,11 @@ from .frame import as_frame, select
 from .matching import RowMatch, rows_of
 from .model_data import add_weights, by_name
 from .periods import split_weights
+from .revising import quoted
+from .sources import FormulaCall
 
 
-def _rows_used(model: OLS) -> tuple[pd.DataFrame, Array]:
+def rows_used(model: OLS) -> tuple[pd.DataFrame, Array]:
     """The table that OLS was given, and the mask of the rows that it kept."""
     labels, frame = model.data.row_labels, getattr(model.data, "frame", None)
     dropped = list(getattr(model.data, "missing_row_idx", []))
@@ -54,9 +58,7 @@ def _terms(model: OLS, frame: pd.DataFrame) -> variables.TermTable:
     return terms
 
 
-def from_ols(
-    results: Any, w: Any, ids: Any, align: str, normalize: str | None
-) -> tuple[Fit, dict[str, Operator]]:
+def ols_model(results: Any, w: Any) -> OLS:
     model = getattr(results, "model", None)
     if not isinstance(model, OLS):
         raise InputError(
@@ -67,7 +69,34 @@ def from_ols(
         raise InputError("OLS results carry no weights. Pass w=.")
     if model.endog is None:
         raise InputError("These results have had their data removed. Fit the model again.")
-    frame, keep = _rows_used(model)
+    return model
+
+
+def as_arguments(
+    model: OLS, environment: patsy.EvalEnvironment
+) -> Iterator[tuple[Any, Any, Array]]:
+    """Ways to give a model class the same y and X, with the mask of the rows: the best first."""
+    frame, keep = rows_used(model)
+    if isinstance(text := getattr(model, "formula", None), str):
+        yield FormulaCall(text, frame, environment.with_outer_namespace({"np": np})), None, keep
+    kept = independent(triangle_of(np.asarray(model.exog, dtype=float)))[0]
+    names = [model.endog_names, *(model.exog_names[j] for j in kept)]
+    values = np.full((len(frame), len(names)), np.nan)
+    values[keep] = np.column_stack([model.endog, model.exog[:, kept]])
+    if model.data.row_labels is None:
+        yield values[:, 0], values[:, 1:], keep
+        return
+    # The table's other columns may hold the ids.
+    table = pd.DataFrame(frame).assign(**dict(zip(names, values.T, strict=True)))
+    text = f"{quoted(names[0])} ~ " + " + ".join(["0", *map(quoted, names[1:])])
+    yield FormulaCall(text, table, patsy.EvalEnvironment([])), None, keep
+
+
+def from_ols(
+    results: Any, w: Any, ids: Any, align: str, normalize: str | None
+) -> tuple[Fit, dict[str, Operator]]:
+    model = ols_model(results, w)
+    frame, keep = rows_used(model)
     matching = RowMatch(
         rows_of(frame, ids, align, model.data.row_labels is not None), keep, normalize
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..estimators import Problem
 
-_EFFECTS_IN_WORDS = {
+EFFECTS_IN_WORDS = {
     "both": "fixed, for units and periods",
     "unit": "fixed, for units",
     "time": "fixed, for periods",
@@ -37,7 +37,7 @@ def describe_panel(problem: Problem) -> dict[str, str]:
     shape = f"{panel.units:,} units, {panel.periods:,} periods"
     if panel.dynamic:
         shape += " after the first"
-    lines = {"Panel": f"{shape}, balanced", "Effects": _EFFECTS_IN_WORDS[panel.effects]}
+    lines = {"Panel": f"{shape}, balanced", "Effects": EFFECTS_IN_WORDS[panel.effects]}
     if not panel.balanced:
         counts = np.bincount(panel.unit)
         lines["Panel"] = (

@@ -116,16 +116,12 @@ def _revised_weights(data: ModelData, revision: Revision) -> Matched:
     if revision.rival is None:
         return Matched(matching, problem.w, problem.m, problem.w_labels)
     name, (new, w, _) = revision.rival
-    if not keeps_own_m(problem):
+    if not problem.has_own_m:
         return Matched(new, (w,), w, (name,))
     parts = {
         part: getattr(new, part) + getattr(matching, part)[-1:] for part in ("whole", "divisors")
     }
     return Matched(replace(new, **parts), (w,), problem.m, (name,))
-
-
-def keeps_own_m(problem: Problem) -> bool:
-    return problem.m is not problem.w[0] and bool(problem.lag or problem.lagged)
 
 
 def revised(model: DataModel, revision: Revision) -> DataModel:

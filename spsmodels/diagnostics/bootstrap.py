@@ -79,6 +79,16 @@ class Settings:
     def published(self) -> bool:
         return self.variant == "published"
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those of ``spec_test`` that run a default test with these draws."""
+        return {
+            "reps": self.reps,
+            "rng": self.seed,
+            "n_jobs": self.n_jobs,
+            "progress": self.progress,
+        }
+
     def bootstraps(self, by_default: bool) -> bool:
         """Settle ``inference="auto"``. Published statistics keep their papers' reference laws."""
         if self.inference == "auto":

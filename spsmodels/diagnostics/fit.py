@@ -38,6 +38,15 @@ def least_squares(problem: Problem) -> Array:
     return np.linalg.solve(r, problem.y @ q)
 
 
+def with_fixed_effects(problem: Problem) -> Problem:
+    """In place of any random ones, and without the columns that they swallow."""
+    if problem.panel is None or problem.random is None:
+        return problem
+    panel = replace(problem.panel, effects="unit")
+    p = replace(problem, effects=problem.random, random=None, panel=panel)
+    return p.keeping(independent(triangle_of(p.within_or_zero(p.exog)))[0] if p.k else [])
+
+
 def _in_words(problem: Problem) -> str:
     terms = []
     if problem.lag:
@@ -94,12 +103,7 @@ class Fit:
     @cached_property
     def fixed(self) -> "Fit":
         """With fixed effects in place of random ones. That model holds whenever this one does."""
-        p = self.problem
-        if p.panel is None or p.random is None:
-            return self
-        p = replace(p, effects=p.random, random=None, panel=replace(p.panel, effects="unit"))
-        kept = independent(triangle_of(p.within_or_zero(p.exog)))[0] if p.k else []
-        return self.refit(p.keeping(kept))
+        return self.refit(with_fixed_effects(self.problem)) if self.problem.random else self
 
     @cached_property
     def projection(self) -> Projection:

@@ -16,6 +16,7 @@ from . import (
     cd,
     davies,
     hausman,
+    j,
     kernel,
     moran,
     moran_i,
@@ -37,6 +38,7 @@ KINDS: dict[str, ModuleType] = {
     "serial": serial,
     "cd": cd,
     "hausman": hausman,
+    "j": j,
     "moran_i": moran_i,
     "anselin_kelejian": anselin_kelejian,
 }

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
 
 from .._frames import ResultFrame
 from .._grid import Block, Grid
@@ -96,11 +95,11 @@ def tabulate(outcomes: Outcomes, seed: int, alpha: float) -> SpecTestTable:
     counted = pd.Series(
         {k: t.pvalue for k, t in tests.items() if t._about.finds_fault}, dtype=float
     )
-    holm = counted.copy()
-    if len(counted):
-        holm[:] = multipletests(counted, method="holm")[1]
     # Holm holds the smallest p-value to alpha / m, the next to alpha / (m - 1), and so on.
-    levels = alpha / counted.rank(method="max", ascending=False)
+    # statsmodels' multipletests would spend a tenth of a second collecting garbage.
+    factors = counted.rank(method="max", ascending=False)
+    holm = (counted * factors).loc[counted.sort_values().index].cummax().clip(upper=1)
+    levels = alpha / factors
     rows = {}
     for kind, test in outcomes.items():
         if isinstance(test, str):

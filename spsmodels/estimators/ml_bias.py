@@ -12,7 +12,7 @@ from .problem import Problem
 from .projection import Projection
 
 # A shift of this many standard errors cuts a 95% interval's coverage to 90%.
-_MATERIAL = 0.65
+MATERIAL = 0.65
 # From this many rows per squared regressor on, X shifts the estimates by under 0.1 standard errors.
 _ROWS_PER_SQUARE = 400
 
@@ -44,7 +44,7 @@ def bias_notes(problem: Problem, params: Array, cov: Array, hessian: Array, e: A
         return []
     shifts = inverse_of(hessian) @ _score_means(problem, params, e)
     j = int(np.argmax(np.abs(shifts) / errors))
-    if not abs(shifts[j]) > _MATERIAL * errors[j]:
+    if not abs(shifts[j]) > MATERIAL * errors[j]:
         return []
     name, way = problem.names[problem.k + j], "low" if shifts[j] > 0 else "high"
     text = (

@@ -121,6 +121,11 @@ class Problem:
         return self.ar or self.ma
 
     @property
+    def has_own_m(self) -> bool:
+        """Whether the errors follow another matrix than the model's Wy and WX do."""
+        return self.m is not self.w[0] and bool(self.lag or self.lagged)
+
+    @property
     def process(self) -> str:
         """The error process's name, if there is one."""
         return "ARMA" if self.ar and self.ma else "AR" if self.ar else "MA"

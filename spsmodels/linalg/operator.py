@@ -235,7 +235,7 @@ class Operator:
         """
         if a == 0:
             return lambda block, transpose: block
-        if self.eigenbasis is not None:
+        if self.eigenbasis is not None and not (many and self.local):
             values, right, left = self.eigenbasis
             gain = 1 / (1 - a * values)[:, None]
             return lambda block, transpose: (

@@ -1,7 +1,8 @@
 """Private layer: the model classes, and the functions that users call."""
 
 from .classes import SAC, SAR, SARMA, SDM, SEM, SLX
-from .functions import spec_test, spec_tests
+from .compare import compare
+from .functions import diagnose, spec_test, spec_tests
 from .gmm import SpatialGMM
 from .storage import load
 
@@ -13,6 +14,8 @@ __all__ = [
     "SEM",
     "SLX",
     "SpatialGMM",
+    "compare",
+    "diagnose",
     "load",
     "spec_test",
     "spec_tests",

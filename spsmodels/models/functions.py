@@ -3,9 +3,12 @@
 from typing import Any
 
 from ..data.ols import from_ols
+from ..data.sources import environment_of
 from ..diagnostics import SpecTestResult, SpecTestTable, run_all, run_test
 from ..exceptions import InputError
-from ..results import SpatialResultsWrapper
+from ..results import Diagnosis, SpatialResultsWrapper
+from ..weights import several
+from .from_ols import refit_ols
 
 
 def spec_test(
@@ -81,6 +84,49 @@ def spec_tests(
         if fit is None
         else run_all(fit, options=own, **options)
     )
+
+
+def diagnose(
+    results: Any,
+    w: Any = None,
+    *,
+    rivals: Any = None,
+    ids: Any = None,
+    align: str = "auto",
+    normalize: str | None = None,
+    eval_env: Any = 0,
+    **options: Any,
+) -> Diagnosis:
+    """Test statsmodels' OLS results, or spatial results, and try repairs if they are rejected.
+
+    Parameters
+    ----------
+    results : OLS results or SpatialResults
+    w : weights, or a list or dict of them
+        Required for OLS, whose repairs use the first; any others are rivals. For spatial results
+        all are rivals.
+    rivals : dict from name to weights, optional
+        The rivals, in place of giving them in ``w``.
+    ids, align, normalize
+        As in `spec_test`.
+    eval_env : int, dict or patsy.EvalEnvironment
+        Where the OLS formula looks for names that are not columns, as in ``from_formula``.
+    **options
+        As in `SpatialResults.diagnose`.
+
+    Returns
+    -------
+    Diagnosis
+    """
+    if not _is_spatial(results, ids, align, normalize):
+        given = several(w)
+        first = dict(zip(given.names[:1], given.items, strict=False)) or given.items[0]
+        matching = {"ids": ids, "align": align, "normalize": normalize}
+        results = refit_ols(results, first, environment_of(eval_env), **matching)
+        w = w if len(given.items) > 1 else None
+    if w is not None and rivals is not None:
+        raise InputError("Give the rival weights in w= or in rivals=, not in both.")
+    return results.diagnose(rivals if w is None else w, **options)
 
 
 def _is_spatial(results: Any, ids: Any, align: str, normalize: str | None) -> bool:

@@ -1,4 +1,4 @@
-"""The part of the results that gives outcomes: simulated, predicted, or forecast."""
+"""The part of the results that gives outcomes: impacts, draws, predictions and forecasts."""
 
 from dataclasses import replace
 from typing import Any, Literal
@@ -16,6 +16,7 @@ from ..diagnostics.sampling import ERROR_LAWS, Sampler, redrawn_effects
 from ..estimators import Problem
 from ..exceptions import InputError, NotApplicableError, TooLargeError
 from .forecast import Forecaster
+from .impacts import Impacts
 from .prediction import Prediction, Predictor, with_intervals
 from .testing import FitResults
 
@@ -30,6 +31,38 @@ class OutcomeResults(FitResults):
                 "with method='adjusted' or 'ml'; for a new W, scale it like the one in the fit."
             )
         return problem
+
+    def impacts(
+        self,
+        by: Literal["column", "variable"] = "column",
+        method: Literal["delta", "simulation"] = "delta",
+        nsim: int = 1000,
+        rng: Seed = None,
+        *,
+        horizon: Literal["short", "long"] = "short",
+    ) -> Impacts:
+        """The direct, indirect and total effects of the regressors.
+
+        Parameters
+        ----------
+        by : {"column", "variable"}
+            "variable" averages each data column's effect through all the terms that it feeds.
+        method : {"delta", "simulation"}
+            The source of the standard errors and intervals. With one lag, in a panel or after an
+            adjusted fit, the intervals of "delta" follow the effects' skew.
+        nsim, rng
+            For the simulation.
+        horizon : {"short", "long"}
+            For a dynamic panel: the effects in the period of a lasting change, or once it has
+            worked through. In other models the two are equal.
+
+        Returns
+        -------
+        Impacts
+        """
+        self._require_stable(self._fit.problem)
+        found = self._without_phi
+        return Impacts(self.model._data, found, self._df_t, by, method, nsim, rng, horizon)
 
     def simulate(
         self,

@@ -18,11 +18,12 @@ from .._messages import check_choice, check_flag, check_level, warn
 from .._typing import Array, Seed
 from ..data import DataModel
 from ..data.fit_options import read_options
+from ..diagnostics.bootstrap import Settings, resolve_seed
 from ..estimators import Estimate, Options, estimate
 from ..exceptions import InputError, NotApplicableError
 from . import stored, summary
+from .decisions import Diagnosis, WeightsTable, compare_weights, diagnose
 from .files import write_atomically
-from .impacts import Impacts
 from .outcomes import OutcomeResults
 from .residual_charts import CHARTS
 from .tables import TableSummary
@@ -177,37 +178,65 @@ class SpatialResults(OutcomeResults):
         )
         return SpatialResultsWrapper(SpatialResults(self.model, found, options))
 
-    def impacts(
+    def diagnose(
         self,
-        by: Literal["column", "variable"] = "column",
-        method: Literal["delta", "simulation"] = "delta",
-        nsim: int = 1000,
-        rng: Seed = None,
+        w: Any = None,
         *,
-        horizon: Literal["short", "long"] = "short",
-    ) -> Impacts:
-        """The direct, indirect and total effects of the regressors.
+        alpha: float = 0.05,
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> Diagnosis:
+        """Test the model, and if it is rejected, fit and test repairs. This fit is not changed.
 
         Parameters
         ----------
-        by : {"column", "variable"}
-            "variable" averages each data column's effect through all the terms that it feeds.
-        method : {"delta", "simulation"}
-            The source of the standard errors and intervals. With one lag, in a panel or after an
-            adjusted fit, the intervals of "delta" follow the effects' skew.
-        nsim, rng
-            For the simulation.
-        horizon : {"short", "long"}
-            For a dynamic panel: the effects in the period of a lasting change, or once it has
-            worked through. In other models the two are equal.
+        w : dict from name to weights, or a list of them, optional
+            Rivals to the model's W. They are matched and normalised as it was.
+        alpha : float
+            The level for all the tests together.
+        reps, rng, n_jobs, progress
+            As in `spec_test`.
 
         Returns
         -------
-        Impacts
+        Diagnosis
         """
-        self._require_stable(self._fit.problem)
-        found = self._without_phi
-        return Impacts(self.model._data, found, self._df_t, by, method, nsim, rng, horizon)
+        rivals = {} if w is None else self.model._data.rivals(w)
+        settings = Settings(reps=reps, seed=resolve_seed(rng), n_jobs=n_jobs, progress=progress)
+        return diagnose(self, rivals, settings, alpha, SpatialResultsWrapper)
+
+    def compare_weights(
+        self,
+        w: Any,
+        *,
+        alpha: float = 0.05,
+        reps: int = 999,
+        rng: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> WeightsTable:
+        """Refit under each W, and test each against all the others.
+
+        Parameters
+        ----------
+        w : dict from name to weights, or a list of them
+            They are matched and normalised as the model's W was.
+        alpha : float
+            The level of the verdict.
+        reps, rng, n_jobs, progress
+            As in `spec_test`.
+
+        Returns
+        -------
+        WeightsTable
+            A DataFrame with a row for each name, and one called "fitted".
+        """
+        settings = Settings(reps=reps, seed=resolve_seed(rng), n_jobs=n_jobs, progress=progress)
+        return compare_weights(
+            self, self.model._data.rivals(w), settings, alpha, SpatialResultsWrapper
+        )
 
     def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:
         """Plot the Moran scatter, residuals against fitted, Q-Q and the profile likelihood.

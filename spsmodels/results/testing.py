@@ -51,7 +51,7 @@ class FitResults(EstimateResults):
 
         Parameters
         ----------
-        kind : {"bierens", "davies", "moran", "reset", "kernel", "score"}
+        kind : {"bierens", "davies", "moran", "reset", "kernel", "score", "j"}
             "moran_i" and "anselin_kelejian" are two classical tests that "score" also prints.
             A panel also has "serial", "cd" and "hausman".
         variant : {"default", "published"}

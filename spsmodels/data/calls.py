@@ -1,0 +1,109 @@
+"""The code that builds and fits a model, for a user to copy."""
+
+from typing import Any
+
+from ..estimators import Estimate, Options
+from .covariance import are_units, covariance_type
+from .model_data import ModelData
+from .panel_match import PanelMatch
+from .revising import (
+    class_name,
+    endogenous_terms,
+    formula_text,
+    lagged_terms,
+    quoted,
+    term_code,
+    varying_terms,
+)
+
+
+class Name(str):
+    """Stands for something of the user's that a model does not keep, and prints without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _written(options: dict[str, Any]) -> list[str]:
+    return [f"{name}={value!r}" for name, value in options.items() if value is not None]
+
+
+def _term_options(data: ModelData) -> dict[str, Any]:
+    problem, name, lagged = data.unweighted, class_name(data.problem), lagged_terms(data)
+
+    def joined(terms: list[str]) -> str:
+        return " + ".join(term_code(data.design, term) for term in terms)
+
+    durbin = joined(lagged) if 0 < len(lagged) < len(varying_terms(data)) else bool(lagged)
+    instruments = data.design.formulas.instruments
+    if isinstance(instruments, list):
+        instruments = " + ".join(map(quoted, instruments))
+    return {
+        "error": "arma" if problem.ar and problem.ma else None,
+        "lag": False if name == "SARMA" and not problem.lag else None,
+        "durbin": None if durbin is (name in ("SDM", "SLX")) else durbin,
+        "w_error": Name("w_error") if problem.m is not problem.w[0] else None,
+        "endogenous": joined(endogenous_terms(data)) or None,
+        "instruments": instruments or None,
+    }
+
+
+def _row_options(data: ModelData) -> dict[str, Any]:
+    design, matching, panel = data.design, data.matching, data.problem.panel
+    absorb, weights = design.formulas.absorb, design.formulas.weights
+    options: dict[str, Any] = {"ids": matching.ids, "normalize": matching.normalize}
+    lost = ~design.kept
+    if isinstance(matching, PanelMatch) and panel is not None:
+        options["align"] = "position" if matching.by_position else None
+        if matching.ids is None and "given" in matching.rule:
+            options["ids"] = Name("ids")
+        options["time"] = Name("time") if matching.time is None else matching.time
+        options["effects"] = None if panel.effects == "both" else panel.effects
+        lags = {(): None, ("tau",): "time", ("eta",): "space"}
+        options["dynamic"] = lags.get(panel.dynamic, True)
+        lost = lost & (matching.period > 0) if panel.dynamic else lost
+    elif not isinstance(matching, PanelMatch):
+        if matching.rows.source == "given ids":
+            options["ids"] = Name("ids")
+        elif matching.ids is None and matching.rows.align != "auto":
+            options["align"] = matching.rows.align
+    return options | {
+        "absorb": Name("absorb") if absorb and not isinstance(absorb, str) else absorb or None,
+        "weights": Name("weights") if weights == "(weights)" else weights,
+        "subset": Name("subset") if len(design.kept) < len(matching.keep) else None,
+        "missing": "drop" if lost.any() else None,
+    }
+
+
+def _fit_arguments(data: ModelData, found: Estimate, options: Options) -> list[str]:
+    usual, panel = covariance_type(data.problem, found.method, None), data.problem.panel
+    by_unit = panel is not None and are_units(panel, options.clusters)
+    keywords: dict[str, Any] = (
+        {"groups": Name("groups")} if options.clusters and not by_unit else {}
+    )
+    if options.maxlags is not None:
+        keywords["maxlags"] = options.maxlags
+    if options.over_time and options.corrected != (options.maxlags is None):
+        keywords["use_correction"] = options.corrected
+    if options.over_time and options.df_inference is None:
+        keywords["df_correction"] = False
+    if options.scaling != 1:
+        keywords["scaling_factor"] = options.scaling
+    given = {
+        "cov_type": None if found.cov_type == usual else found.cov_type,
+        "w_lags": None if found.w_lags == 2 else found.w_lags,
+        "logdet": None if found.logdet == "auto" else found.logdet,
+        "w_hac": None if options.kernel is None else Name("w_hac"),
+        "cov_kwds": keywords or None,
+        "use_t": found.use_t or None,
+        "moments": "all" if (found.method, found.moments) == ("gmm", "all") else None,
+    }
+    return ([] if found.method == "ml" else [repr(found.method)]) + _written(given)
+
+
+def call(data: ModelData, w: str, found: Estimate, options: Options) -> str:
+    """``w`` is the code for the weights. The table is called ``data``."""
+    arguments = [repr(formula_text(data.design)), "data", w]
+    arguments += _written(_term_options(data) | _row_options(data))
+    model = f"sps.{class_name(data.problem)}.from_formula({', '.join(arguments)})"
+    return f"{model}.fit({', '.join(_fit_arguments(data, found, options))})"
