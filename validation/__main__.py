@@ -10,7 +10,7 @@ import joblib
 
 from spsmodels.exceptions import IslandWarning
 
-from . import defaults, engine, estimators, panels, papers, real_data, report
+from . import decisions, defaults, engine, estimators, panels, papers, real_data, report
 
 ROOT = Path(__file__).parent.parent
 
@@ -20,6 +20,7 @@ def main() -> None:
     parts = {"size": defaults.size_cells(), "power": power, "arctan": [arctan]}
     parts["real power"] = defaults.real_power_cells()
     parts |= defaults.departure_cells() | printed | estimators.cells() | panels.cells()
+    parts |= decisions.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -55,6 +56,7 @@ def main() -> None:
         "coverage": report.estimators,
         "dummies": report.dummies,
         "impacts": report.coverage,
+        "confusion": decisions.confusion,
         "real power": report.old_and_new,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
@@ -64,6 +66,8 @@ def main() -> None:
         tables["size"] = report.rates(chosen["size"], found, defaults.KINDS)
     if "coverage" in chosen:
         tables["precision"] = report.precision(chosen["coverage"], found)
+    if "confusion" in chosen:
+        tables["faults"] = decisions.by_fault(chosen["confusion"], found)
     if "real" in args.parts:
         warnings.simplefilter("ignore", IslandWarning)  # Holding counties out strands a few.
         tables["real"] = report.markdown(real_data.published(args.growth))
@@ -71,9 +75,10 @@ def main() -> None:
     if args.replications:
         print(*(f"{name}\n{table}\n" for name, table in tables.items()), sep="\n")
     else:
+        pages = sorted((ROOT / "docs").glob("*validation*.md"))
         for name, table in tables.items():
-            page = "panel_validation.md" if name in panels.cells() else "validation.md"
-            report.fill(ROOT / "docs" / page, {name: table})
+            marked = [page for page in pages if f"<!-- {name} -->" in page.read_text()]
+            report.fill((marked or pages)[0], {name: table})
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ FAULTS = {
     "a nonlinear lag": "lag",
     "one WX": "durbin",
     "every WX": "durbin",
+    "WX with γ = β/2": "durbin",
     "AR errors": "errors",
     "MA errors": "errors",
     "AR errors in OLS": "errors",
@@ -68,10 +69,13 @@ class Site:
         smooth = self.x.loc[:, self.x.nunique() > 20].to_numpy().T
         first, second = stats.zscore(rng.permutation(smooth)[:2], axis=1)
         terms = {"a square": first**2, "a product": first * second, "one WX": w @ first}
-        terms |= {"every WX": w @ signal, "correct SDM": w @ signal}
+        mixed = w @ (stats.zscore(self.x.to_numpy()) @ rng.normal(size=len(self.beta)))
+        terms |= {"every WX": mixed, "correct SDM": mixed}
         mean = signal + self.rest
         if fault in terms:
             mean = mean + rng.choice([-1, 1]) * self.omitted(terms[fault])
+        if fault == "WX with γ = β/2":
+            mean = mean + w @ signal / 2
         shape = self.periods, len(mean) // self.periods
         e = self.sd * persistent(rng, shape, PERSISTENCE).ravel()
         if fault == "another W":

@@ -1,0 +1,103 @@
+"""How often `diagnose` names the right fault, and the size and power of `compare_weights`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spsmodels as sps
+from spsmodels import simulate
+
+from .engine import Cell, Replicate
+from .faults import FAULTS, site
+from .report import Found, markdown
+
+DESIGNS = ("Boston", "Lucas", "produc")
+VERDICTS = ("none", "regressor", "lag", "durbin", "errors", "weights", "unclear")
+# Six tests at 5% need a p-value of 1/120, so these draws waste none of the level.
+REPS = 239
+
+
+def verdict(design: str, fault: str) -> Replicate:
+    """Two rival W are always on offer. ``mended`` says that the first repair passes."""
+    place, alive = site(design), []
+
+    def replicate(rng: np.random.Generator) -> dict[str, Any]:
+        res = place.model(fault, place.outcome(fault, rng)).fit()
+        alive[:] = [res.model._data.rivals(place.rivals)]  # As for the model's own W.
+        report = res.diagnose(place.rivals, reps=REPS, rng=rng, progress=False)
+        return {"verdict": report.verdict, "mended": report.best is not None}
+
+    return replicate
+
+
+def choice(design: str, model: str, truth: str) -> Replicate:
+    """The p-value of the fitted W. The lattice has three normal regressors and rho = 0.6."""
+    rook, queen, alive = simulate.lattice(20), simulate.lattice(20, queen=True), []
+
+    def replicate(rng: np.random.Generator) -> dict[str, float]:
+        if design == "lattice":
+            x = np.column_stack([np.ones(400), rng.normal(size=(400, 3))])
+            w = queen if truth == "rival" else rook
+            y = simulate.outcome(w, x.sum(axis=1), rng.normal(size=400), rho=0.6)
+            res, rivals = sps.SAR(y, x, rook).fit(), {"queen": queen}
+        else:
+            fault = "another W" if truth == "rival" else f"correct {model}"
+            place = site(design)
+            res, rivals = place.model(fault, place.outcome(fault, rng)).fit(), place.rivals
+        alive[:] = [res.compare_weights(rivals, reps=99, rng=rng, progress=False)]
+        return {"rejected": alive[0].loc["fitted", "pvalue"]}
+
+    return replicate
+
+
+def cells() -> dict[str, list[Cell]]:
+    rows = [("lattice", "SAR", truth, 500) for truth in ("fitted", "rival")]
+    rows += [("Boston", "SAR", "fitted", 300), ("Boston", "SEM", "fitted", 300)]
+    rows += [("Lucas", "SDM", "fitted", 300), ("produc", "SAR", "fitted", 300)]
+    rows += [("Boston", "SAR", "rival", 100), ("produc", "SAR", "rival", 100)]
+    return {
+        "confusion": [
+            Cell(verdict, {"design": design, "fault": fault}, 75 if right == "none" else 40)
+            for fault, right in FAULTS.items()
+            for design in DESIGNS
+        ],
+        "choice": [
+            Cell(choice, {"design": design, "model": model, "truth": truth}, count)
+            for design, model, truth, count in rows
+        ],
+    }
+
+
+def _pooled(cells: Sequence[Cell], found: Found) -> pd.DataFrame:
+    every = pd.concat(found[cell.name].assign(**cell.settings) for cell in cells)
+    return every.assign(kind=every["fault"].map(FAULTS))
+
+
+def _right(samples: pd.DataFrame) -> str:
+    """Of all the samples of a correct model, and of the rejected ones of a wrong model."""
+    correct = samples["kind"] == "none"
+    judged = samples[correct | (samples["verdict"] != "none")]
+    return f"{100 * (judged['verdict'] == judged['kind']).mean():.0f}%" if len(judged) else ""
+
+
+def confusion(cells: Sequence[Cell], found: Found) -> str:
+    rows = [
+        {"truth": kind}
+        | {name: int((samples["verdict"] == name).sum()) for name in VERDICTS}
+        | {"right": _right(samples)}
+        for kind, samples in _pooled(cells, found).groupby("kind", sort=False)
+    ]
+    return markdown(pd.DataFrame(rows))
+
+
+def by_fault(cells: Sequence[Cell], found: Found) -> str:
+    rows = []
+    for fault, samples in _pooled(cells, found).groupby("fault", sort=False):
+        rejected = samples[samples["verdict"] != "none"]
+        row = {"truth": fault, "rejected": f"{100 * len(rejected) / len(samples):.0f}%"}
+        row |= {design: _right(part) for design, part in samples.groupby("design")}
+        shares = {"unclear": rejected["verdict"] == "unclear", "mended": rejected["mended"]}
+        rows.append(row | {name: f"{100 * hits.mean():.0f}%" for name, hits in shares.items()})
+    return markdown(pd.DataFrame(rows))
