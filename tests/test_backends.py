@@ -202,4 +202,8 @@ def test_three_factorisations_and_the_guide_match_five_at_large_n():
     guided = Factorised(op)
     guided.sketch(np.zeros(1))
     for a in (0.5, 0.95):
-        assert_allclose(guided.derivatives(a)[:2], Factorised(op).derivatives(a)[:2], 1e-7)
+        found, exact = guided.derivatives(a), Factorised(op).derivatives(a)
+        assert_allclose(found[0], exact[0], 1e-12)
+        # The guide's noise follows the order of the units, which differs between processors. The
+        # score's variance is at least tr G^2, so this holds rho to 1e-4 standard errors.
+        assert abs(found[1] - exact[1]) < 1e-4 * np.sqrt(-exact[2])
