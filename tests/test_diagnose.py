@@ -190,7 +190,7 @@ def test_panels(layout, options):
     rivals = {"other": weights("unstandardised", 7)}
     with ignoring(SpatialWarning):
         report = panel.model(**options).fit().diagnose(rivals, **QUICK)
-    assert report.verdict == "regressor" and "I(x2 ** 2)" in report.ranking["call"].iloc[0]
+    assert report.verdict == "regressor" and "curve in x2" in report.ranking.index[0]
     assert ("random effects" in report.checks.index) == (options.get("effects") == "random")
     assert_calls_give_the_repairs(report, data=panel.data, w=panel.w, rivals=rivals)
 

@@ -53,7 +53,8 @@ def _variances(results: OutcomeResults, adjusted: OutcomeResults | None, alpha: 
     found = f"The variances are unequal ({'; '.join(signs)})"
     if not classical:
         return Check("variances", True, f"{found}, which your standard errors allow for.")
-    fix = _USE_ADJUSTED if adjusted is not None else "Use a robust cov_type."
+    spatial = adjusted is not None and len(results.bse) > k
+    fix = _USE_ADJUSTED if spatial else "Use a robust cov_type."
     return Check(
         "variances", False, f"{found}, and your standard errors assume that they are not. {fix}"
     )

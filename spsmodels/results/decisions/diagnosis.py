@@ -55,7 +55,7 @@ class Diagnosis:
         tests: SpecTestTable,
         found: list[Check],
         findings: Findings | None,
-        has_rivals: bool,
+        rivals: Mapping[str, Rival],
         wrap: Callable[[OutcomeResults], Any],
     ) -> None:
         repairs = findings.repairs if findings else []
@@ -67,7 +67,7 @@ class Diagnosis:
         self.repairs = {repair.name: wrap(repair.results) for repair in repairs}
         self.best = self.repairs[repairs[0].name] if repairs and repairs[0].passes else None
         self.ranking = pd.DataFrame(
-            [(r.fault, r.gain, r.passes, r.objection, _call(r)) for r in repairs],
+            [(r.fault, r.gain, r.passes, r.objection, _call(r, rivals)) for r in repairs],
             pd.Index(list(self.repairs), name="repair"),
             ["fault", "gain", "passes", "objection", "call"],
         )
@@ -76,10 +76,10 @@ class Diagnosis:
         self._closing = []
         if findings is not None and findings.useful:
             self._opening.append(wording.repair(findings))
-            self._code, self.impacts = _call(repairs[0]), _impacts(results, repairs[0])
+            self._code, self.impacts = self.ranking["call"].iloc[0], _impacts(results, repairs[0])
             self._closing.append(wording.impacts(self.impacts, repairs[0]))
         self._closing += wording.checks(found)
-        self._closing.append(wording.caveats(results, tests, findings, has_rivals))
+        self._closing.append(wording.caveats(results, tests, findings, bool(rivals)))
 
     def _grid(self) -> Grid:
         shown = self.ranking.head(_SHOWN_REPAIRS)
@@ -109,11 +109,11 @@ class Diagnosis:
         return "\n".join([*paragraphs(self._opening), *code, *table, *paragraphs(self._closing)])
 
 
-def _call(repair: Repair) -> str:
+def _call(repair: Repair, rivals: Mapping[str, Rival]) -> str:
     """The model's own W is called ``w``, and what was passed to `diagnose` is ``rivals``."""
     results = repair.results
-    rivals = [step.revision.rival[1] for step in repair.steps if step.revision.rival]
-    w = "rivals" + rivals[-1].argument[1:] if rivals else "w"
+    used = [r for r in rivals.values() if (r.w,) == results.model._data.unweighted.w]
+    w = "rivals" + used[0].argument[1:] if used else "w"
     assert results._options is not None
     return call(results.model._data, w, results._estimate, results._options)
 
@@ -142,4 +142,4 @@ def diagnose(
     search = Search(results, rivals, settings, alpha)
     found, method = checks(results, settings, alpha)
     findings = search.run(method) if search.table["rejected"].any() else None
-    return Diagnosis(results, search.table, found, findings, bool(rivals), wrap)
+    return Diagnosis(results, search.table, found, findings, rivals, wrap)

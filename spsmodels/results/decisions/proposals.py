@@ -123,7 +123,7 @@ def _spatial(data: ModelData, rivals: Mapping[str, Rival]) -> Iterator[Proposal]
         if problem.spatial_terms or problem.lagged:
             yield Proposal(name, "weights", Revision(rival=(name, rival)))
         else:
-            yield Proposal(f"Wy with {name}", "lag", Revision(lag=True, rival=(name, rival)))
+            yield Proposal(f"Wy ({name})", "lag", Revision(lag=True, rival=(name, rival)))
 
 
 def proposals(

@@ -18,8 +18,10 @@ from .refits import REFUSALS, fit_like, flaw_of
 
 # What passing the tests adds to a gain: a right repair fails them only once in twenty times.
 PASSING = 4.0
+# A model that has hardly changed passes only by the luck of the draws.
+LEAST_TO_PASS = 2.0
 # The leading fault must be ahead by odds of two to one, or the verdict is "unclear". If its repair
-# fails, all the models are wrong and their gains are rough, so it must also lead by a tenth.
+# fails, all the models are wrong and their gains are rough, so it must lead by more.
 MARGIN, SHARE = 0.7, 0.1
 MOST_STEPS = 4
 
@@ -121,8 +123,7 @@ class Search:
         rejected = ran[worst] * (len(kinds) - len(pvalues) + len(ran)) <= self._alpha * (1 + 1e-9)
         if rejected:
             return replace(repair, objection=f"{worst} rejects")
-        # A model that has not changed passes only by the luck of the draws.
-        return replace(repair, objection="" if repair.gain >= REAL_GAIN else "no gain")
+        return replace(repair, objection="" if repair.gain >= LEAST_TO_PASS else "gains too little")
 
     def _candidates(self, start: Repair, gains: Gains, method: str) -> list[Repair]:
         """Each with one more step than ``start``, and with that step's gain alone."""
@@ -161,7 +162,7 @@ class Search:
         results = self._results
         gains = Gains(results._fit, results._estimate)
         singles = list(map(self._tested, self._candidates(Repair((), results, 0.0), gains, method)))
-        real = [repair for repair in singles if repair.gain >= REAL_GAIN]
+        real = [repair for repair in singles if repair.passes or repair.gain >= REAL_GAIN]
         suspects, by_link = _suspects(real, nonlinear_lag(gains))
         longer = []
         if (sound := [r for r in real if not flaw_of(r.results)]) and not by_link:
@@ -176,7 +177,7 @@ def _suspects(repairs: list[Repair], link: float) -> tuple[list[str], bool]:
     """The leading fault with any that are as likely, and whether a nonlinear lag leads."""
     merits = {repair.fault: repair.merit for repair in sorted(repairs, key=lambda r: r.merit)}
     leader = max(repairs, key=lambda r: r.merit, default=None)
-    margin = MARGIN if leader is None or leader.passes else max(MARGIN, SHARE * leader.gain)
+    margin = MARGIN if leader is None or leader.passes else max(2 * MARGIN, SHARE * leader.gain)
     # A nonlinear lag has no repair that could pass, so it gets half of what passing is worth.
     by_link = link >= REAL_GAIN and link + PASSING / 2 > max(merits.values(), default=0.0)
     if by_link:

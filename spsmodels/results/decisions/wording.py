@@ -122,6 +122,10 @@ def caveats(
             )
         if findings.refused:
             texts.append(f"This model does not admit {and_list(findings.refused, 'or')}.")
+        if results.method == "ml" and any(r.results.method == "adjusted" for r in findings.repairs):
+            texts.append(
+                "The repairs are fitted by adjusted scores, which allow for those concerns."
+            )
         if findings.useful:
             texts.append(
                 "The repair was chosen on these data, so its p-values and intervals are "
