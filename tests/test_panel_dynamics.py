@@ -159,8 +159,9 @@ def test_an_unstable_fit_has_no_long_run():
         model.fit("adjusted")
     assert res.largest_root > 1
     assert "unstable" in str(res.summary())
-    assert np.isfinite(res.impacts().path(3)).all(axis=None)
-    with pytest.raises(NotApplicableError, match="no long run"):
+    with pytest.warns(BoundaryWarning, match="These impacts rest on.*unstable"):
+        assert np.isfinite(res.impacts().path(3)).all(axis=None)
+    with ignoring(BoundaryWarning), pytest.raises(NotApplicableError, match="no long run"):
         res.impacts(horizon="long")
 
 

@@ -104,3 +104,11 @@ def test_dense_formulas(name, key):
     found = {"statistic": test.statistic, "pvalue": test.pvalue, "df": test.df, **test.details}
     for field, value in expected.items():
         assert_allclose(found[field], value, 1e-3 if field == "pvalue" else 1e-5, err_msg=field)
+
+
+def test_slx_by_2sls_has_the_standard_errors_of_lmslx(columbus):
+    """spatialreg 1.2-6's lmSLX divides by n - k, and ML by n."""
+    expected = np.array([6.7218035861, 0.3749956441, 0.1013523964, 0.5591788993, 0.2026169157])
+    model = sps.SLX.from_formula("CRIME ~ INC + HOVAL", *columbus)
+    assert_allclose(model.fit("2sls", "nonrobust").bse, expected, 1e-8)
+    assert_allclose(model.fit().bse, expected * np.sqrt(44 / 49), 1e-8)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from . import formula
 from .design import Design, Formulas, termlists_of
 from .frame import as_frame, describe_columns, select, subset_mask
 
+Environment: TypeAlias = patsy.EvalEnvironment
+
 
 @dataclass(frozen=True, eq=False)
 class FormulaCall:
@@ -23,10 +25,10 @@ class FormulaCall:
 
     text: str
     data: Any
-    environment: patsy.EvalEnvironment
+    environment: Environment
 
 
-def environment_of(eval_env: Any) -> patsy.EvalEnvironment:
+def environment_of(eval_env: Any) -> Environment:
     """``eval_env`` in any form that statsmodels takes. 0 is the frame two calls up."""
     if isinstance(eval_env, Mapping):
         return patsy.EvalEnvironment([eval_env])

@@ -6,7 +6,6 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-import patsy
 from scipy import sparse
 from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 
@@ -14,7 +13,7 @@ from .._messages import check_choice, chosen
 from .._text import and_list
 from .._typing import Seed, Sparse
 from ..data.ols import rows_used
-from ..data.sources import environment_of
+from ..data.sources import Environment, environment_of
 from ..diagnostics import SpecTestTable
 from ..diagnostics.bootstrap import resolve_seed
 from ..diagnostics.table import MAIN_KINDS
@@ -108,7 +107,7 @@ def _named(fits: Any) -> dict[str, Fitted]:
 
 
 def _ols_impacts(
-    ols: RegressionResultsWrapper, column: Column, by: str, environment: patsy.EvalEnvironment
+    ols: RegressionResultsWrapper, column: Column, by: str, environment: Environment
 ) -> pd.DataFrame:
     """Without spillovers, the direct and the total impact are the slope."""
     if by == "column":
@@ -129,7 +128,7 @@ def _add_impacts(
     fits: Mapping[str, Fitted],
     columns: Mapping[str, Column],
     horizon: str,
-    environment: patsy.EvalEnvironment,
+    environment: Environment,
 ) -> list[str]:
     spatial = [fit._results for fit in fits.values() if not _is_ols(fit)]
     by, notes = common_basis(spatial), []

@@ -3,16 +3,16 @@
 from typing import Any
 
 import numpy as np
-import patsy
 
 from ..data.ols import as_arguments, ols_model
+from ..data.sources import Environment
 from ..exceptions import AlignmentError, InputError
 from ..results import SpatialResultsWrapper
 from .classes import SLX
 
 
 def refit_ols(
-    results: Any, w: Any, environment: patsy.EvalEnvironment, **options: Any
+    results: Any, w: Any, environment: Environment, **options: Any
 ) -> SpatialResultsWrapper:
     """By its formula where that gives the same numbers again, and else by its columns."""
     ols, reason = ols_model(results, w), "its columns have changed"

@@ -26,7 +26,7 @@ from .decisions import Diagnosis, WeightsTable, compare_weights, diagnose
 from .files import write_atomically
 from .outcomes import OutcomeResults
 from .residual_charts import CHARTS
-from .tables import TableSummary
+from .tables import Summary2, TableSummary
 
 
 class SpatialResults(OutcomeResults):
@@ -122,7 +122,7 @@ class SpatialResults(OutcomeResults):
         float_format: str = "%.4f",
     ) -> summary2.Summary:
         """The fit in statsmodels' ``summary2`` form. The arguments are as in `summary`."""
-        table = summary2.Summary()
+        table = Summary2()
         table.add_base(self, alpha, float_format, title, xname or list(self._labels.names), yname)
         for text in [*map(" ".join, summary.long_facts(self)), *summary.notes_of(self)]:
             table.add_text(text)

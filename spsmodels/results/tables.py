@@ -10,9 +10,11 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
+from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from .._grid import Block, Grid
 from .._text import column_format, latex
 from .._typing import Array
 
@@ -171,3 +173,24 @@ class TableSummary(Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
+
+
+class Summary2(summary2.Summary):
+    """statsmodels' second form, whose own LaTeX does not escape every name."""
+
+    def as_latex(self, label: str = "") -> str:
+        """The summary as LaTeX. It needs the booktabs package."""
+        text = [rf"\begin{{center}}\textbf{{{latex(self.title or '')}}}\end{{center}}"]
+        for j, (table, settings) in enumerate(zip(self.tables, self.settings, strict=True), 1):
+            form, index = settings["float_format"], settings["index"]
+            rows = [
+                [form % cell if isinstance(cell, float) else str(cell).strip() for cell in row]
+                for row in table.itertuples(index=index)
+            ]
+            if settings["header"]:
+                rows.insert(0, [*([""] if index else []), *map(str, table.columns)])
+            notes = self.extra_txt if j == len(self.tables) else ()
+            align = "l" + ("r" if settings["header"] else "l") * (len(rows[0]) - 1)
+            grid = Grid(rows[0], [Block(rows[1:])], align, notes)
+            text.append(grid.as_latex(label=label if label and j == 1 else None))
+        return "\n".join(text)

@@ -82,9 +82,13 @@ def _effects(labels: Labels) -> str:
 
 
 def _weights(results: OutcomeResults) -> list[Map]:
-    """Without the data, two W count as one if their descriptions agree."""
+    """Without the data, only its description tells one W from another."""
     data, described = results.model._stored, results._labels.weights
-    same = list(described.values()) if data is None else [*data.unweighted.w, data.unweighted.m]
+    same: list[object] = list(described.values())
+    if data is not None:
+        same = [
+            tuple(piece for piece, _ in w.pieces) for w in (*data.unweighted.w, data.unweighted.m)
+        ]
     return [
         Map(title[3:-1] if title.startswith("W (") else None, text, identity)
         for (title, text), identity in zip(described.items(), same, strict=False)

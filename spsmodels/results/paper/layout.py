@@ -164,12 +164,17 @@ class Layout:
     def _map_names(self) -> dict[object, tuple[str, str]]:
         """Each distinct W's name and description. One without a name gets a number."""
         maps = [w for column in self.columns.values() for w in column.weights]
-        names = {w.identity: w.name for w in reversed(maps) if w.name}
-        texts = {w.identity: w.description for w in maps}
-        return {
+        twins: dict[object, object] = {
+            w.description: w.identity for w in maps if w.identity != w.description
+        }
+        same = {w.identity: twins.get(w.identity, w.identity) for w in maps}
+        names = {same[w.identity]: w.name for w in reversed(maps) if w.name}
+        texts = {same[w.identity]: w.description for w in maps}
+        titles = {
             identity: (names.get(identity, f"W{r}" if len(texts) > 1 else "W"), text)
             for r, (identity, text) in enumerate(texts.items(), 1)
         }
+        return {identity: titles[twin] for identity, twin in same.items()}
 
     def _facts(self) -> list[list[str]]:
         columns, names = self.columns.values(), self._map_names()
@@ -189,7 +194,7 @@ class Layout:
             notes[0] += (
                 " With spatial terms, R-squared is the squared correlation of y and its fit."
             )
-        notes += [f"{name}: {text}." for name, text in self._map_names().values()]
+        notes += [f"{name}: {text}." for name, text in dict.fromkeys(self._map_names().values())]
         doubts: dict[str, list[str]] = {}
         for name, column in self.columns.items():
             for text in column.doubts:
