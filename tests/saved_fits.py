@@ -131,6 +131,18 @@ def fits_of_format_3():
     }
 
 
+FORMAT_4 = ["named_lags", "named_durbin"]
+
+
+def fits_of_format_4():
+    data, w = table()
+    named = {"queen": w, "near": KNN(data[["X", "Y"]].to_numpy(), k=4)}
+    return {
+        "named_lags": sps.SAR.from_formula(CRIME, data, named, normalize="row").fit("adjusted"),
+        "named_durbin": sps.SDM.from_formula(CRIME, data, named, normalize="row").fit("2sls"),
+    }
+
+
 def panel_answers(res):
     found = answers(res, None) | {
         "resid": res.resid,
