@@ -11,9 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from validation.report import fill, markdown
 from .data import PEERS_R, prepare
 
 ROOT = Path(__file__).parent.parent
-BIG = "delaunay-100000-0.5"
+BIG, MILLION = "delaunay-100000-0.5", "delaunay-1000000-0.5"
 
 
 class Run(NamedTuple):
@@ -64,81 +65,58 @@ def _import_time(module: str) -> Run:
     return Run(min(times), np.nan, np.nan, np.nan)
 
 
-def targets(run: Bench) -> pd.DataFrame:
-    rows = []
+def _row(job: str, ours: Run, beside: str, other: Run, faster: bool = False) -> dict[str, Any]:
+    ratio = ours.seconds / other.seconds
+    return {
+        "job": job,
+        "ours, s": f"{ours.seconds:.3g}",
+        "peak MB": round(ours.megabytes, 0),
+        "beside": beside,
+        "its time, s": f"{other.seconds:.3g}",
+        "ratio": f"{1 / ratio:.3g}× faster" if faster else f"{ratio:.3g}× the time",
+    }
 
-    def add(
-        job: str, ours: Run, peer: str, other: Run, goal: float, megabytes: float = np.inf
-    ) -> None:
-        """A positive goal is the speed-up to reach; a negative one, the most time allowed."""
-        ratio = other.seconds / ours.seconds if goal > 0 else ours.seconds / other.seconds
-        met = (ratio >= goal if goal > 0 else ratio <= -goal) and not ours.megabytes > megabytes
-        unit = "× faster" if goal > 0 else "× the time"
-        limits = {f"{abs(goal):g}{unit}": abs(goal), f"under {megabytes / 1024:g} GB": megabytes}
-        target = ", ".join(text for text, limit in limits.items() if limit < np.inf)
-        cells = job, f"{ours.seconds:.3g}", round(ours.megabytes, 0), peer, f"{other.seconds:.3g}"
-        rows.append((*cells, f"{ratio:.3g}{unit}", target, "met" if met else "**missed**"))
 
+def fits(run: Bench) -> Iterator[dict[str, Any]]:
     small, matrix, sar = "delaunay-3000-0.5", run("R:Matrix", BIG), run("ours:sar", BIG)
     spreg = run.fastest(small, "spreg:LU", "spreg:ord", "spreg:full")
-    add("SAR by ML, 3,000", run("ours:sar", small), "spreg's fastest", spreg, 30)
-    add("SAR by ML", sar, "spatialreg Matrix", matrix, 10)
-    add("SAR by ML", sar, "spatialreg MC", run("R:MC", BIG), 1)
-    add("the same, exact", run("ours:sar:exact", BIG), "spatialreg Matrix", matrix, 3)
-    add("exact, with `fast`", run("ours:sar:exact:fast", BIG), "spatialreg Matrix", matrix, 10)
+    yield _row("SAR by ML, 3,000", run("ours:sar", small), "spreg's fastest", spreg, True)
+    yield _row("SAR by ML", sar, "spatialreg Matrix", matrix, True)
+    yield _row("SAR by ML", sar, "spatialreg MC", run("R:MC", BIG), True)
+    for job, flags in (("the same, exact", "exact"), ("exact, with `fast`", "exact:fast")):
+        yield _row(job, run(f"ours:sar:{flags}", BIG), "spatialreg Matrix", matrix, True)
     for flag, form in (("", "libpysal W"), (":csr", "scipy matrix")):
-        million, tenth = (run(f"ours:impacts{flag}", d) for d in ("delaunay-1000000-0.5", BIG))
-        add(f"ML and impacts, 1,000,000, {form}", million, "ours at 100,000", tenth, -15, 4096)
+        million, tenth = (run(f"ours:impacts{flag}", data) for data in (MILLION, BIG))
+        yield _row(f"ML and impacts, 1,000,000, {form}", million, "ours at 100,000", tenth)
     for rho in ("0.5", "0.9"):
         network, flat = (run("ours:sar", f"{g}-100000-{rho}") for g in ("network", "delaunay"))
-        add(f"SAR by ML, scale-free, ρ = {rho}", network, "ours on Delaunay", flat, -5)
-    add("SARMA by ML", run("ours:sarma", f"{BIG}-0.4"), "our SAR", sar, -15, 2048)
+        yield _row(f"SAR by ML, scale-free, ρ = {rho}", network, "ours on Delaunay", flat)
+    yield _row("SARMA by ML", run("ours:sarma", f"{BIG}-0.4"), "our SAR", sar)
     two = run("ours:2sls", BIG)
-    add("2SLS", two, "the faster peer", run.fastest(BIG, "spreg:2sls", "R:stsls"), 2)
-    add("GMM", run("ours:gmm", BIG), "our 2SLS", two, -10, 1024)
-    add("adjusted scores", run("ours:adjusted", BIG), "our ML", sar, -5)
-    zones = "delaunay-1000000-0.5"
-    for method in ("sar", "adjusted", "2sls"):
-        title = {"sar": "ML", "2sls": "2SLS"}.get(method, "adjusted scores")
-        absorbed, plain = (run(f"ours:{method}:csr{flag}", zones) for flag in (":absorb", ""))
-        add(
-            f"{title}, 1,000,000, 10,000 absorbed zones",
-            absorbed,
-            "without them",
-            plain,
-            -np.inf,
-            4096,
-        )
+    yield _row("2SLS", two, "the faster peer", run.fastest(BIG, "spreg:2sls", "R:stsls"), True)
+    yield _row("GMM", run("ours:gmm", BIG), "our 2SLS", two)
+    yield _row("adjusted scores", run("ours:adjusted", BIG), "our ML", sar)
+    for method, title in {"sar": "ML", "adjusted": "adjusted scores", "2sls": "2SLS"}.items():
+        absorbed, plain = (run(f"ours:{method}:csr{flag}", MILLION) for flag in (":absorb", ""))
+        yield _row(f"{title}, 1,000,000, 10,000 absorbed zones", absorbed, "without them", plain)
+    ours, other = _import_time("spsmodels"), _import_time("statsmodels.api")
+    yield _row("`import spsmodels`", ours, "`statsmodels.api`", other)
+
+
+def tests(run: Bench) -> Iterator[dict[str, Any]]:
     for kind in ("davies", "bierens"):
         ours, literal = (run(f"{who}:{kind}", "elect80") for who in ("ours", "literal"))
-        add(f"`{kind}`, elect80", ours, "dense formulas", literal, 100)
-    add(
-        "`spec_tests()`, Boston",
-        run("ours:all", "boston"),
-        "spreg ML_Lag",
-        run("spreg:full", "boston"),
-        -20,
-    )
-    add(
-        "`spec_tests()`, house",
-        run("ours:all", "house"),
-        "spatialreg Matrix",
-        run("R:Matrix", "house"),
-        -100,
-        2048,
-    )
+        yield _row(f"`{kind}`, elect80", ours, "dense formulas", literal, True)
+    peers = {"boston": ("spreg ML_Lag", "spreg:full"), "house": ("spatialreg Matrix", "R:Matrix")}
+    for data, (peer, job) in peers.items():
+        yield _row(f"`spec_tests()`, {data}", run("ours:all", data), peer, run(job, data))
     for kind in ("moran", "reset", "davies", "bierens"):
-        large, tenth = (run(f"ours:{kind}", d) for d in (BIG, "delaunay-10000-0.5"))
-        add(f"`{kind}`", large, f"ours at 10,000 ({tenth.megabytes:.0f} MB)", tenth, -15)
-    add(
-        "`import spsmodels`",
-        _import_time("spsmodels"),
-        "`statsmodels.api`",
-        _import_time("statsmodels.api"),
-        -1.2,
-    )
-    names = ["job", "ours, s", "peak MB", "beside", "its time, s", "measured", "target", ""]
-    return pd.DataFrame(rows, columns=names)
+        large, tenth = (run(f"ours:{kind}", data) for data in (BIG, "delaunay-10000-0.5"))
+        yield _row(f"`{kind}`", large, "ours at 10,000", tenth)
+
+
+def timings(run: Bench) -> pd.DataFrame:
+    return pd.DataFrame([*fits(run), *tests(run)])
 
 
 def panels(run: Bench) -> pd.DataFrame:
@@ -201,7 +179,7 @@ def main() -> None:
         fill(ROOT / "docs" / "performance.md", {"panels": markdown(panels(run))})
         if args.panels:
             return
-        tables = {"targets": markdown(targets(run)), "agreement": markdown(agreement(run))}
+        tables = {"timings": markdown(timings(run)), "agreement": markdown(agreement(run))}
         kernel = run("ours:kernel", BIG)
     tables["kernel"] = (
         f"At n = 100,000 it took {kernel.seconds:.0f} s and {kernel.megabytes:.0f} MB."
