@@ -12,7 +12,7 @@ linear = "np.log(CMEDV) ~ CRIM + NOX + RM + DIS + TAX + PTRATIO + LSTAT"
 
 print("1. Does OLS miss something spatial?")
 ols = smf.ols(linear, data).fit()
-print(sps.spec_test(ols, "score", w).details["table"])
+print(sps.spec_test(ols, "score", w))
 
 print("\n2. Both adjusted tests reject, so start from SDM, which nests SAR and SEM.")
 sdm = sps.SDM.from_formula(linear, data, w).fit()

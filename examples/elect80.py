@@ -4,7 +4,6 @@ from pathlib import Path
 
 import geopandas
 import statsmodels.formula.api as smf
-from statsmodels.iolib.summary2 import summary_col
 
 import spsmodels as sps
 
@@ -14,21 +13,22 @@ nearest = sps.datasets.load_elect80("k4")[1]
 data["island"] = data.index.isin(queen.islands)
 formula = "pc_turnout ~ pc_college + pc_homeownership + pc_income + island"
 
-print("1. One test covers both candidates. W1 is contiguity, W2 the four nearest counties.")
-ols = smf.ols(formula, data).fit()
-print(sps.spec_test(ols, "moran", [queen, nearest], target="outcome").details["each"])
+maps = {"queen": queen, "nearest": nearest}
 
-print("\n2. A Durbin model with each, beside OLS.")
-fits = [sps.SDM.from_formula(formula, data, w).fit() for w in (queen, nearest)]
-aic = {"AIC": lambda res: f"{res.aic:.0f}"}
-print(summary_col([ols, *fits], model_names=["OLS", "queen", "nearest"], info_dict=aic))
+print("1. One test covers both candidates.")
+ols = smf.ols(formula, data).fit()
+print(sps.spec_test(ols, "moran", maps, target="outcome").details["each"])
+
+print("\n2. A Durbin model with each, tested against the other, and beside OLS.")
+choice = sps.SDM.from_formula(formula, data, queen).fit().compare_weights(maps, rng=0)
+print(choice, sps.compare({"OLS": ols} | {name: choice.fits[name] for name in maps}), sep="\n\n")
 
 print("\n3. Let the two compete in one model.")
-both = sps.SAR.from_formula(formula, data, [queen, nearest]).fit("adjusted")
-print(both.summary(), both.t_test("rho_1 = rho_2"), sep="\n")
+both = sps.SAR.from_formula(formula, data, maps).fit("adjusted")
+print(both.summary(), both.t_test("rho_queen = rho_nearest"), sep="\n")
 
 print("\n4. Who passes on the most? Counties that are many others' neighbours.")
-impacts = fits[0].impacts()
+impacts = choice.fits["queen"].impacts()
 print(
     data[["FIPS"]].join(impacts.by_unit()["pc_college_emitted"]).nlargest(3, "pc_college_emitted")
 )

@@ -1,4 +1,4 @@
-"""Boston house values: three spatial models, and the five tests on each."""
+"""Boston house values: three spatial models with their tests, a verdict, and the table."""
 
 import numpy as np  # noqa: F401  (the formula uses it)
 
@@ -7,8 +7,10 @@ import spsmodels as sps
 data, w = sps.datasets.load_boston()
 formula = "np.log(CMEDV) ~ CRIM + I(NOX**2) + I(RM**2) + np.log(DIS) + PTRATIO + np.log(LSTAT)"
 
+fits = {}
 for model in (sps.SAR, sps.SDM, sps.SARMA):
-    res = model.from_formula(formula, data, w).fit()
+    res = fits[model.__name__] = model.from_formula(formula, data, w).fit()
     print(res.summary(), res.spec_tests(rng=0), sep="\n\n", end="\n\n")
 
-print(res.impacts())
+print(fits["SAR"].diagnose(rng=0), end="\n\n")
+print(sps.compare(fits, impacts="total"))

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import runpy
 import subprocess
@@ -13,6 +14,7 @@ from cases import DATA
 from matplotlib import pyplot
 
 import spsmodels as sps
+from tools import manual
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "spsmodels"
@@ -88,6 +90,7 @@ def test_no_object_of_the_package_is_typed_any():
     ours = {"model", "results", "problem", "fit", "found", "design", "labels", "matching"}
     # These take statsmodels' OLS results too, or a class.
     allowed = {"spec_test", "spec_tests", "_is_spatial", "from_ols", "from_formula"}
+    allowed |= {"diagnose", "ols_model", "refit_ols", "_covariance"}
     for path in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.FunctionDef) and node.name not in allowed:
@@ -97,29 +100,34 @@ def test_no_object_of_the_package_is_typed_any():
 
 
 def test_importing_leaves_the_slow_and_the_optional_alone():
-    slow = {"libpysal", "matplotlib", "cvxopt", "tqdm"}
+    slow = {"libpysal", "matplotlib", "cvxopt", "tqdm", "docx"}
     code = f"import sys, spsmodels; print(*{slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 
-PAGES = [
-    p
-    for p in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))
-    if "```python" in p.read_text()
-]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_manuals_code_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.stem)
+def test_the_manuals_code_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for code, shown in re.findall(
-        r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", page.read_text(), re.S
-    ):
-        exec(code, namespace)
-        printed = capsys.readouterr().out
-        assert not shown or printed.split() == shown.split()
+    for block, output, value in manual.run(page.read_text(encoding="utf-8")):
+        assert block["shown"] is None or output.split() == block["shown"].split()
+        assert not block["figure"] or (value.axes and (page.parent / block["figure"]).exists())
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", manual.TUTORIALS, ids=lambda page: page.stem)
+def test_each_notebook_is_its_tutorial_and_shows_each_figure_once(page):
+    notebook = json.loads((page.parent / "notebooks" / f"{page.stem}.ipynb").read_bytes())
+    cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    blocks = manual.BLOCK.finditer(page.read_text(encoding="utf-8"))
+    for cell, block in zip(cells, blocks, strict=True):
+        assert "".join(cell["source"]) == block["code"].strip()
+        figures = sum("image/png" in output.get("data", {}) for output in cell["outputs"])
+        assert figures == bool(block["figure"])
+
+
+def test_the_tutorial_has_15_lines():
+    blocks = re.findall(r"```(?:python|sh)\n(.*?)```", manual.TUTORIALS[0].read_text("utf-8"), re.S)
+    assert len([line for line in "".join(blocks).splitlines() if line]) <= 15
 
 
 @pytest.mark.parametrize(
@@ -127,7 +135,7 @@ def test_the_manuals_code_runs_and_prints_what_it_shows(page, tmp_path, monkeypa
     [
         ("quickstart", "SARMA Regression Results"),
         ("boston", "Average Impacts"),
-        ("elect80", "rho_2"),
+        ("elect80", "rho_nearest"),
         ("peer_effects", "consistent with the nominal level"),
         ("produc", "Average Impacts, Long Run"),
     ],
