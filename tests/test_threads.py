@@ -108,7 +108,7 @@ def test_cholmods_options_are_neither_obeyed_nor_changed(monkeypatch):
 @pytest.mark.parametrize(
     "config", [{"prefer": "processes"}, {"backend": "multiprocessing"}, {"backend": "loky"}]
 )
-def test_the_users_joblib_settings_change_nothing(columbus, config):
+def test_the_users_joblib_settings_change_no_result(columbus, config):
     res = sps.SAR.from_formula(CRIME, *columbus).fit()
     expected = res.spec_test("bierens", rng=0).details["draws"]
     with joblib.parallel_config(**config):

@@ -10,6 +10,7 @@ from .._messages import check_choice, check_count
 from .._typing import Array, Map, Seed
 from ..exceptions import EstimationError, InputError
 from .progress import with_bar
+from .workers import spread, worker_count
 
 LAWS = ("rademacher", "mammen")
 _BATCH_ENTRIES = 300_000
@@ -64,7 +65,7 @@ class Settings:
     inference: str = "auto"
     reps: int = 999
     seed: int = 0
-    n_jobs: int = 1
+    n_jobs: int | None = None
     progress: bool | str = "auto"
 
     def __post_init__(self) -> None:
@@ -72,7 +73,7 @@ class Settings:
         check_choice("inference", self.inference, ("auto", "asymptotic", "bootstrap"))
         check_choice("progress", self.progress, ("auto", True, False))
         check_count("reps", self.reps)
-        if not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0:
+        if not isinstance(self.n_jobs, int | np.integer | None) or self.n_jobs == 0:
             raise InputError(f"n_jobs must be a count, or -1 for all cores, not {self.n_jobs!r}.")
 
     @property
@@ -111,7 +112,7 @@ class Settings:
             rng = np.random.default_rng([self.seed, start])
             return statistic(multipliers(law, rng, n, min(size, self.reps - start)))
 
-        if self.n_jobs != 1:
+        if worker_count(self.n_jobs) > 1:
             # Factors are made on first use, and must belong to this thread to be freed.
             statistic(multipliers(law, np.random.default_rng(0), n, 1))
         return self.map(batch, range(0, self.reps, size), label)
@@ -121,20 +122,7 @@ class Settings:
         return np.concatenate(list(self.batches(statistic, n, label)))
 
     def map(self, task: Callable[[Any], Any], items: Sequence[Any], label: str) -> Iterator[Any]:
-        results: Any = map(task, items)
-        if self.n_jobs != 1 and len(items) > 1:
-            from joblib import Parallel, delayed
-
-            # Threads share the factorisations, and numpy and scipy release the GIL.
-            workers = Parallel(
-                self.n_jobs,
-                backend="threading",
-                prefer="threads",
-                require="sharedmem",
-                verbose=0,
-                return_as="generator",
-            )
-            results = workers(delayed(task)(item) for item in items)
+        results = spread(task, items, self.n_jobs)
         if self.progress is False or (self.progress == "auto" and len(items) < 5):
             yield from results
             return

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +76,11 @@ class Fit:
     variables: Callable[[], list[Variable]]
     w_lags: int = 2
     classic: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For another process, which gets the variables' values in place of the formula."""
+        values: partial[list[Variable]] = partial(list, self.variables())
+        return Fit, (self.problem, self.params, self.method, values, self.w_lags, self.classic)
 
     @cached_property
     def dummies(self) -> list[int]:

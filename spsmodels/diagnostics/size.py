@@ -64,7 +64,7 @@ def measure_size(
     alpha: float,
     errors: str,
     rng: Seed,
-    n_jobs: int,
+    n_jobs: int | None,
     progress: bool | str,
     options: dict[str, Any],
 ) -> SizeResult:
@@ -72,7 +72,7 @@ def measure_size(
     check_level(alpha)
     null_model = module_for(kind, options).null_model
     seed = resolve_seed(rng)
-    options = {"reps": 199, **options, "progress": False}
+    options = {"reps": 199, **options, "progress": False, "n_jobs": 1}
     run_test(fit, kind, rng=seed, **options)  # A test that cannot apply says so once.
     shaping = {k: v for k, v in options.items() if k in inspect.signature(null_model).parameters}
     null = null_model(fit.fixed, **shaping)

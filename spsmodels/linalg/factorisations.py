@@ -49,6 +49,19 @@ def superlu(matrix: Sparse) -> Any:
         raise EstimationError(_SINGULAR) from error
 
 
+class _SparseLU:
+    """SuperLU's factors do not pickle, so another process makes its own."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._matrix, self._factor = matrix, superlu(matrix)
+
+    def __call__(self, block: Array, transpose: bool) -> Array:
+        return self._factor.solve(block, "T" if transpose else "N")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _SparseLU, (self._matrix,)
+
+
 def lu_solver(matrix: Sparse) -> Solver:
     if matrix.shape[0] <= 150 or is_crowded(matrix):
         try:
@@ -56,8 +69,7 @@ def lu_solver(matrix: Sparse) -> Solver:
         except linalg.LinAlgError as error:
             raise EstimationError(_SINGULAR) from error
         return lambda block, transpose: (inverse.T if transpose else inverse) @ block
-    factor = superlu(matrix)
-    return lambda block, transpose: factor.solve(block, "T" if transpose else "N")
+    return _SparseLU(matrix)
 
 
 def krylov_solver(matrix: Sparse, tol: float) -> Solver:

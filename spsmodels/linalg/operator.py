@@ -68,7 +68,7 @@ class Operator:
         self.cache: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return operator_for, (self.matrix,)
+        return (operator_for, (self.matrix,)) if self._reused else (Operator, (self.matrix, False))
 
     @property
     def plain(self) -> "Operator":

@@ -43,7 +43,7 @@ def compare(
     horizon: Literal["short", "long"] = "short",
     reps: int = 999,
     rng: Seed = 0,
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
 ) -> Comparison:
     """Set spatial and OLS fits side by side, as the table for a paper.
 

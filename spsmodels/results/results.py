@@ -185,7 +185,7 @@ class SpatialResults(OutcomeResults):
         alpha: float = 0.05,
         reps: int = 999,
         rng: Seed = None,
-        n_jobs: int = 1,
+        n_jobs: int | None = None,
         progress: bool | Literal["auto"] = "auto",
     ) -> Diagnosis:
         """Test the model, and if it is rejected, fit and test repairs. This fit is not changed.
@@ -214,7 +214,7 @@ class SpatialResults(OutcomeResults):
         alpha: float = 0.05,
         reps: int = 999,
         rng: Seed = None,
-        n_jobs: int = 1,
+        n_jobs: int | None = None,
         progress: bool | Literal["auto"] = "auto",
     ) -> WeightsTable:
         """Refit under each W, and test each against all the others.

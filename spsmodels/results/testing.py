@@ -43,7 +43,7 @@ class FitResults(EstimateResults):
         inference: Literal["auto", "asymptotic", "bootstrap"] = "auto",
         reps: int = 999,
         rng: Seed = None,
-        n_jobs: int = 1,
+        n_jobs: int | None = None,
         progress: bool | Literal["auto"] = "auto",
         **options: Any,
     ) -> SpecTestResult:
@@ -62,8 +62,10 @@ class FitResults(EstimateResults):
             The number of bootstrap draws.
         rng : int or Generator, optional
             With none, the result records the seed that it drew.
-        n_jobs : int
-            Threads for the draws. It never changes the result.
+        n_jobs : int, optional
+            Workers for the draws: threads, or those of the back end that
+            ``joblib.parallel_config`` names. By default that setting's count, and else one.
+            Neither changes the result.
         progress : {"auto", True, False}
             "auto" shows a bar once a run has taken two seconds.
         **options
@@ -112,7 +114,7 @@ class FitResults(EstimateResults):
         alpha: float = 0.05,
         errors: Literal["wild", "normal", "resample"] = "wild",
         rng: Seed = None,
-        n_jobs: int = 1,
+        n_jobs: int | None = None,
         progress: bool | Literal["auto"] = "auto",
         **options: Any,
     ) -> SizeResult:

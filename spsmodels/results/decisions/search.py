@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ...data.model_data import Rival
 from ...data.revising import revised
-from ...diagnostics import SpecTestTable
 from ...diagnostics.bootstrap import Settings
 from ...diagnostics.gains import REAL_GAIN, Gains
-from ...diagnostics.table import MAIN_KINDS, run_each, tabulate
+from ...diagnostics.table import MAIN_KINDS
 from ..outcomes import OutcomeResults
+from .battery import Battery
 from .proposals import Proposal, nonlinear_lag, proposals
 from .refits import REFUSALS, fit_like, flaw_of
 
@@ -89,41 +87,31 @@ class Search:
     ) -> None:
         self._results, self._rivals, self._alpha = results, rivals, alpha
         self._settings, self._refused = settings, dict[str, str]()
-        self._kinds = [*MAIN_KINDS, *(["j"] if rivals else [])]
-        self.table = self._tests(results, self._kinds)
+        kinds = [*MAIN_KINDS, *(["j"] if rivals else [])]
+        self.table = self._battery(results).table(kinds, settings, alpha)
 
-    def _tests(self, results: OutcomeResults, kinds: list[str]) -> SpecTestTable:
-        data, settings = results.model._data, self._settings
+    def _battery(self, results: OutcomeResults) -> Battery:
+        data = results.model._data
         w = {name: rival.w for name, rival in self._rivals.items()}
         if data.unweighted.w != (own := self._results.model._data.unweighted.w):
             w["the first W"] = own[0]
-        options = {"j": {"w": {name: data.working(operator) for name, operator in w.items()}}}
-        outcomes = run_each(results._fit, kinds, options, **settings.keywords)
-        return tabulate(outcomes, settings.seed, self._alpha)
+        return Battery(results._fit, {name: data.working(operator) for name, operator in w.items()})
 
-    def _tested(self, repair: Repair) -> Repair:
-        """The tests that rejected the model go first, since one rejection settles it."""
-        if flaw := flaw_of(repair.results):
-            return replace(repair, objection=flaw)
-        kinds = list(self.table["pvalue"].sort_values(kind="stable").index)
-        if repair.results._fit.problem.has_error:
-            kinds.remove("davies")
-        pvalues = {}
-        for kind in kinds:
-            try:
-                pvalues[kind] = self._tests(repair.results, [kind])["pvalue"].iloc[0]
-            except REFUSALS:
-                return replace(repair, objection=f"{kind} failed")
-            if pvalues[kind] * len(kinds) <= self._alpha:
-                break
-        ran = {kind: p for kind, p in pvalues.items() if not np.isnan(p)}
-        if not ran:
-            return replace(repair, objection="no test applies")
-        worst = min(ran, key=ran.__getitem__)
-        rejected = ran[worst] * (len(kinds) - len(pvalues) + len(ran)) <= self._alpha * (1 + 1e-9)
-        if rejected:
-            return replace(repair, objection=f"{worst} rejects")
-        return replace(repair, objection="" if repair.gain >= LEAST_TO_PASS else "gains too little")
+    def _tested(self, repairs: list[Repair]) -> list[Repair]:
+        """Several repairs are shared among the workers, and one alone shares its draws."""
+        sound = [repair for repair in repairs if not flaw_of(repair.results)]
+        batteries = [self._battery(repair.results) for repair in sound]
+        # The tests that rejected the model go first, since one rejection settles it.
+        kinds, alpha = list(self.table["pvalue"].sort_values(kind="stable").index), self._alpha
+        each = replace(self._settings, n_jobs=1, progress=False) if sound[1:] else self._settings
+        found = self._settings.map(
+            lambda i: batteries[i].objection(kinds, each, alpha), range(len(sound)), "repairs"
+        )
+        objections = {
+            repair: objection or ("" if repair.gain >= LEAST_TO_PASS else "gains too little")
+            for repair, objection in zip(sound, found, strict=True)
+        }
+        return [replace(r, objection=flaw_of(r.results) or objections[r]) for r in repairs]
 
     def _candidates(self, start: Repair, gains: Gains, method: str) -> list[Repair]:
         """Each with one more step than ``start``, and with that step's gain alone."""
@@ -154,14 +142,14 @@ class Search:
             best = max(sound, key=lambda r: r.gain, default=None)
             if best is None or best.gain < REAL_GAIN:
                 break
-            repair = self._tested(replace(best, gain=repair.gain + best.gain))
+            (repair,) = self._tested([replace(best, gain=repair.gain + best.gain)])
             found.append(repair)
         return found
 
     def run(self, method: str) -> Findings:
         results = self._results
         gains = Gains(results._fit, results._estimate)
-        singles = list(map(self._tested, self._candidates(Repair((), results, 0.0), gains, method)))
+        singles = self._tested(self._candidates(Repair((), results, 0.0), gains, method))
         real = [repair for repair in singles if repair.passes or repair.gain >= REAL_GAIN]
         suspects, by_link = _suspects(real, nonlinear_lag(gains))
         longer = []
