@@ -26,7 +26,7 @@ from .limits import (
     TERMS_FOR_MANY,
     TERMS_WHEN_LARGE,
 )
-from .series import MAX_DEGREE, ChebyshevSeries, PowerSeries, column_dots, working_copy
+from .series import MAX_DEGREE, ChebyshevSeries, PowerSeries, column_dots, horner, working_copy
 from .structure import Structure, analyse
 
 EXACT = 1e-14
@@ -260,6 +260,16 @@ class Operator:
             return np.multiply(structure.leave(block, transpose), unit, dtype=float)
 
         return solve
+
+    def polynomial(self, coefficients: Array, block: Array, transpose: bool) -> Array:
+        """(c_0 W + c_1 W^2 + ...) block. A large W is faster in its local order."""
+        if self.n < LARGE or np.count_nonzero(coefficients) < 3:
+            return horner(self, self, coefficients, block, transpose)
+        structure = self.structure
+        local = structure.enter(block.reshape(self.n, -1 if block.size else 0), transpose)
+        flipped = transpose and not structure.symmetric
+        local = horner(structure.matrix, structure.matrix, coefficients, local, flipped)
+        return structure.leave(local, transpose).reshape(block.shape)
 
     def sweep(self, points: Array, block: Array, transpose: bool, tol: float) -> Array:
         """G_a block for each a, with G_a = W(I - aW)^-1, stacked on a new first axis."""

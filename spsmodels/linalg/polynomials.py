@@ -8,6 +8,7 @@ import numpy as np
 from .._typing import Array, Sparse
 from .operator import Operator
 from .powers import power_diagonals, product_work
+from .series import horner
 
 # Beyond this share of the way to the edge, the first terms of the series are a poor guide.
 _REACH = 0.9
@@ -73,14 +74,9 @@ class Polynomial:
         return cls(w, spillover, np.ones(2), diagonal)
 
     def apply(self, block: Array, transpose: bool = False) -> Array:
-        step = self.step.T if transpose else self.step
-        if transpose:
-            block = self.first.T @ block
-        total = self.coefficients[-1] * block
-        for coefficient in self.coefficients[-2::-1]:
-            total = step @ total
-            total += coefficient * block
-        return total if transpose else self.first @ total
+        if self.first is self.step and isinstance(self.first, Operator):
+            return self.first.polynomial(self.coefficients, block, transpose)
+        return horner(self.first, self.step, self.coefficients, block, transpose)
 
     def symmetric(self, block: Array) -> Array:
         """(K + K') / 2 times the block."""

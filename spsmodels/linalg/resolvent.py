@@ -1,5 +1,8 @@
 """G_c = M(I - cM)^-1 along a whole grid of c, from a few nodes."""
 
+from collections.abc import Callable
+from itertools import islice
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -9,10 +12,41 @@ from .factorisations import Solver, identity_minus, lu_solver
 from .filters import LagFilter
 from .operator import Operator
 from .probes import Probes
-from .series import column_dots
+from .series import column_dots, working_copy
 from .stacked import Stacked
 
 REACH = 0.99
+# The terms of `series_forms`. Chebyshev's then reach 0.4% at the ends of the grid. Plain powers
+# reach 5% at 0.97, and beyond it leave out the longest paths.
+_CHEBYSHEV_TERMS, _POWER_TERMS = 40, 100
+
+
+def _summed(m: Operator, forms: Callable[..., Array], *sides: Array) -> Array:
+    """Forms in a panel's W, as the sum of those in each period's."""
+    if not isinstance(m, Stacked):
+        return forms(m, *sides)
+    total = np.zeros(())
+    for w, rows in m.groups.items():
+        found = forms(w, *(side[rows].reshape(w.n, -1) for side in sides))
+        total = total + found.reshape(len(found), rows.shape[1], -1).sum(axis=1)
+    return total
+
+
+def series_forms(m: Operator, points: Array, block: Array) -> Array:
+    """u'G_c u for each c (rows) and column u, with G_c cut to a fixed number of terms.
+
+    One sequence of products with M serves the whole grid, and nothing is factorised.
+    """
+
+    def forms(w: Operator, u: Array) -> Array:
+        structure, series, (u, unit) = w.structure, w.series(0.0), working_copy(u, 1e-3)
+        left, right = structure.enter(u, True), structure.enter(u, False)
+        count = _CHEBYSHEV_TERMS if structure.symmetric else _POWER_TERMS
+        terms = islice(series.terms(structure.matrix.astype(np.float32) @ right), count)
+        moments = np.array([column_dots(left, term) for term in terms]) * unit**2
+        return series.coefficients(points, np.arange(count)) @ moments
+
+    return _summed(m, forms, block)
 
 
 class ResolventGrid:
@@ -47,14 +81,7 @@ class ResolventGrid:
 
     def forms(self, points: Array, left: Array, right: Array, tol: float) -> Array:
         """left_j' G_c right_j for each c (rows) and column j."""
-        if not isinstance(self.m, Stacked):
-            return self._forms(self.m, points, left, right, tol)
-        total = np.zeros((len(points), left.shape[1]))
-        for w, rows in self.m.groups.items():
-            sides = left[rows].reshape(w.n, -1), right[rows].reshape(w.n, -1)
-            by_period = self._forms(w, points, *sides, tol)
-            total += by_period.reshape(len(points), rows.shape[1], -1).sum(axis=1)
-        return total
+        return _summed(self.m, lambda w, a, b: self._forms(w, points, a, b, tol), left, right)
 
     def _forms(self, m: Operator, points: Array, left: Array, right: Array, tol: float) -> Array:
         if m.structure.symmetric or not m.factorises:

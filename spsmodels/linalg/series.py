@@ -1,6 +1,7 @@
 """Expansions of functions of W in polynomials, which need only products with W."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,17 @@ def working_copy(block: Array, tol: float) -> tuple[Array, float]:
         return block, 1.0
     unit = float(max(block.max(), -block.min())) or 1.0
     return np.multiply(block, 1 / unit, out=np.empty(block.shape, np.float32)), unit
+
+
+def horner(first: Any, step: Any, coefficients: Array, block: Array, transpose: bool) -> Array:
+    """W (c_0 I + c_1 A + ...) block, for W = ``first`` and A = ``step``."""
+    if transpose:
+        block, step = first.T @ block, step.T
+    total = coefficients[-1] * block
+    for coefficient in coefficients[-2::-1]:
+        total = step @ total
+        total += coefficient * block
+    return total if transpose else first @ total
 
 
 class PowerSeries:

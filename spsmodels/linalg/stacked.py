@@ -109,6 +109,9 @@ class Stacked(Operator):
             lambda w, part: solvers[w](part, transpose), block, 1
         )
 
+    def polynomial(self, coefficients: Array, block: Array, transpose: bool) -> Array:
+        return self._each(lambda w, part: w.polynomial(coefficients, part, transpose), block, 0)
+
     def _beside(self, others: Sequence[Operator]) -> list[tuple[Operator, ...]]:
         """For each period, its piece of this operator and of each of the others."""
         stacks = [w.periods for w in (self, *others) if isinstance(w, Stacked)]
