@@ -97,16 +97,40 @@ def fit_ml(problem: Problem, options: Options) -> Estimate:
     return with_backends(problem, options.logdet, lambda b: _fit(profile, b, options))
 
 
+def _as_starts(modes: list[Optimum]) -> list[Array]:
+    """The modes of data that were cleared of effects are biased, and serve only as starts."""
+    return [(0.9 if mode.on_boundary else 1) * mode.params for mode in modes]
+
+
+def rough_maximum(problem: Problem) -> Optimum:
+    """The likelihood's maximum alone, without factors where a series reaches it."""
+    profile = Profile(problem)
+
+    def search(logdet: str) -> Optimum:
+        backends = backends_for(problem, logdet)
+        modes = profile.modes(backends)
+        if problem.effects or problem.panel:
+            within, rough = Within(problem, backends), is_rough(backends)
+            modes[0] = within.solve(_as_starts(modes), profile.limits, rough, MAX_ITERATIONS)[0]
+        return modes[0]._replace(value=modes[0].value + problem.log_weight)
+
+    with problem.threads():
+        try:
+            return search("auto" if problem.m.dense else "approx")
+        except SeriesError:
+            return search("exact")
+
+
 def _fit(profile: Profile, backends: Backends, options: Options) -> Estimate:
     problem = profile.problem
     best, *others = profile.modes(backends, options.start)
     notes = [] if problem.effects else _rival_notes(problem, best, others)
     best, backends, noise = refined(problem, profile.climb, backends, best, options.logdet)
     notes += noise
+    for backend in backends.values() if options.hasty else ():
+        backend.hasten()
     if problem.effects or problem.panel:
-        # The modes above, of data cleared of the effects, are biased. They serve as starts.
-        starts = [(0.9 if mode.on_boundary else 1) * mode.params for mode in (best, *others)]
-        within = Within(problem, backends)
+        within, starts = Within(problem, backends), _as_starts([best, *others])
         best, at = within.solve(starts, profile.limits, is_rough(backends), options.maxiter)
         params, cov, llf, e = at.params, within.covariance(at, options), best.value, at.e
     else:

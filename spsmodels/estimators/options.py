@@ -31,6 +31,8 @@ class Options:
     corrected: bool = True
     df_inference: int | None = None
     maxlags: int | None = None
+    # For one fit among many: probes find the costliest trace, which moves errors by about 0.1%.
+    hasty: bool = False
 
     @property
     def robust(self) -> bool:

@@ -8,6 +8,8 @@ from .._typing import Array
 from .operator import Operator
 from .probes import random_signs
 
+ROUGH_SKEW = 2.5e-3
+
 
 class Backend(ABC):
     """One way to evaluate log-determinants and traces.
@@ -18,6 +20,7 @@ class Backend(ABC):
     name: str
     # Relative standard error allowed in the part of tr(G'G) that is not a function of W alone.
     _skew_tolerance = 3e-4
+    _hasty = False
 
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
@@ -28,6 +31,11 @@ class Backend(ABC):
 
     def value(self, a: float) -> float:
         return float(self.derivatives(a)[0])
+
+    def hasten(self) -> None:
+        """From now on, find tr G'G from a few probes, as the factor-free back end does."""
+        for piece, _ in self.pieces:
+            piece._hasty, piece._skew_tolerance = True, ROUGH_SKEW
 
     def sketch(self, grid: Array) -> Array:
         """Rough log-determinants, good enough to rank starting values."""

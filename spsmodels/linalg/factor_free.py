@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from ..exceptions import EstimationError
-from .backend import Backend
+from .backend import ROUGH_SKEW, Backend
 from .operator import Operator
 from .powers import power_traces, product_work
 from .probes import random_signs
@@ -29,7 +29,7 @@ class FactorFree(Backend):
     """
 
     name = "factor-free"
-    _skew_tolerance = 2.5e-3
+    _skew_tolerance = ROUGH_SKEW
 
     def __init__(self, operator: Operator, probes: int = 8, max_degree: int = 4000) -> None:
         super().__init__(operator)

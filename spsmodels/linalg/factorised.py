@@ -63,7 +63,7 @@ class Factorised(Backend):
     def _transposed_products(self, points: Array, products: Array) -> Array:
         operator, scale = self.operator, self.operator.structure.scale
         symmetric = scale is not None and np.ptp(scale) == 0
-        if symmetric or len(points) > 3 or not operator.factorises:
+        if symmetric or self._hasty or len(points) > 3 or not operator.factorises:
             return super()._transposed_products(points, products)
         order = operator.structure.order
         matrix = operator.matrix[order][:, order]
