@@ -55,7 +55,7 @@ def surface():
 
 
 def test_public_signatures_are_pinned():
-    """A line of public_api.txt may gain optional arguments. It may never change otherwise."""
+    """A line may gain optional arguments, or a default that upgrading.md explains. No more."""
     assert list(surface()) == (DATA / "public_api.txt").read_text().splitlines()
 
 

@@ -15,6 +15,7 @@ from ..exceptions import InferenceWarning, InputError, NotApplicableError
 from ..linalg import ErrorFilter, LagFilter, Probes
 from .bootstrap import Settings, bootstrap_pvalue, studentised
 from .fit import Fit
+from .limits import null_pool
 from .refit import Refitter
 from .result import About, SpecTestResult
 from .sampling import DRAW_TOL, Batch, Sampler, observed
@@ -119,7 +120,7 @@ def _default(
     a: float,
     details: dict[str, Any],
 ) -> SpecTestResult:
-    if settings.reps < 9:
+    if settings.count < 9:
         raise InputError("bierens estimates a covariance from its draws: use reps of 9 or more.")
     null, problem = null_model(fit), fit.problem
     sampler = Sampler(null)
@@ -130,7 +131,7 @@ def _default(
     mean = sampler.mean if problem.spatial_terms else lag.solve(sampler.mean)
     a /= (problem.y / problem.ones).std() * np.sqrt(np.mean(problem.ones**2))
     # Noise in this centring shifts the data and the draws alike, so few probes will do.
-    centring = _column_squares(fit, lag, error, 64, 400_000)
+    centring = _column_squares(fit, lag, error, 8 if fit.ample else 64, 400_000)
     ones = problem.ones / np.sqrt(np.mean(problem.ones**2))
     linear = np.column_stack(
         [
@@ -147,9 +148,9 @@ def _default(
         found[:, 1] += a * ((r**2).sum(axis=0) - (ones @ r) ** 2 / problem.n - centring @ e**2)
         return found / problem.n
 
-    draws = settings.draw(lambda signs: components(sampler.wild(signs)), problem.n, "bierens")
-    pool = np.vstack([components(observed(problem)), draws])
-    pool, alone = pool[:, :2], studentised(pool[:, 2:]) ** 2
+    data = components(observed(problem))
+    drawn = null_pool(null, settings, data, lambda s: components(sampler.wild(s)), "bierens")
+    pool, alone = drawn.rows[:, :2], studentised(drawn.rows[:, 2:]) ** 2
     centred = pool - pool.mean(axis=0)
     if problem.panel:
         # Few units make M2 so skewed that a distance would miss its short tail. Ranks do not.
@@ -183,7 +184,7 @@ def _default(
         )
     else:
         pvalue, each = stats.chi2.sf(distances[0], rank), stats.chi2.sf(singles[0], 1)
-    details |= settings.record(distances[1:]) | {"moment_draws": draws[:, :2]}
+    details |= drawn.record(settings, distances[1:]) | {"moment_draws": pool[1:]}
     cloud = centred / np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     layers = [
         Layer("points", cloud[1:, 0], cloud[1:, 1], "draws from the null"),
@@ -195,7 +196,7 @@ def _default(
         statistic=distances[0],
         pvalue=pvalue,
         df=None if singly else rank,
-        bootstrap=bootstrap,
+        bootstrap=bootstrap and not drawn.refits,
         details=details,
         tested=refitter.tested,
         advice=_advice(each, details.get("each")),

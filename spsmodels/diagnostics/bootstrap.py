@@ -13,6 +13,7 @@ from .progress import with_bar
 from .workers import spread, worker_count
 
 LAWS = ("rademacher", "mammen")
+DEFAULT_REPS = 999
 _BATCH_ENTRIES = 300_000
 
 
@@ -63,7 +64,7 @@ class Settings:
 
     variant: str = "default"
     inference: str = "auto"
-    reps: int = 999
+    reps: int | None = None
     seed: int = 0
     n_jobs: int | None = None
     progress: bool | str = "auto"
@@ -72,9 +73,14 @@ class Settings:
         check_choice("variant", self.variant, ("default", "published"))
         check_choice("inference", self.inference, ("auto", "asymptotic", "bootstrap"))
         check_choice("progress", self.progress, ("auto", True, False))
-        check_count("reps", self.reps)
+        check_count("reps", self.count)
         if not isinstance(self.n_jobs, int | np.integer | None) or self.n_jobs == 0:
             raise InputError(f"n_jobs must be a count, or -1 for all cores, not {self.n_jobs!r}.")
+
+    @property
+    def count(self) -> int:
+        """The number of draws in a whole bootstrap."""
+        return DEFAULT_REPS if self.reps is None else self.reps
 
     @property
     def published(self) -> bool:
@@ -97,7 +103,7 @@ class Settings:
         return self.inference == "bootstrap"
 
     def record(self, draws: Array) -> dict[str, Any]:
-        return {"seed": self.seed, "reps": self.reps, "draws": draws}
+        return {"seed": self.seed, "reps": self.count, "draws": draws}
 
     def batches(
         self, statistic: Map, n: int, label: str, law: str = "rademacher"
@@ -110,12 +116,12 @@ class Settings:
 
         def batch(start: int) -> Array:
             rng = np.random.default_rng([self.seed, start])
-            return statistic(multipliers(law, rng, n, min(size, self.reps - start)))
+            return statistic(multipliers(law, rng, n, min(size, self.count - start)))
 
         if worker_count(self.n_jobs) > 1:
             # Factors are made on first use, and must belong to this thread to be freed.
             statistic(multipliers(law, np.random.default_rng(0), n, 1))
-        return self.map(batch, range(0, self.reps, size), label)
+        return self.map(batch, range(0, self.count, size), label)
 
     def draw(self, statistic: Map, n: int, label: str) -> Array:
         """All the draws of a statistic that returns one row for each sample."""

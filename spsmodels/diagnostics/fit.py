@@ -24,6 +24,8 @@ from ..linalg import Operator, Polynomial
 from .result import Tested
 
 _MANY = 10
+# From this first-stage F on, the bias of 2SLS is negligible.
+STRONG_F = 50
 
 
 class Variable(NamedTuple):
@@ -67,7 +69,8 @@ def _in_words(problem: Problem) -> str:
 class Fit:
     """A problem and its estimates. ``method`` is ols, or one that ``fit`` takes.
 
-    ``classic`` keeps to the papers' ways, with no allowance for many regressors.
+    ``classic`` keeps to the papers' ways, with no allowance for many regressors. ``ample`` is
+    for a sample so large that 2SLS serves as the null, however many they are.
     """
 
     problem: Problem
@@ -76,11 +79,13 @@ class Fit:
     variables: Callable[[], list[Variable]]
     w_lags: int = 2
     classic: bool = False
+    ample: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For another process, which gets the variables' values in place of the formula."""
         values: partial[list[Variable]] = partial(list, self.variables())
-        return Fit, (self.problem, self.params, self.method, values, self.w_lags, self.classic)
+        flags = self.w_lags, self.classic, self.ample
+        return Fit, (self.problem, self.params, self.method, values, *flags)
 
     @cached_property
     def dummies(self) -> list[int]:
@@ -105,6 +110,16 @@ class Fit:
         """Whether so much is fitted that residuals are a poor stand-in for the innovations."""
         problem = self.problem
         return not self.classic and bool(problem.k >= _MANY or problem.effects or problem.panel)
+
+    @cached_property
+    def as_ample(self) -> "Fit":
+        """Kept, so that the tests share its refits."""
+        return replace(self, ample=True)
+
+    def _suits_2sls(self, first_stage_f: Callable[[], float]) -> bool:
+        if self.crowded:
+            return self.ample and first_stage_f() >= STRONG_F
+        return first_stage_f() >= WEAK_F
 
     @cached_property
     def fixed(self) -> "Fit":
@@ -262,7 +277,7 @@ class Fit:
         """
         if self._adds(add_lag, w_lags):
             problem, w_lags = replace(self.problem, lag=True), w_lags or self.w_lags
-            strong = self.strength_with_lag(w_lags) >= WEAK_F and not self.crowded
+            strong = self._suits_2sls(lambda: self.strength_with_lag(w_lags))
             return replace(self, w_lags=w_lags).refit(problem, "2sls" if strong else "gmm").robust()
         return self._robust
 
@@ -270,7 +285,7 @@ class Fit:
     def _robust(self) -> "Fit":
         if has_nickell_bias(self.problem):
             return self.adjusted
-        if not self.crowded and self.first_stage_f >= WEAK_F and self._by_2sls.stable:
+        if self._suits_2sls(lambda: self.first_stage_f) and self._by_2sls.stable:
             return self._by_2sls.inside()
         return (self if self.method == "gmm" else self.refit(method="gmm")).inside()
 

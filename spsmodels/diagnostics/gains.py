@@ -12,8 +12,10 @@ from scipy import special, stats
 from .._typing import Array
 from ..estimators import Estimate, Options, Problem, estimate
 from ..estimators.least_squares import orthonormal, residualise
+from ..estimators.ml import rough_maximum
 from ..exceptions import BoundaryWarning, EstimationError
 from .fit import Fit, with_fixed_effects
+from .limits import is_large
 
 # Gains are minus the log of a p-value: these are 5% and 1%.
 REAL_GAIN, STRONG_GAIN = 3.0, 4.6
@@ -71,13 +73,19 @@ class Gains:
 
     def _likelihood(self, problem: Problem, found: Estimate | None = None) -> float:
         plain = self._plain(problem)
-        if found is None or found.llf is None or plain is not problem:
-            found = estimate(plain, Options())
-        unbounded = problem.ma and any(note.category is BoundaryWarning for note in found.notes)
-        if found.llf is None or not np.isfinite(found.llf):
+        if is_large(plain):
+            # All models share the probes, so their noise drops out of a gain.
+            best = rough_maximum(plain)
+            llf: float | None = best.value
+            at_edge = best.on_boundary
+        else:
+            if found is None or found.llf is None or plain is not problem:
+                found = estimate(plain, Options())
+            llf, at_edge = found.llf, any(n.category is BoundaryWarning for n in found.notes)
+        if llf is None or not np.isfinite(llf):
             raise EstimationError("Its likelihood could not be found.")
         # With MA errors the likelihood rises without bound at the edge, and so says nothing there.
-        return np.nan if unbounded else found.llf
+        return np.nan if problem.ma and at_edge else llf
 
     def _variance_ratio(self) -> float:
         """How much unequal variances and persistence inflate a likelihood ratio, on average."""

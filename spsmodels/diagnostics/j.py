@@ -15,6 +15,7 @@ from ..exceptions import InputError, NotApplicableError
 from ..linalg import ErrorFilter, Operator
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
+from .limits import null_pool
 from .refit import innovations_map
 from .result import About, SpecTestResult
 from .sampling import Batch, Sampler, observed
@@ -99,8 +100,11 @@ def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None
         parts = [scores(batch, e)[:, : scores.spatial] for scores in own]
         return np.hstack([*parts, *(scores(batch, e) for scores in rivals)])
 
-    draws = settings.draw(lambda signs: moments(sampler.wild(signs)), problem.n, "j")
-    pool, count = np.vstack([moments(observed(null.problem)), draws]), sum(s.spatial for s in own)
+    data, count = moments(observed(null.problem)), sum(s.spatial for s in own)
+    # A distance loses power unless the draws far outnumber its columns.
+    least = 16 * (count + (data.size - count) // len(rivals))
+    drawn = null_pool(null, settings, data, lambda s: moments(sampler.wild(s)), "j", least)
+    pool = drawn.rows
     parts = np.split(pool[:, count:], len(rivals), axis=1)
     evidence = np.column_stack([_evidence(pool[:, :count], p, rivals[0].spatial) for p in parts])
     maxima = evidence.max(axis=1)
@@ -112,8 +116,8 @@ def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None
     return ABOUT._replace(points_to=f"the weights {best!r}").result(
         statistic=maxima[0],
         pvalue=bootstrap_pvalue(maxima[0], maxima[1:]),
-        bootstrap=True,
-        details=settings.record(maxima[1:]) | {"each": each},
+        bootstrap=not drawn.refits,
+        details=drawn.record(settings, maxima[1:]) | {"each": each},
         tested=null.tested,
         advice=f"{best!r} explains what this W does not. compare_weights() tests it in turn.",
         chart=Chart("What each rival adds", "weights", "normal deviate", layers),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,12 @@ from ..estimators.instruments import WEAK_F, build_instruments
 from ..estimators.least_squares import orthonormal
 from ..estimators.two_stage import instrument_strength
 from ..exceptions import InferenceWarning, InputError, NotApplicableError, TooLargeError
-from .bootstrap import LAWS, Settings, bootstrap_pvalue, studentised
+from .bootstrap import LAWS, Settings
 from .fit import Fit, Variable
-from .kernel_joint import joint_statistics, precision_for
-from .kernel_parts import Parts
-from .refit import Refitter
-from .result import About, SpecTestResult, Tested
-from .sampling import Sampler, observed
+from .kernel_binned import GROUPS
+from .kernel_forms import binned_form, joint_form, pooled_form
+from .limits import is_large
+from .result import About, SpecTestResult
 from .smoothing import ProductKernel
 
 ABOUT = About(
@@ -31,9 +30,6 @@ ABOUT = About(
     points_to="a nonlinear regressor, or an interaction",
 )
 MAX_ROWS, MAX_ENTRIES = 300_000, 300_000_000
-# The joint statistic's variance ignores the estimated coefficients, so a skewed regressor makes it
-# reject too often. It must therefore beat the other parts by this many standard deviations.
-_JOINT_HANDICAP = 1.0
 _KINDS = ("continuous", "ordered", "unordered")
 
 Bandwidth = str | Mapping[str, float] | Sequence[float] | float
@@ -51,10 +47,12 @@ def run(
     var_types: Mapping[str, str] | None = None,
     multiplier: str = "mammen",
     pooled: bool = True,
+    exact: bool | None = None,
 ) -> SpecTestResult:
     """``pooled`` adds parts in one and two variables to the default bootstrap's joint statistic.
 
     ``multiplier`` is the law of the joint statistic's own bootstrap; the pooled one uses signs.
+    ``exact`` compares all pairs of rows and refits each draw, as small samples do by default.
     Cross-validation seeks out the very pattern that the statistic then finds, so the paper's
     bandwidths reject too often, and the default is the rule of thumb.
     """
@@ -63,13 +61,8 @@ def run(
     fit.require_exogenous("kernel", "it needs errors with mean zero given X")
     check_choice("multiplier", multiplier, LAWS)
     check_flag("pooled", pooled)
-    n, bootstrap = fit.problem.n, settings.inference != "asymptotic"
-    if n > MAX_ROWS or (bootstrap and n * settings.reps > MAX_ENTRIES):
-        raise TooLargeError(
-            f"The kernel test compares all pairs of rows, and is limited to {MAX_ROWS:,} rows and "
-            f"rows x reps = {MAX_ENTRIES:,}. Lower reps, fit one region with subset=, or use "
-            "kind='bierens', whose cost is linear."
-        )
+    bootstrap = settings.inference != "asymptotic"
+    exact = _is_exact(fit, settings, pooled, exact)
     kernel = ProductKernel(_variables(fit, var_types or {}))
     if not (bootstrap or kernel.continuous.any()):
         raise NotApplicableError(
@@ -77,10 +70,12 @@ def run(
         )
     bandwidths = _bandwidths(fit, kernel, bandwidth)
     factors = kernel.factors(kernel.precisions(bandwidths))
-    if pooled and bootstrap and not settings.published:
-        found = _pooled(fit, settings, kernel.variables, factors)
+    if not exact:
+        found = binned_form(fit, settings, kernel.variables, factors, pooled and bootstrap)
+    elif pooled and bootstrap and not settings.published:
+        found = pooled_form(fit, settings, kernel.variables, factors)
     else:
-        found = _joint(replace(fit, classic=True), settings, factors, multiplier)
+        found = joint_form(replace(fit, classic=True), settings, factors, multiplier)
     details: dict[str, Any] = found.details | {
         "bandwidth": pd.Series(bandwidths, [variable.name for variable in kernel.variables]),
         "var_types": {variable.name: variable.kind for variable in kernel.variables},
@@ -120,79 +115,25 @@ def run(
     return replace(result, _by_variable={name: chart for name, (_, chart) in charts.items()})
 
 
-class _Found(NamedTuple):
-    statistic: float
-    pvalue: float
-    details: dict[str, Any]
-    e: Array
-    tested: Tested
-
-
-def _with_draws(
-    e: Array, null: Fit, refitter: Refitter, settings: Settings, law: str, precision: type
-) -> Array:
-    """The data's innovations, and then each draw's, in columns of one scale."""
-    sampler, n = Sampler(null, cautious=not null.classic), len(e)
-    pool: Array = np.empty((n, 1 + settings.reps), precision)
-    pool[:, :1], done = e / e.std(), 1
-    for batch in settings.batches(
-        lambda s: refitter(sampler.wild(s)).values, n, "kernel: draws", law
-    ):
-        pool[:, done : done + batch.shape[1]] = batch / e.std()
-        done += batch.shape[1]
-    return pool
-
-
-def _pooled(
-    fit: Fit, settings: Settings, variables: Sequence[Variable], factors: tuple[Array, Array]
-) -> _Found:
-    """The largest of the studentised parts, ranked among the draws."""
-    null = null_model(fit)
-    refitter = Refitter(null, "instruments" if null.first_stage_f >= WEAK_F else "fixed")
-    e = refitter(observed(null.problem)).values
-    pool = _with_draws(e, null, refitter, settings, "rademacher", precision_for(factors))
-    parts = Parts(null, variables, pool)
-    details: dict[str, Any] = {}
-    evidence, patterns = parts.evidence()
-    maxima = evidence.max(axis=1)
-    if (joint := joint_statistics(factors, pool, settings, null.problem.panel)) is not None:
-        maxima = np.maximum(maxima, studentised(joint) - _JOINT_HANDICAP)
-        details = {
-            "joint": float(joint[0]),
-            "joint_pvalue": float(bootstrap_pvalue(joint[0], joint[1:])),
-        }
-    details |= settings.record(maxima[1:])
-    details |= {"each": parts.table(evidence, patterns, maxima), "multiplier": "rademacher"}
-    pvalue = float(bootstrap_pvalue(maxima[0], maxima[1:]))
-    return _Found(float(maxima[0]), pvalue, details, e[:, 0], refitter.tested)
-
-
-def _joint(fit: Fit, settings: Settings, factors: tuple[Array, Array], multiplier: str) -> _Found:
-    """Their own statistic, at the user's fit."""
-
-    def statistics(columns: Array) -> Array:
-        if (found := joint_statistics(factors, columns, settings, fit.problem.panel)) is None:
-            raise InputError(
-                "The bandwidths are so small that no two rows are close. Use wider ones."
-            )
-        return found
-
-    # The same projection as in the draws; it changes only GMM and generalised 2SLS residuals.
-    e = Refitter(fit, "fixed")(observed(fit.problem)).values
-    statistic = float(statistics(e / e.std())[0])
-    pvalue, details = float(stats.norm.sf(statistic)), {"joint": statistic}
-    if settings.inference == "asymptotic":
-        return _Found(statistic, pvalue, details, e[:, 0], fit.tested)
-    null = fit.inside() if fit.stable else fit.robust()
-    strong = fit.method == "2sls" or fit.first_stage_f >= WEAK_F
-    refitter = Refitter(null, "instruments" if strong else "fixed")
-    draws = statistics(
-        _with_draws(e, null, refitter, settings, multiplier, precision_for(factors))[:, 1:]
-    )
-    recorded = details | settings.record(draws) | {"multiplier": multiplier}
-    return _Found(
-        statistic, float(bootstrap_pvalue(statistic, draws)), recorded, e[:, 0], fit.tested
-    )
+def _is_exact(fit: Fit, settings: Settings, pooled: bool, exact: bool | None) -> bool:
+    """Settle ``exact=None``, and refuse what is too large."""
+    n, bootstrap = fit.problem.n, settings.inference != "asymptotic"
+    feasible = n <= MAX_ROWS and not (bootstrap and n * settings.count > MAX_ENTRIES)
+    if exact is None:
+        binned = n > MAX_ROWS or (is_large(fit.problem) and (pooled and bootstrap or not feasible))
+        exact = settings.published or not binned
+    check_flag("exact", exact)
+    if settings.published and not exact:
+        raise InputError("The published kernel statistic is exact: leave exact= out.")
+    if exact and not feasible:
+        raise TooLargeError(
+            f"The exact kernel test compares all pairs of rows, and is limited to {MAX_ROWS:,} "
+            f"rows and rows x reps = {MAX_ENTRIES:,}. Lower reps, or use a test whose cost "
+            "is linear: the default variant with exact=False, or kind='bierens'."
+        )
+    if not exact and GROUPS * settings.count > MAX_ENTRIES:
+        raise TooLargeError(f"kernel takes at most {MAX_ENTRIES // GROUPS:,} draws. Lower reps.")
+    return exact
 
 
 def _variables(fit: Fit, var_types: Mapping[str, str]) -> list[Variable]:

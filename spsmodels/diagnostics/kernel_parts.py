@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._typing import Array
-from ..estimators.panel import summing
+from .._typing import Array, Map
+from ..estimators.panel import Panel, summing
 from .bootstrap import bootstrap_pvalue, studentised
 from .fit import Fit, Variable
 
@@ -51,11 +51,29 @@ def _factors(variable: Variable) -> list[Array]:
     return [stats.zscore(1.0 * (variable.values == level)) for level in levels[1:] if few]
 
 
-class Parts:
-    """``e`` holds the data's innovations, and then each draw's. Results have a row for each."""
+class RefittedScores:
+    """``e`` holds the data's innovations, and then each draw's."""
 
-    def __init__(self, fit: Fit, variables: Sequence[Variable], e: Array) -> None:
-        self._fit, self._variables, self._e, self._squares = fit, variables, e, e**2
+    def __init__(self, e: Array, panel: Panel | None) -> None:
+        self._e, self._squares, self._panel = e, e**2, panel
+
+    def squared_t(self, terms: Array) -> Array:
+        terms = terms.astype(self._e.dtype)
+        return (self._e.T @ terms) ** 2 / np.maximum(self._variances(terms), 1e-30)
+
+    def _variances(self, terms: Array) -> Array:
+        """Of e'term, from the sums by unit in a panel."""
+        if self._panel is None:
+            return self._squares.T @ terms**2
+        sums = (summing(self._panel.unit, term) @ self._e for term in terms.T)
+        return np.column_stack([np.einsum("ib,ib->b", part, part) for part in sums])
+
+
+class Parts:
+    """``squared_t`` tests each of some terms, with a row for the data and one for each draw."""
+
+    def __init__(self, fit: Fit, variables: Sequence[Variable], squared_t: Map) -> None:
+        self._fit, self._variables, self._test = fit, variables, squared_t
         lagged = {fit.problem.columns[j] for j in fit.problem.lagged}
         own = [
             (v, x)
@@ -71,32 +89,25 @@ class Parts:
         rest = self._fit.projection.clear(terms)
         sizes = (rest**2).sum(axis=0)
         sizes[sizes <= 1e-14 * (terms**2).sum(axis=0)] = 0
-        rest = (rest / np.sqrt(np.where(sizes > 0, sizes, np.inf))).astype(self._e.dtype)
-        return (self._e.T @ rest) ** 2 / np.maximum(self._variances(rest), 1e-30), sizes
-
-    def _variances(self, terms: Array) -> Array:
-        """Of e'term, from the sums by unit in a panel."""
-        if (panel := self._fit.problem.panel) is None:
-            return self._squares.T @ terms**2
-        sums = (summing(panel.unit, term) @ self._e for term in terms.T)
-        return np.column_stack([np.einsum("ib,ib->b", part, part) for part in sums])
+        return self._test(rest / np.sqrt(np.where(sizes > 0, sizes, np.inf))), sizes
 
     def curves(self) -> Array:
         """Su and Qu's e'Ke in each variable alone, with each of K's main shapes studentised."""
         parts = (self._squared_t(_kernel_shapes(variable)) for variable in self._variables)
         return np.column_stack([squared_t @ sizes for squared_t, sizes in parts])
 
-    def products(self) -> Array:
-        """For each square, and each product of two variables."""
-        found, width = [np.empty((self._e.shape[1], 0))], max(_PRODUCT_ENTRIES // len(self._e), 1)
+    def products(self) -> list[Array]:
+        """For each square, and each product of two variables, in blocks."""
+        found, width = [], max(_PRODUCT_ENTRIES // self._fit.problem.n, 1)
         for start in range(0, len(self._pairs), width):
             terms = [a * b for (_, a), (_, b) in self._pairs[start : start + width]]
             found.append(self._squared_t(np.column_stack(terms))[0])
-        return np.hstack(found)
+        return found
 
     def evidence(self) -> tuple[Array, list[str]]:
         """Each variable's strongest part, studentised, and that part's pattern in the data."""
-        found, products = studentised(self.curves()), self.products()
+        found = studentised(self.curves())
+        products = np.hstack([np.empty((len(found), 0)), *self.products()])
         patterns = ["curve" if column.any() else "none" for column in found.T]
         largest = products.max(axis=1, initial=0)
         if not largest.std():

@@ -26,6 +26,7 @@ from . import (
 )
 from .bootstrap import Settings, resolve_seed
 from .fit import Fit
+from .limits import takes_limit
 from .result import SpecTestResult
 
 KINDS: dict[str, ModuleType] = {
@@ -42,6 +43,7 @@ KINDS: dict[str, ModuleType] = {
     "moran_i": moran_i,
     "anselin_kelejian": anselin_kelejian,
 }
+_WITH_LIMITS = ("bierens", "davies", "moran", "reset", "kernel", "j")
 _PANEL_KINDS = ("serial", "cd", "hausman")
 # Options that, when False, ask for a test's form in version 0.1.
 _OLD_FORMS = ("studentise", "pooled", "crowded")
@@ -56,12 +58,15 @@ def module_for(kind: str, options: dict[str, Any]) -> ModuleType:
     return KINDS[kind]
 
 
+def _is_old(options: dict[str, Any]) -> bool:
+    return not all(options.get(name, True) for name in _OLD_FORMS)
+
+
 def _check_form(fit: Fit, kind: str, settings: Settings, options: dict[str, Any]) -> None:
     """Forms other than the default bootstrap ignore fixed effects and a panel's structure."""
     problem = fit.problem
     other_law = settings.published or settings.inference == "asymptotic"
-    old_form = not all(options.get(name, True) for name in _OLD_FORMS)
-    if problem.time_lags and (other_law or old_form):
+    if problem.time_lags and (other_law or _is_old(options)):
         raise NotApplicableError(
             f"In a dynamic panel, only the default bootstrap of {kind} allows for the lagged "
             "outcomes. Leave out the options that ask for another form."
@@ -87,4 +92,6 @@ def run_test(fit: Fit, kind: str, *, rng: Seed = None, **options: Any) -> SpecTe
     plain = not (fit.problem.effects or fit.dummies or fit.problem.panel)
     if settings.published or (settings.inference == "asymptotic" and plain):
         fit = replace(fit, classic=True)
+    elif kind in _WITH_LIMITS and takes_limit(fit.problem, settings):
+        fit = fit if _is_old(options) or options.get("exact") else fit.as_ample
     return replace(module.run(fit, settings, **options), variant=settings.variant)

@@ -10,11 +10,14 @@ from scipy import stats
 
 from .._charts import Chart, Layer
 from .._messages import check_choice, check_flag, listing
+from .._typing import Array
+from ..estimators.instruments import WEAK_F
 from ..estimators.quadratic import Quadratics, hollow
 from ..exceptions import InputError, NotApplicableError
 from ..linalg import Operator
 from .bootstrap import Settings, bootstrap_pvalue
-from .fit import Fit
+from .fit import STRONG_F, Fit
+from .limits import needs_draws, scaled_chi_squared, shared_columns
 from .moran_moments import ErrorMoments, OutcomeMoments, SmallSampleMoments, chi_squared
 from .result import About, SpecTestResult
 from .sampling import Sampler, observed
@@ -28,9 +31,7 @@ _NULLS = {
     "error": "The innovations are uncorrelated",
     "outcome": "There is no spillover through y, X or the errors",
 }
-# The chi-squared law is trusted from this first-stage F on.
-_STRONG = 50
-# It is not once the fitted coefficients and effects number this many times the root of n.
+# The chi-squared law is not trusted once coefficients and effects number this times the root of n.
 _FITTED = 0.3
 
 
@@ -90,18 +91,22 @@ def run(
         )
     pvalues = np.where(df > 0, stats.chi2.sf(found, np.maximum(df, 1)), 1.0)
     details: dict[str, Any] = {"target": target}
-    much_fitted = null.crowded and problem.k + problem.absorbed > _FITTED * np.sqrt(problem.n)
-    fragile = problem.has_error or null.first_stage_f < _STRONG or much_fitted
-    fragile = fragile or problem.panel is not None
+    much_fitted = null.crowded and shared_columns(null) > _FITTED * np.sqrt(problem.n)
+    fragile = problem.has_error or null.first_stage_f < STRONG_F or much_fitted
+    fragile = fragile or needs_draws(null)
     if bootstrap := settings.bootstraps(robust and not small_sample and fragile):
         sampler = Sampler(null)
-        draws = settings.draw(
-            lambda signs: chi_squared(*moments(sampler.wild(signs)), len(candidates))[0],
-            problem.n,
-            "moran",
-        )
-        pvalues = bootstrap_pvalue(found, draws)
-        details |= settings.record(draws[:, 0])
+
+        def statistics(signs: Array) -> Array:
+            return chi_squared(*moments(sampler.wild(signs)), len(candidates))[0]
+
+        if null.ample and null.first_stage_f >= WEAK_F:
+            pvalues, record = scaled_chi_squared(problem, settings, found, df, statistics, "moran")
+            bootstrap, details = False, details | record
+        else:
+            draws = settings.draw(statistics, problem.n, "moran")
+            pvalues = bootstrap_pvalue(found, draws)
+            details |= settings.record(draws[:, 0])
     each = pd.DataFrame({"statistic": found[1:], "df": df[1:], "pvalue": pvalues[1:]}, names)
     details |= {"each": each, "bonferroni": min(1.0, len(names) * float(pvalues[1:].min()))}
     layers = [

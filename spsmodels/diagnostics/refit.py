@@ -76,6 +76,11 @@ class TwoStage:
         """Vectors l such that l'e is the gradients (draw, row, g) times the slopes' error."""
         return self._excluded @ (gradients @ self._solution).transpose(1, 2, 0)
 
+    def carried(self, terms: Array) -> Array:
+        """For a batch of one: the l with terms' residuals = (terms - l)'e, by the slopes' error."""
+        gradients = terms.T @ self._targets[:, :, 0].T
+        return self._excluded @ (gradients @ self._solution[0]).T
+
 
 def _least_squares_map(matrices: Array) -> Array:
     if not matrices.shape[2]:
@@ -189,6 +194,14 @@ class ScoreRefitter:
 
     def __call__(self, batch: Batch) -> Array:
         """The residuals."""
+        return combine(*self._solved(batch))
+
+    def rho(self, batch: Batch) -> Array:
+        """A row for each sample."""
+        return self._rho - self._solved(batch)[1][:, 1:]
+
+    def _solved(self, batch: Batch) -> tuple[Array, Array]:
+        """The residuals at the fit and the lags, and the weights that combine them."""
         columns = np.array(
             [batch.y - np.tensordot(self._rho, batch.instrumented, 1), *batch.instrumented]
         )
@@ -208,7 +221,7 @@ class ScoreRefitter:
             scores = slopes @ weights[:, :, None] / 2
             step = (np.linalg.pinv(slopes[:, :, 1:]) @ scores)[:, :, 0]
             weights[:, 1:] = np.clip(weights[:, 1:] - step, -self._longest, self._longest)
-        return combine(cleared, weights)
+        return cleared, weights
 
 
 def innovations_map(null: Fit) -> Callable[[Batch], Array]:

@@ -18,6 +18,7 @@ from ..estimators.projection import Projection
 from ..exceptions import InputError, NotApplicableError
 from .bootstrap import Settings, bootstrap_pvalue
 from .fit import Fit
+from .limits import needs_draws, scaled_chi_squared, shared_columns
 from .refit import TwoStage, clearing
 from .result import About, SpecTestResult
 from .sampling import Batch, Sampler, observed
@@ -191,13 +192,22 @@ def run(
     pvalues = {"chi2": float(stats.chi2.sf(statistic, df)), "normal": float(stats.norm.sf(z))}
     pvalue = pvalues[reference]
     details = {"order": df, "z": float(z)} | {f"{law}_pvalue": p for law, p in pvalues.items()}
-    fragile = problem.n <= _LARGE or problem.k + problem.absorbed > _LEVERAGE * problem.n
-    fragile = fragile or problem.panel is not None
+    fragile = problem.n <= _LARGE or shared_columns(null) > _LEVERAGE * problem.n
+    fragile = fragile or needs_draws(null)
     if bootstrap := settings.bootstraps(reference == "chi2" and fragile):
         sampler = Sampler(null)
-        draws = settings.draw(lambda signs: lm(sampler.wild(signs)), problem.n, "reset")
-        pvalue = float(bootstrap_pvalue(statistic, draws))
-        details |= settings.record(draws)
+
+        def statistics(signs: Array) -> Array:
+            return lm(sampler.wild(signs))
+
+        if null.ample:
+            found = np.array([statistic]), np.array([df])
+            (pvalue,), record = scaled_chi_squared(problem, settings, *found, statistics, "reset")
+            bootstrap, details = False, details | record
+        else:
+            draws = settings.draw(statistics, problem.n, "reset")
+            pvalue = float(bootstrap_pvalue(statistic, draws))
+            details |= settings.record(draws)
     return ABOUT.result(
         statistic=statistic,
         pvalue=pvalue,

@@ -5,6 +5,8 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from scipy import stats
+
 from .._charts import Chart
 from .._messages import check_choice, check_level
 from .._typing import Array
@@ -95,6 +97,7 @@ class SpecTestResult:
         The source of the p-value.
     details : dict
         By-products, listed on each test's page. A bootstrap adds ``seed``, ``reps`` and ``draws``.
+        In a large sample, ``shortcut`` names what stood in for the whole bootstrap.
     title : str
         The test's full name.
     tested : str
@@ -125,6 +128,10 @@ class SpecTestResult:
 
     def _near(self, level: float) -> bool:
         """Whether other draws could well put the p-value on the other side of this level."""
+        if self.inference == "asymptotic" and "shortcut" in self.details:
+            # The draws give the limit's spread, whose relative error is 1 / sqrt(2 reps).
+            found, critical = stats.norm.isf([self.pvalue / 2, level / 2])
+            return bool(abs(found / critical - 1) < (2 / self.details["reps"]) ** 0.5)
         if self.inference != "bootstrap":
             return False
         return abs(self.pvalue - level) < 2 * (level * (1 - level) / self.details["reps"]) ** 0.5
@@ -150,7 +157,7 @@ class SpecTestResult:
         str
         """
         check_level(alpha)
-        source = self.inference
+        source = self.details.get("shortcut", self.inference)
         if "reps" in self.details:
             source += f", {self.details['reps']} draws, rng={self.details['seed']}"
         df = "" if self.df is None else f", df = {self.df}"

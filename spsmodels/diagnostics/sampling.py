@@ -37,6 +37,31 @@ def observed(problem: Problem) -> Batch:
     return Batch(problem.y[:, None], instrumented, problem.exog[:, problem.time_lags].T[:, :, None])
 
 
+def restoring(fit: Fit, cautious: bool) -> Array | float:
+    """A crowded fit's residuals are scaled up as in HC2, and ``cautious`` others as in HC3."""
+    if not (cautious or fit.crowded):
+        return float(np.sqrt(fit.problem.n / fit.problem.df_resid))
+    restored = fit.projection.per_free(np.ones(fit.problem.n))
+    return np.sqrt(restored) if fit.crowded else restored
+
+
+def signing(problem: Problem, innovations: Array) -> tuple[Array, Array | slice]:
+    """What the signs multiply, and which sign each row takes.
+
+    A static panel has one for each unit, which keeps its serial correlation. The residuals of
+    such a draw already have the unit mean 0, so a refit takes nothing from them.
+    """
+    panel = problem.panel
+    if panel is None:
+        return innovations, slice(None)
+    if panel.dynamic:
+        return innovations, panel.unit * panel.periods + panel.period
+    if not panel.any_unit_effects:
+        return innovations, panel.unit
+    leverage = UnitMeans(panel, problem.ones).leverage
+    return innovations * np.sqrt(np.maximum(1 - leverage, 0)), panel.unit
+
+
 class Sampler:
     """y* = S^-1 (X beta + F e*). A dynamic panel is built up period by period.
 
@@ -45,14 +70,10 @@ class Sampler:
     """
 
     def __init__(self, fit: Fit, tol: float = DRAW_TOL, cautious: bool = False) -> None:
-        """A crowded fit's residuals are scaled up as in HC2, and ``cautious`` others as in HC3."""
         problem = self.problem = fit.problem
         self.lag = problem.lag_filter(fit.params, tol=tol, many=True)
         self.error = problem.error_filter(fit.params, tol=tol, many=True)
-        self.innovations = fit.innovations * np.sqrt(problem.n / problem.df_resid)
-        if cautious or fit.crowded:
-            restored = fit.projection.per_free(np.ones(problem.n))
-            self.innovations = fit.innovations * (np.sqrt(restored) if fit.crowded else restored)
+        self.innovations = fit.innovations * restoring(fit, cautious)
         self._beta = fit.params[: problem.k]
         self._motion = problem.propagation(fit.params, tol=tol) if problem.time_lags else None
         if self._motion is None:
@@ -62,23 +83,7 @@ class Sampler:
         self._noise = {}
         for j in (j for j in problem.endogenous if j not in problem.lagged):
             self._noise[j] = residualise(fit.instruments.basis, problem.within(problem.exog[:, j]))
-        self._signed, self._sign_of = self._signing()
-
-    def _signing(self) -> tuple[Array, Array | slice]:
-        """What the signs multiply, and which sign each row takes.
-
-        A static panel has one for each unit, which keeps its serial correlation. The residuals of
-        such a draw already have the unit mean 0, so a refit takes nothing from them.
-        """
-        problem, panel = self.problem, self.problem.panel
-        if panel is None:
-            return self.innovations, slice(None)
-        if panel.dynamic:
-            return self.innovations, panel.unit * panel.periods + panel.period
-        if not panel.any_unit_effects:
-            return self.innovations, panel.unit
-        leverage = UnitMeans(panel, problem.ones).leverage
-        return self.innovations * np.sqrt(np.maximum(1 - leverage, 0)), panel.unit
+        self._signed, self._sign_of = signing(problem, self.innovations)
 
     def without_persistence(self) -> "Sampler":
         """Draws with no serial correlation, and with one variance within each unit."""

@@ -13,6 +13,7 @@ from ..exceptions import EstimationError, InferenceWarning, NotApplicableError
 from .bootstrap import Settings, resolve_seed
 from .fit import Fit
 from .kinds import module_for, run_test
+from .limits import is_large
 from .sampling import draw_data
 
 
@@ -72,7 +73,12 @@ def measure_size(
     check_level(alpha)
     null_model = module_for(kind, options).null_model
     seed = resolve_seed(rng)
-    options = {"reps": 199, **options, "progress": False, "n_jobs": 1}
+    options = {
+        "reps": None if is_large(fit.problem) else 199,
+        **options,
+        "progress": False,
+        "n_jobs": 1,
+    }
     run_test(fit, kind, rng=seed, **options)  # A test that cannot apply says so once.
     shaping = {k: v for k, v in options.items() if k in inspect.signature(null_model).parameters}
     null = null_model(fit.fixed, **shaping)

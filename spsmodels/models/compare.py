@@ -15,7 +15,8 @@ from .._typing import Seed, Sparse
 from ..data.ols import rows_used
 from ..data.sources import Environment, environment_of
 from ..diagnostics import SpecTestTable
-from ..diagnostics.bootstrap import resolve_seed
+from ..diagnostics.bootstrap import DEFAULT_REPS, resolve_seed
+from ..diagnostics.limits import LARGE_ROWS
 from ..diagnostics.table import MAIN_KINDS
 from ..exceptions import InputError, NotApplicableError
 from ..results import SpatialResults, SpatialResultsWrapper
@@ -41,7 +42,7 @@ def compare(
     digits: int | None = None,
     stars: Sequence[float] = (0.1, 0.05, 0.01),
     horizon: Literal["short", "long"] = "short",
-    reps: int = 999,
+    reps: int | None = None,
     rng: Seed = 0,
     n_jobs: int | None = None,
 ) -> Comparison:
@@ -169,7 +170,9 @@ def _add_tests(
     kinds: str | Sequence[str],
     shared: dict[str, Any],
 ) -> list[str]:
-    notes = [f"The tests use {shared['reps']} draws and rng={shared['rng']}."]
+    large = shared["reps"] is None and any(fit.nobs >= LARGE_ROWS for fit in fits.values())
+    draws = "their default" if large else shared["reps"] or DEFAULT_REPS
+    notes = [f"The tests use {draws} draws and rng={shared['rng']}."]
     tables: dict[str, SpecTestTable] = {}
     for name, fit in fits.items():
         if not _is_ols(fit) and fit.model._stored is None:

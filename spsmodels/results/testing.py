@@ -41,7 +41,7 @@ class FitResults(EstimateResults):
         *,
         variant: Literal["default", "published"] = "default",
         inference: Literal["auto", "asymptotic", "bootstrap"] = "auto",
-        reps: int = 999,
+        reps: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
         progress: bool | Literal["auto"] = "auto",
@@ -58,8 +58,9 @@ class FitResults(EstimateResults):
             "published" gives the paper's own statistic and p-value, whose size can be far off.
         inference : {"auto", "asymptotic", "bootstrap"}
             "auto" bootstraps wherever the asymptotic p-value cannot be trusted.
-        reps : int
-            The number of bootstrap draws.
+        reps : int, optional
+            The number of bootstrap draws, by default 999. From 5,000 rows on, a few draws and a
+            limiting law take their place, unless you give ``reps`` or ``inference``.
         rng : int or Generator, optional
             With none, the result records the seed that it drew.
         n_jobs : int, optional
@@ -134,7 +135,7 @@ class FitResults(EstimateResults):
         rng, n_jobs, progress
             As in `spec_test`.
         **options
-            For the test. ``reps`` defaults to 199 here.
+            For the test. Below 5,000 rows, ``reps`` defaults to 199 here.
 
         Returns
         -------

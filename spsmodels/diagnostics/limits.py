@@ -1,0 +1,125 @@
+"""In a large sample, a few draws and a limiting law stand in for the whole bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._typing import Array, Map
+from ..estimators import Problem
+from .bootstrap import DEFAULT_REPS, Settings, studentised
+from .fit import Fit
+
+LARGE_ROWS, LARGE_UNITS = 5000, 1000
+# The draws for fewer rows than each size. More of them buy a point or two of power.
+_DRAWS = {50_000: 128, 500_000: 64, np.inf: 48}
+# That of chi-squared with 8 degrees of freedom. Past it, a normal tail is too thin.
+_MOST_SKEW = 1.0
+
+
+def is_large(problem: Problem) -> bool:
+    """A panel's limit is in its units, since a unit's rows are dependent."""
+    units = problem.panel.units if problem.panel else problem.n
+    return problem.n >= LARGE_ROWS and units >= LARGE_UNITS
+
+
+def takes_limit(problem: Problem, settings: Settings) -> bool:
+    """Only where the user has left the choice to us."""
+    free = settings.reps is None and settings.inference == "auto" and not settings.published
+    return free and is_large(problem)
+
+
+def shared_columns(fit: Fit) -> int:
+    """The fitted columns and effects that tie one unit's residuals to another's."""
+    problem, panel = fit.problem, fit.problem.panel
+    own = panel.units if fit.ample and panel and panel.unit_effects else 0
+    return problem.k + problem.absorbed - own
+
+
+def needs_draws(fit: Fit) -> bool:
+    """Whether it is a panel with few units, or with lagged outcomes, which bias a refit."""
+    return bool(fit.problem.time_lags or (fit.problem.panel and not fit.ample))
+
+
+def _few(problem: Problem, settings: Settings, least: int = 0) -> Settings:
+    count = next(count for rows, count in _DRAWS.items() if problem.n < rows)
+    return replace(settings, reps=min(max(count, least), DEFAULT_REPS))
+
+
+def rotated(pool: Array, count: int, rng: np.random.Generator) -> Array:
+    """Rows that are as likely as the first, if all are drawn from one normal law.
+
+    Given its mean and covariance, such a pool is as likely as any rotation of it (Langsrud 2005).
+    So a rank among these rows is a valid p-value, however few the draws and many the columns.
+    """
+    size, mean = len(pool), pool.mean(axis=0)
+    weights = rng.standard_normal((count, size))
+    weights -= weights.mean(axis=1, keepdims=True)
+    weights *= np.sqrt(1 - 1 / size) / np.linalg.norm(weights, axis=1, keepdims=True)
+    return mean + weights @ (pool - mean)
+
+
+def _is_skewed(draws: Array) -> bool:
+    """As when a few hubs, groups or outliers carry the statistic."""
+    centred = draws - draws.mean(axis=0)
+    spread = np.maximum(centred.std(axis=0), 1e-9 * np.abs(draws).max(axis=0) + 1e-300)
+    skew = ((centred / spread) ** 3).mean(axis=0)
+    return bool(np.abs(skew).max() > max(_MOST_SKEW, 3.5 * np.sqrt(6 / len(draws))))
+
+
+class Pool(NamedTuple):
+    """The data's row, and then rows from the null. A limit was ``fitted`` to data and draws."""
+
+    rows: Array
+    fitted: Array | None = None
+
+    @property
+    def refits(self) -> int:
+        """The number of draws behind a limit, and 0 for a whole bootstrap."""
+        return 0 if self.fitted is None else len(self.fitted) - 1
+
+    def t_statistics(self) -> Array:
+        """Each column studentised. Among few draws, a row is kept from widening its own scale."""
+        if self.fitted is None:
+            return studentised(self.rows)
+        spread = self.fitted.std(axis=0)
+        z = (self.rows - self.fitted.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+        count = len(self.fitted) - 1
+        return z * np.sqrt((count - 1) / np.maximum(count - z**2, 1e-12))
+
+    def record(self, settings: Settings, draws: Array) -> dict[str, Any]:
+        limit = {"reps": self.refits, "shortcut": "Gaussian limit"} if self.refits else {}
+        return settings.record(draws) | limit
+
+
+def null_pool(
+    fit: Fit, settings: Settings, data: Array, statistic: Map, label: str, least: int = 0
+) -> Pool:
+    """For statistics that are sums over the rows. A limit takes at ``least`` so many draws."""
+    problem = fit.problem
+    if fit.ample:
+        draws = _few(problem, settings, least).draw(statistic, problem.n, label)
+        if not _is_skewed(draws):
+            rng = np.random.default_rng([settings.seed, DEFAULT_REPS, 1])
+            fitted = np.vstack([data, draws])
+            return Pool(np.vstack([data, rotated(fitted, DEFAULT_REPS, rng)]), fitted)
+    return Pool(np.vstack([data, settings.draw(statistic, problem.n, label)]))
+
+
+def scaled_chi_squared(
+    problem: Problem,
+    settings: Settings,
+    found: Array,
+    df: Array,
+    statistic: Callable[[Array], Array],
+    label: str,
+) -> tuple[Array, dict[str, Any]]:
+    """P-values for columns that are chi-squared up to a scale, which the draws' mean gives."""
+    draws = _few(problem, settings).draw(statistic, problem.n, label).reshape(-1, len(df))
+    used = np.maximum(df, 1)
+    ratios = found / np.maximum(draws.mean(axis=0), 1e-300)
+    pvalues = np.where(df > 0, stats.f.sf(ratios, used, used * len(draws)), 1.0)
+    limit = {"reps": len(draws), "shortcut": "scaled chi-squared"}
+    return pvalues, settings.record(draws[:, 0]) | limit
