@@ -11,7 +11,7 @@ from ..data.changes import Change
 from ..estimators import Estimate, Problem
 from ..exceptions import InferenceWarning, NotApplicableError
 from ..linalg import LagFilter
-from .multipliers import Multipliers
+from .multipliers import PROBES, Multipliers
 
 # The search over rho: its points, and how near it goes to the ends, where effects are infinite.
 _GRID, _INSIDE = 101, 0.999
@@ -31,9 +31,11 @@ def normal_draws(found: Estimate, count: int, rng: np.random.Generator) -> Array
 class Effects:
     """The effect matrix of a change is sum_V S^-1 V diag(amounts @ the coefficients of V)."""
 
-    def __init__(self, problem: Problem, found: Estimate, changes: list[Change]) -> None:
+    def __init__(
+        self, problem: Problem, found: Estimate, changes: list[Change], probes: int = PROBES
+    ) -> None:
         self.problem, self.found, self.changes = problem, found, changes
-        self.multipliers = Multipliers(problem, found)
+        self.multipliers = Multipliers(problem, found, probes)
         self.uniform = all(len(change.amounts) == 1 for change in changes)
 
     def routes(self, change: Change) -> list[tuple[int, int, Array]]:

@@ -48,6 +48,7 @@ class Impacts:
         nsim: int,
         rng: Seed,
         horizon: str = "short",
+        probes: int = PROBES,
     ) -> None:
         check_choice("horizon", horizon, ("short", "long"))
         check_choice("by", by, ("column", "variable"))
@@ -67,7 +68,7 @@ class Impacts:
                 warn(BoundaryWarning, self._notes[-1])
         changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")
-        self._effects = Effects(data.unweighted, found, list(changes.values()))
+        self._effects = Effects(data.unweighted, found, list(changes.values()), probes)
         self._values, self._errors = self._effects.delta_method()
         if self._effects.multipliers.estimated:
             self._notes.append(

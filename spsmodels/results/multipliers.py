@@ -20,9 +20,11 @@ class Multipliers:
     ``estimated`` says whether probes were used at all, and ``probed`` whether for the diagonals.
     """
 
-    def __init__(self, problem: Problem, found: Estimate) -> None:
+    def __init__(self, problem: Problem, found: Estimate, probes: int = PROBES) -> None:
+        self._probes = probes
         self._problem, self._logdet = problem, found.logdet
         self.rho = found.params[problem.k : problem.k_mean]
+        self._exact_entries = _EXACT_ENTRIES * probes // PROBES
         self._traces = found.lag_traces
         self.estimated = problem.lag and found.backend == FactorFree.name
         self.probed = False
@@ -40,7 +42,7 @@ class Multipliers:
 
     def _feedback(self, lags: Sequence[Operator], rho: Array) -> Array:
         """diag(S^-1 W_r), for a cross-section or for one period."""
-        probes = Probes([w.matrix for w in lags], PROBES, _EXACT_ENTRIES)
+        probes = Probes([w.matrix for w in lags], self._probes, self._exact_entries)
         self.estimated = self.probed = self.probed or not probes.exact
         lag = LagFilter(lags, rho, 1e-14 if probes.exact else 1e-9, many=True)
         a, rows = lag.spillover, np.zeros((len(lags), lags[0].n))

@@ -134,9 +134,9 @@ def diagnose(
     wrap: Callable[[OutcomeResults], Any],
 ) -> Diagnosis:
     check_level(alpha)
-    if settings.reps < (least := round((5 + bool(rivals)) / alpha) - 1):
+    if settings.count < (least := round((5 + bool(rivals)) / alpha) - 1):
         raise InputError(
-            f"With reps={settings.reps} no test could reject at this level, once they are taken "
+            f"With reps={settings.count} no test could reject at this level, once they are taken "
             f"together. Use reps of {least} or more."
         )
     search = Search(results, rivals, settings, alpha)

@@ -12,6 +12,7 @@ from ...data import DataModel
 from ...data.changes import tangled_variables
 from ...data.covariance import check_clusters, covariance_type
 from ...data.fit_options import read_options
+from ...diagnostics.limits import is_large
 from ...estimators import Options, estimate
 from ...exceptions import (
     BoundaryWarning,
@@ -22,10 +23,13 @@ from ...exceptions import (
     SpatialWarning,
     TooLargeError,
 )
+from ..impacts import Impacts
 from ..outcomes import OutcomeResults
 
 # What a model that the user did not ask for may raise, without it being the user's fault.
 REFUSALS = InputError, NotApplicableError, EstimationError, TooLargeError, np.linalg.LinAlgError
+# An average over a large sample needs few of them.
+_PROBES = 16
 
 
 def _own_options(results: OutcomeResults) -> Options:
@@ -66,6 +70,7 @@ def fit_like(
 ) -> OutcomeResults:
     """Its warnings are only kept, for its summary."""
     options = _options_for(model, _own_options(results), method or results.method)
+    options = replace(options, hasty=is_large(model._data.problem))
     found = replace(estimate(model._data.problem, options), use_t=bool(results.use_t))
     return type(results)(model, found, options)
 
@@ -84,13 +89,21 @@ def common_basis(fits: Iterable[OutcomeResults]) -> Literal["column", "variable"
     return "variable" if any(data and tangled_variables(data) for data in stored) else "column"
 
 
+def _impacts(results: OutcomeResults, by: Literal["column", "variable"]) -> Impacts:
+    data = results.model._data
+    if not is_large(data.problem):
+        return results.impacts(by)
+    results._require_stable(results._fit.problem)
+    return Impacts(data, results._without_phi, results._df_t, by, "delta", 2, 0, probes=_PROBES)
+
+
 def impacts_of(fits: list[OutcomeResults]) -> list[pd.DataFrame | None]:
     """None for a fit that has none."""
     frames: list[pd.DataFrame | None] = []
     for results in fits:
         try:
             with warnings.catch_warnings(action="ignore", category=SpatialWarning):
-                frames.append(results.impacts(common_basis(fits))._estimates())
+                frames.append(_impacts(results, common_basis(fits))._estimates())
         except REFUSALS:
             frames.append(None)
     return frames

@@ -8,6 +8,7 @@ from ...data.model_data import Rival
 from ...data.revising import revised
 from ...diagnostics.bootstrap import Settings
 from ...diagnostics.gains import REAL_GAIN, Gains
+from ...diagnostics.limits import takes_limit
 from ...diagnostics.table import MAIN_KINDS
 from ..outcomes import OutcomeResults
 from .battery import Battery
@@ -99,7 +100,8 @@ class Search:
 
     def _tested(self, repairs: list[Repair]) -> list[Repair]:
         """Several repairs are shared among the workers, and one alone shares its draws."""
-        sound = [repair for repair in repairs if not flaw_of(repair.results)]
+        repairs = [replace(r, objection=r.objection or _ruled_out(r)) for r in repairs]
+        sound = [repair for repair in repairs if repair.objection is None]
         batteries = [self._battery(repair.results) for repair in sound]
         # The tests that rejected the model go first, since one rejection settles it.
         kinds, alpha = list(self.table["pvalue"].sort_values(kind="stable").index), self._alpha
@@ -107,11 +109,8 @@ class Search:
         found = self._settings.map(
             lambda i: batteries[i].objection(kinds, each, alpha), range(len(sound)), "repairs"
         )
-        objections = {
-            repair: objection or ("" if repair.gain >= LEAST_TO_PASS else "gains too little")
-            for repair, objection in zip(sound, found, strict=True)
-        }
-        return [replace(r, objection=flaw_of(r.results) or objections[r]) for r in repairs]
+        objections = dict(zip(sound, found, strict=True))
+        return [replace(r, objection=objections.get(r, r.objection)) for r in repairs]
 
     def _candidates(self, start: Repair, gains: Gains, method: str) -> list[Repair]:
         """Each with one more step than ``start``, and with that step's gain alone."""
@@ -149,7 +148,10 @@ class Search:
     def run(self, method: str) -> Findings:
         results = self._results
         gains = Gains(results._fit, results._estimate)
-        singles = self._tested(self._candidates(Repair((), results, 0.0), gains, method))
+        singles = self._candidates(Repair((), results, 0.0), gains, method)
+        if takes_limit(results._fit.problem, self._settings):
+            singles = _without_stragglers(singles)
+        singles = self._tested(singles)
         real = [repair for repair in singles if repair.passes or repair.gain >= REAL_GAIN]
         suspects, by_link = _suspects(real, nonlinear_lag(gains))
         longer = []
@@ -159,6 +161,18 @@ class Search:
         distinct = {repair.name: repair for repair in (*longer, *singles)}.values()
         ranked = sorted(distinct, key=lambda r: (r.passes, r.gain), reverse=True)
         return Findings(suspects, by_link, ranked, self._refused)
+
+
+def _ruled_out(repair: Repair) -> str | None:
+    """Why it cannot pass, whatever the tests say."""
+    return flaw_of(repair.results) or ("gains too little" if repair.gain < LEAST_TO_PASS else None)
+
+
+def _without_stragglers(repairs: list[Repair]) -> list[Repair]:
+    """Spare the tests of those that could not come near the lead even by passing."""
+    lead = max((r.gain for r in repairs if not flaw_of(r.results)), default=0.0)
+    bar = lead / 2 - 2 * PASSING
+    return [replace(r, objection="far behind") if r.gain < bar else r for r in repairs]
 
 
 def _suspects(repairs: list[Repair], link: float) -> tuple[list[str], bool]:
