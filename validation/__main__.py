@@ -10,7 +10,7 @@ import joblib
 
 from spsmodels.exceptions import IslandWarning
 
-from . import decisions, defaults, engine, estimators, panels, papers, real_data, report
+from . import decisions, defaults, engine, estimators, panels, papers, real_data, report, shortcuts
 
 ROOT = Path(__file__).parent.parent
 
@@ -20,7 +20,7 @@ def main() -> None:
     parts = {"size": defaults.size_cells(), "power": power, "arctan": [arctan]}
     parts["real power"] = defaults.real_power_cells()
     parts |= defaults.departure_cells() | printed | estimators.cells() | panels.cells()
-    parts |= decisions.cells()
+    parts |= decisions.cells() | shortcuts.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -57,6 +57,7 @@ def main() -> None:
         "dummies": report.dummies,
         "impacts": report.coverage,
         "confusion": decisions.confusion,
+        "shortcut power": shortcuts.power_lost,
         "real power": report.old_and_new,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
