@@ -19,8 +19,8 @@ def island_notes(problem: Problem, index: pd.Index) -> list[Note]:
     """In a row-standardised W every lag is an average, except that an island's is 0."""
     notes = []
     for r, (w, name) in enumerate(zip(problem.lags, problem.w_names, strict=False)):
-        islands = w.per_row(lambda piece: np.diff(piece.matrix.indptr)) == 0
-        scalings = (describe_scaling(piece.matrix) for piece, _ in w.plain.pieces)
+        islands = w.neighbours == 0
+        scalings = (describe_scaling(piece.entries) for piece, _ in w.plain.pieces)
         if not islands.any() or set(scalings) != {"row-standardised"}:
             continue
         lag = problem.regressors[:, problem.k + r]

@@ -13,10 +13,13 @@ from ..linalg import Operator, operator_for
 from ..weights import (
     NORMALIZATIONS,
     UNLABELLED,
+    Matrix,
     Rows,
     Weights,
     count_islands,
     describe_scaling,
+    first_weight,
+    link_counts,
     match,
     normalized,
     take,
@@ -79,7 +82,7 @@ class RowMatch:
     ids: Any = None
     rule: str = ""
     first: tuple[pd.Index, Array] | None = None
-    whole: list[Sparse] = field(default_factory=list)
+    whole: list[Matrix] = field(default_factory=list)
     divisors: list[float] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
@@ -127,9 +130,9 @@ class RowMatch:
         self.whole.append(take(weights.matrix, positions))
         kept = take(self.whole[-1], np.flatnonzero(self.keep))
         matrix = self.scaled(kept, divisor)
-        self.divisors.append(float(kept.data[0] / matrix.data[0]))
-        before = np.diff(weights.matrix.indptr)[positions[self.keep]]
-        if (stranded := (np.diff(matrix.indptr) == 0) & (before > 0)).any():
+        self.divisors.append(first_weight(kept) / first_weight(matrix))
+        before = link_counts(weights.matrix)[positions[self.keep]]
+        if (stranded := (link_counts(matrix) == 0) & (before > 0)).any():
             text = (
                 f"Dropping rows left {stranded.sum()} more units of {name} without neighbours: "
                 f"{listing(self.rows.labels[self.keep][stranded])}. Their spatial lags are 0."
@@ -137,7 +140,7 @@ class RowMatch:
             self.notes.append(Note(IslandWarning, text))
         return operator_for(matrix)
 
-    def scaled(self, matrix: Sparse, divisor: float | None = None) -> Sparse:
+    def scaled(self, matrix: Matrix, divisor: float | None = None) -> Matrix:
         if divisor is not None and self.normalize in ("spectral", "minmax"):
             return normalized(matrix, "spectral", lambda _: divisor)
         return normalized(matrix, self.normalize, lambda m: Operator(m).radius)
@@ -148,7 +151,7 @@ class RowMatch:
         whole = take_known(weights.matrix, self._later_positions(weights))
         kept = take(whole, np.flatnonzero(self.keep))
         matrix = self.scaled(kept)
-        divisor = float(kept.data[0] / matrix.data[0])
+        divisor = first_weight(kept) / first_weight(matrix)
         return replace(self, whole=[whole], divisors=[divisor], notes=[]), operator_for(matrix)
 
     def kernel(self, w: Any) -> Sparse:
@@ -194,7 +197,7 @@ class RowMatch:
 
 
 def describe_weights(operator: Operator, normalize: str | None) -> str:
-    matrix = operator.matrix
+    matrix = operator.entries
     scaling = describe_scaling(matrix)
     if normalize:
         verb = scaling if normalize == "row" else "scaled"

@@ -191,7 +191,7 @@ def check_scale(fitted: Sparse, new: Sparse) -> None:
     """rho and the lags' coefficients hold only for a W on the scale of the fit's."""
     before, after = describe_scaling(fitted), describe_scaling(new)
     if before == after == "unstandardised":
-        sizes = [(np.abs(m.data).mean(), np.abs(m.data).sum() / m.shape[0]) for m in (fitted, new)]
+        sizes = [abs(m).sum(axis=1).sum() / np.array([m.nnz, m.shape[0]]) for m in (fitted, new)]
         ratios = np.divide(sizes[1], sizes[0])
         if np.abs(np.log(ratios)).min() < np.log(_OTHER_SCALE):
             return

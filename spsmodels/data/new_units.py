@@ -61,7 +61,7 @@ class NewUnits(NewData):
         """
         matching, problem, n = self._matching, self._data.unweighted, len(self._table)
         used = np.ones(n, dtype=bool)
-        matrices = [w.matrix for w in (*problem.w, problem.m)]
+        matrices = [w.entries for w in (*problem.w, problem.m)]
         if n == problem.n:
             order = self._order(matching.rows.labels[matching.keep], matrices[0])
             self._codes = self._known_codes(order)

@@ -11,7 +11,17 @@ from .._messages import Note, check_choice, listing, warn
 from .._typing import Array, Sparse
 from ..exceptions import AlignmentError, DataWarning, InputError, IslandWarning
 from ..linalg import Operator, Period, Stacked, operator_for, stacked_for
-from ..weights import NORMALIZATIONS, Rows, Weights, normalized, take_any, take_known, to_weights
+from ..weights import (
+    NORMALIZATIONS,
+    Rows,
+    Weights,
+    first_weight,
+    link_counts,
+    normalized,
+    take_any,
+    take_known,
+    to_weights,
+)
 from ..weights.ids import is_default, keys, locate, sorted_as_text
 from ..weights.match import islands_advice
 from .matching import RowMatch, describe_weights
@@ -189,7 +199,9 @@ class PanelMatch:
         if divisor is None:
             # One divisor for all periods, so that rho means the same in each.
             scaled = (normalized(b, self.normalize, lambda m: Operator(m).radius) for b in linked)
-            divisor = max(float(b.data[0] / s.data[0]) for b, s in zip(linked, scaled, strict=True))
+            divisor = max(
+                first_weight(b) / first_weight(s) for b, s in zip(linked, scaled, strict=True)
+            )
         how = "spectral" if self.normalize == "minmax" else self.normalize
         operators = {
             k: operator_for(normalized(b, how, lambda _: divisor)) for k, b in blocks.items()
@@ -212,9 +224,9 @@ class PanelMatch:
         self.whole.append(maps)
         self.divisors.append(divisor)
         unit, period = self.unit[self.kept], self.period[self.kept]
-        before = np.array([np.diff(matrix.indptr) for matrix in maps.matrices])
+        before = np.array([link_counts(matrix) for matrix in maps.matrices])
         before = before[0 if maps.which is None else maps.which[period], unit]
-        after = operator.per_row(lambda piece: np.diff(piece.matrix.indptr))
+        after = operator.neighbours
         if len(lone := np.flatnonzero((after == 0) & (before > 0))):
             text = (
                 f"Absent units leave {len(lone)} rows without neighbours in {name}: "

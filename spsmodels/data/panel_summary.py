@@ -27,7 +27,7 @@ def _why_no_contrasts(problem: Problem) -> str | None:
     if not problem.is_periodic:
         return "other absorbed factors"
     pieces = (w.first_piece for w, _ in problem.spatial_terms)
-    return "islands" if any(0 in np.diff(w.matrix.indptr) for w in pieces) else "unequal row sums"
+    return "islands" if any(0 in w.neighbours for w in pieces) else "unequal row sums"
 
 
 def describe_panel(problem: Problem) -> dict[str, str]:

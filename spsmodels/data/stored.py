@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Sparse
 from ..estimators import Problem
 from ..linalg import operator_for
-from ..weights import Rows, freeze
+from ..weights import Matrix, Rows, as_sparse, freeze, held
 from .absorbing import working_problem
 from .design import REGRESSORS, Design, Formulas
 from .matching import RowMatch
@@ -64,7 +63,7 @@ def _match_state(matching: RowMatch, problem: Problem) -> State:
     assert matching.first is not None
     options = ("keep", "normalize", "ids", "rule", "divisors")
     return {
-        "weights": [_matrix_state(w.matrix) for w in (*problem.w, problem.m)],
+        "weights": [_matrix_state(w.entries) for w in (*problem.w, problem.m)],
         "rows": (column_state(matching.rows.labels), matching.rows.align, matching.rows.source),
         "layout": {name: getattr(matching, name) for name in options},
         "first": (column_state(matching.first[0]), matching.first[1]),
@@ -127,9 +126,10 @@ def restore_data(state: State) -> ModelData:
     )
 
 
-def _matrix_state(matrix: Sparse) -> tuple[Any, ...]:
+def _matrix_state(matrix: Matrix) -> tuple[Any, ...]:
+    matrix = as_sparse(matrix)
     return matrix.data, matrix.indices, matrix.indptr
 
 
-def _restore_matrix(parts: tuple[Any, ...]) -> Sparse:
-    return freeze(sparse.csr_array(parts, shape=(len(parts[2]) - 1,) * 2, copy=True))
+def _restore_matrix(parts: tuple[Any, ...]) -> Matrix:
+    return held(freeze(sparse.csr_array(parts, shape=(len(parts[2]) - 1,) * 2, copy=True)))

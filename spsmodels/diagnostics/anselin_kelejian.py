@@ -8,6 +8,7 @@ from scipy import stats
 from .._typing import Array
 from ..estimators.quadratic import hollow
 from ..exceptions import NotApplicableError
+from ..weights.entries import row_dots
 from .bootstrap import Settings, two_sided_pvalue
 from .fit import Fit
 from .refit import Refitter, dots
@@ -36,7 +37,7 @@ def run(fit: Fit, settings: Settings) -> SpecTestResult:
     # The statistic is defined on all of 2SLS's instruments, lagged dummies too.
     null = replace(null_model(fit), classic=not (fit.problem.effects or fit.problem.panel))
     problem, refitter = null.problem, Refitter(null, "instruments")
-    traces = 2 * (hollow(problem.m, 1).data ** 2).sum()
+    traces = 2 * row_dots(hollow(problem.m, 1), hollow(problem.m, 1)).sum()
 
     def roots(samples: Batch) -> Array:
         """u'Mu over its standard deviation, to which the estimates add 4 u'MZ (Z'PZ)^-1 Z'M'u."""

@@ -106,8 +106,7 @@ def _calibrate(index: Array) -> float:
 
 def _column_squares(fit: Fit, lag: LagFilter, error: ErrorFilter, probes: int, limit: int) -> Array:
     """diag(P'P) for P = S^-1 F."""
-    matrices = [w.matrix for w in (*fit.problem.w, fit.problem.m)]
-    return Probes(matrices, probes, limit).row_squares(
+    return Probes((*fit.problem.w, fit.problem.m), probes, limit).row_squares(
         lambda block: error.colour(lag.solve(block, True), True)
     )
 

@@ -7,6 +7,7 @@ from .._messages import check_choice
 from .._typing import Array
 from ..estimators.quadratic import hollow
 from ..exceptions import NotApplicableError
+from ..weights.entries import row_dots
 from .bootstrap import Settings, bootstrap_pvalue, two_sided_pvalue
 from .fit import Fit
 from .result import About, SpecTestResult
@@ -38,7 +39,7 @@ def _normal_moments(null: Fit, linked: int) -> tuple[float, float]:
     if df <= 0:
         raise NotApplicableError("Too few rows have neighbours. Use inference='bootstrap'.")
     trace = -np.trace(inner)
-    squares = (symmetric.data**2).sum() - 2 * (images**2).sum() + (inner**2).sum()
+    squares = row_dots(symmetric, symmetric).sum() - 2 * (images**2).sum() + (inner**2).sum()
     return trace / df, 2 * (squares - trace**2 / df) / (df * (df + 2))
 
 
@@ -47,7 +48,7 @@ def run(fit: Fit, settings: Settings, *, alternative: str = "greater") -> SpecTe
     fit.require_exogenous("moran_i", "it is evaluated at the OLS fit")
     null = null_model(fit)
     problem, m = null.problem, null.problem.m
-    linked = int((m.per_row(lambda piece: np.diff(piece.matrix.indptr)) > 0).sum())
+    linked = int((m.neighbours > 0).sum())
     if not (total := (m.plain @ np.ones(problem.n)).sum()) > 0:
         raise NotApplicableError("Moran's I needs weights with a positive sum. Use kind='moran'.")
 

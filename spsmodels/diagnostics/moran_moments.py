@@ -14,6 +14,7 @@ from ..estimators.clustered import PairSums
 from ..estimators.least_squares import qr, residualise
 from ..estimators.quadratic import Quadratics
 from ..linalg import Operator
+from ..weights.entries import entrywise
 from .fit import Fit
 from .refit import Refitter, dots
 from .sampling import Batch
@@ -108,9 +109,13 @@ class OutcomeMoments:
         self._variances = _Variances(fit, self._quadratics, robust)
         self._refitter, self._instruments = Refitter(fit, "instruments"), fit.instruments
         self.tested = self._refitter.tested
-        pairs = product(enumerate(w.matrix for w in candidates), repeat=2)
+        pairs = product(enumerate(candidates), repeat=2)
         needed = set(columns) & set(fit.problem.endogenous)
-        self._overlaps = {(r, s): (a * b.T, a * b) for (r, a), (s, b) in pairs if needed}
+        self._overlaps = {
+            (r, s): (entrywise(a.entries, b.entries.T), entrywise(a.entries.T, b.entries.T))
+            for (r, a), (s, b) in pairs
+            if needed
+        }
 
     def __call__(self, samples: Batch) -> Moments:
         resid = self._refitter(samples).values
@@ -151,7 +156,7 @@ class OutcomeMoments:
         q, split = len(self._candidates), len(variance) - len(self._candidates)
         squares, mixed = _spread(u**2, self._robust), _spread(noise * u[:, None], self._robust)
         for (r, s), (crossed, parallel) in self._overlaps.items():
-            exposure = squares @ parallel
+            exposure = parallel @ squares
             block = (crossed @ mixed).T @ mixed
             block += (noise.T * _spread(exposure, self._robust)) @ noise
             variance[r:split:q, s:split:q] += block

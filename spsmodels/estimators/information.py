@@ -69,7 +69,7 @@ def score_matrices(
 def _symmetric_parts(problem: Problem, params: Array) -> tuple[Probes, Map]:
     """Probes, and the map from a block to (K + K') / 2 times it, for each spatial parameter."""
     count = int(np.clip(4_000_000 // problem.n, 32, 256))
-    probes = Probes([operator.matrix for operator, _ in problem.spatial_terms], count)
+    probes = Probes([operator for operator, _ in problem.spatial_terms], count)
     matrices = score_matrices(problem, params, 1e-12 if probes.exact else 1e-6)
     return probes, lambda block: np.stack([matrix.symmetric(block) for matrix in matrices])
 

@@ -4,29 +4,44 @@ from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import sparse
 
 from .._caching import cached_property
 from .._typing import Array, Sparse
 from ..linalg import Operator, product
+from ..linalg.powers import full_product
+from ..weights.entries import Matrix, Symmetrised, entrywise
+from ..weights.full import Full
 from .least_squares import scaled_inverse
 from .problem import Problem
 
 
-def hollow(operator: Operator, order: int, crossed: bool = False) -> Sparse:
+def hollow(operator: Operator, order: int, crossed: bool = False) -> Matrix:
     """The symmetric part of W^order, or W'W if ``crossed``, without its diagonal."""
-    key = ("hollow", order, crossed)
+    key, w = ("hollow", order, crossed), operator.entries
     if key not in operator.cache:
-        matrix = operator.matrix.T if crossed else operator.matrix
-        for _ in range(order - 1):
-            matrix = product(matrix, operator.matrix)
-        matrix = matrix.T.tocsr()  # This sorts the indices, which makes sums of matrices fast.
-        matrix = matrix + matrix.T.tocsr()
-        rows = np.repeat(np.arange(operator.n, dtype=np.int32), np.diff(matrix.indptr))
-        matrix.data *= 0.5 * (rows != matrix.indices)
-        matrix.eliminate_zeros()
-        operator.cache[key] = matrix
+        form = _full_hollow if isinstance(w, Full) else _sparse_hollow
+        operator.cache[key] = form(w.T if crossed else w, w, order - 1)
     return operator.cache[key]
+
+
+def _sparse_hollow(matrix: Sparse, w: Sparse, times: int) -> Sparse:
+    for _ in range(times):
+        matrix = product(matrix, w)
+    matrix = matrix.T.tocsr()  # This sorts the indices, which makes sums of matrices fast.
+    matrix = matrix + matrix.T.tocsr()
+    rows = np.repeat(np.arange(w.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+    matrix.data *= 0.5 * (rows != matrix.indices)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _full_hollow(matrix: Full, w: Full, times: int) -> Symmetrised:
+    for left in reversed(range(times)):
+        values = full_product(matrix, w)
+        if not left:
+            np.fill_diagonal(values, 0)
+        matrix = Full.around(values)
+    return Symmetrised(matrix)
 
 
 class Quadratics:
@@ -35,16 +50,16 @@ class Quadratics:
     ``centrings`` are diagonals that `apply` takes off them. `covariance` leaves those out.
     """
 
-    def __init__(self, matrices: Sequence[Sparse], centrings: Sequence[Array] = ()) -> None:
+    def __init__(self, matrices: Sequence[Matrix], centrings: Sequence[Array] = ()) -> None:
         self.matrices, self._centrings = list(matrices), centrings
 
     def __len__(self) -> int:
         return len(self.matrices)
 
     @cached_property
-    def _overlaps(self) -> dict[tuple[int, int], Sparse]:
+    def _overlaps(self) -> dict[tuple[int, int], Matrix]:
         pairs = combinations_with_replacement(range(len(self)), 2)
-        return {(r, s): _entrywise(self.matrices[r], self.matrices[s]) for r, s in pairs}
+        return {(r, s): entrywise(self.matrices[r], self.matrices[s]) for r, s in pairs}
 
     def apply(self, values: Array) -> Array:
         """A_r values, stacked on a new first axis."""
@@ -71,12 +86,6 @@ class Quadratics:
             if scaled_inverse(gram[np.ix_([*kept, r], [*kept, r])], 1e-10)[1] > len(kept):
                 kept.append(r)
         return self if len(kept) == len(self) else Quadratics([self.matrices[r] for r in kept])
-
-
-def _entrywise(left: Sparse, right: Sparse) -> Sparse:
-    if left is right:
-        return sparse.csr_array((left.data**2, left.indices, left.indptr), shape=left.shape)
-    return left * right
 
 
 def power_orders(problem: Problem) -> list[tuple[Operator, int]]:

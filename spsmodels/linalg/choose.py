@@ -1,6 +1,7 @@
 """Pick a back end from n and the predicted fill-in."""
 
 from ..exceptions import TooLargeError
+from ..weights import Full
 from .backend import Backend
 from .dense import Dense
 from .factor_free import FactorFree
@@ -29,4 +30,4 @@ def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Back
             f"{operator.structure.width:,} units; the limit is {MAX_WIDTH:,}. "
             "Use logdet='approx', or method='gmm'."
         )
-    return Factorised(operator)
+    return Dense(operator) if isinstance(operator.entries, Full) else Factorised(operator)

@@ -28,7 +28,7 @@ class Conditional:
             )
         ar, ma = error.polynomials()
         self._unknown = unknown
-        self._system = product(ar, identity_minus(lag.spillover, 1.0)) if lag.lags else ar
+        self._system = product(ar, identity_minus(lag.combined.matrix, 1.0)) if lag.lags else ar
         self._free = sparse.csc_array(self._system)[:, np.flatnonzero(unknown)]
         # C^-1 is dense, so with MA errors its multipliers stay in the system as unknowns.
         self._extra = len(unknown) if error.ma else 0

@@ -33,9 +33,9 @@ class Dense(Backend):
                 operator.cache["overlap"] = (right.T @ right) * (left @ left.T)
             gains = values / (1 - points[:, None] * values)
             return gains.sum(axis=1), gains @ gains.T + gains @ operator.cache["overlap"] @ gains.T
-        if len(points) * operator.n**2 > _MAX_ENTRIES:
+        if len(points) * operator.n**2 > _MAX_ENTRIES or not operator.dense:
             return super().traces(points)
-        matrix, identity = operator.matrix.toarray(), np.eye(operator.n)
+        matrix, identity = operator.entries.toarray(), np.eye(operator.n)
         first, flat = np.empty(len(points)), np.empty((len(points), matrix.size))
         for i, a in enumerate(points):
             gain = linalg.lu_solve(linalg.lu_factor(identity - a * matrix), matrix)

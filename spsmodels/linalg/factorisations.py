@@ -7,11 +7,14 @@ from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse import linalg as sparse_linalg
 
 from .._typing import Array, Sparse
 from ..exceptions import EstimationError
+from ..weights.entries import Matrix, shifted
+from ..weights.full import Full
 from .threads import one_blas_thread
 
 Solver: TypeAlias = Callable[[Array, bool], Array]
@@ -22,13 +25,13 @@ _options_lock = threading.Lock()
 _SINGULAR = "I - aW is singular at these parameter values: they are outside the stable interval."
 
 
-def identity_minus(matrix: Sparse, a: float) -> Sparse:
-    return sparse.eye_array(matrix.shape[0], format="csr") - a * matrix
+def identity_minus(matrix: Matrix, a: float) -> Matrix:
+    return shifted(-a * matrix, 1.0)
 
 
-def is_crowded(matrix: Sparse) -> bool:
+def is_crowded(matrix: Matrix) -> bool:
     """Whether dense algebra beats sparse, from the share of non-zero entries."""
-    return bool(matrix.nnz > 0.1 * matrix.shape[0] ** 2)
+    return isinstance(matrix, Full) or bool(matrix.nnz > 0.1 * matrix.shape[0] ** 2)
 
 
 def superlu(matrix: Sparse) -> Any:
@@ -62,17 +65,22 @@ class _SparseLU:
         return _SparseLU, (self._matrix,)
 
 
-def lu_solver(matrix: Sparse) -> Solver:
+def inverse_of(matrix: Matrix) -> Array:
+    """Found in place, in one n x n array."""
+    factors, pivots, singular = lapack.dgetrf(matrix.toarray().T, overwrite_a=True)
+    if singular:
+        raise EstimationError(_SINGULAR)
+    return lapack.dgetri(factors, pivots, lwork=64 * len(pivots), overwrite_lu=True)[0].T
+
+
+def lu_solver(matrix: Matrix) -> Solver:
     if matrix.shape[0] <= 150 or is_crowded(matrix):
-        try:
-            inverse = linalg.inv(matrix.toarray(), check_finite=False)
-        except linalg.LinAlgError as error:
-            raise EstimationError(_SINGULAR) from error
+        inverse = inverse_of(matrix)
         return lambda block, transpose: (inverse.T if transpose else inverse) @ block
     return _SparseLU(matrix)
 
 
-def krylov_solver(matrix: Sparse, tol: float) -> Solver:
+def krylov_solver(matrix: Matrix, tol: float) -> Solver:
     """For a W that neither factorises nor has a fast series."""
 
     def solve(block: Array, transpose: bool) -> Array:

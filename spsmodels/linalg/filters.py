@@ -29,11 +29,6 @@ class LagFilter:
         return self.lags[0].combined(self.lags[1:], self.rho)
 
     @property
-    def spillover(self) -> Sparse:
-        """The entries of I - S."""
-        return self.combined.matrix
-
-    @property
     def _as_one(self) -> tuple[Operator, float]:
         return (self.lags[0], float(self.rho[0])) if len(self.lags) == 1 else (self.combined, 1.0)
 

@@ -6,10 +6,12 @@ from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._caching import cached_property
 from .._typing import Array, Sparse
+from ..weights.entries import Matrix, as_sparse, link_counts, spanning_forest, total
+from ..weights.full import Full
 from . import spectrum
 from .factorisations import Solver, identity_minus, is_crowded, krylov_solver, lu_solver
 from .limits import (
@@ -40,8 +42,10 @@ class Multiplier(Protocol):
     def __matmul__(self, block: Array) -> Array: ...
 
 
-def operator_for(matrix: Sparse) -> "Operator":
+def operator_for(matrix: Matrix) -> "Operator":
     """The operator of a frozen matrix, shared by all living models that use an equal one."""
+    if isinstance(matrix, Full):
+        return _LIVE.setdefault(matrix.key, Operator(matrix))
     stride = max(matrix.nnz // 64, 1)
     key = (
         matrix.shape,
@@ -63,12 +67,32 @@ class Operator:
     ``reused=False`` marks a matrix needed at one value of a, which repays no eigenvectors.
     """
 
-    def __init__(self, matrix: Sparse, reused: bool = True) -> None:
-        self.matrix, self.n, self._reused = matrix, int(matrix.shape[0]), reused
+    def __init__(self, matrix: Matrix, reused: bool = True) -> None:
+        self.entries, self.n, self._reused = matrix, int(matrix.shape[0]), reused
         self.cache: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (operator_for, (self.matrix,)) if self._reused else (Operator, (self.matrix, False))
+        return (
+            (operator_for, (self.entries,)) if self._reused else (Operator, (self.entries, False))
+        )
+
+    @property
+    def matrix(self) -> Sparse:
+        """The ``entries`` in sparse form, which copies those of a dense W."""
+        return as_sparse(self.entries)
+
+    @property
+    def neighbours(self) -> Array:
+        """How many each row has."""
+        return self.per_row(lambda piece: link_counts(piece.entries))
+
+    @property
+    def skeleton(self) -> Sparse:
+        """A sparse matrix that ties the same groups of units together."""
+        if not isinstance(self.entries, Full):
+            return self.matrix
+        links = np.arange(self.n), spanning_forest(self.entries)[1]
+        return sparse.csr_array((np.ones(self.n), links), shape=self.entries.shape)
 
     @property
     def plain(self) -> "Operator":
@@ -76,15 +100,15 @@ class Operator:
         return self
 
     def __matmul__(self, block: Array) -> Array:
-        return self.matrix @ block
+        return self.entries @ block
 
     @property
     def T(self) -> Multiplier:
-        return self.matrix.T
+        return self.entries.T
 
     @property
     def links(self) -> int:
-        return int(self.matrix.nnz)
+        return int(self.entries.nnz)
 
     @property
     def pieces(self) -> list[tuple["Operator", int]]:
@@ -105,12 +129,12 @@ class Operator:
 
     def combined(self, others: Sequence["Operator"], weights: Array) -> "Operator":
         """The weighted sum of this matrix and the others, for use at one value."""
-        parts = [a * w.matrix for a, w in zip(weights, (self, *others), strict=True)]
-        return Operator(sum(parts[1:], parts[0]), reused=False)
+        parts = [a * w.entries for a, w in zip(weights, (self, *others), strict=True)]
+        return Operator(total(parts), reused=False)
 
     @cached_property
     def structure(self) -> Structure:
-        return analyse(self.matrix)
+        return analyse(self.entries)
 
     @cached_property
     def local(self) -> bool:
@@ -119,7 +143,7 @@ class Operator:
 
     @cached_property
     def dense(self) -> bool:
-        if self.n <= DENSE_GENERAL or (self.n <= DENSE_CROWDED and is_crowded(self.matrix)):
+        if self.n <= DENSE_GENERAL or (self.n <= DENSE_CROWDED and is_crowded(self.entries)):
             return True
         if self.n > DENSE_FILLED:
             return False
@@ -143,12 +167,12 @@ class Operator:
         if self.eigenbasis is not None:
             return self.eigenbasis[0]
         if self.structure.symmetric:
-            return linalg.eigvalsh(self.structure.matrix.toarray())
-        return linalg.eigvals(spectrum.cyclic_part(self.matrix).toarray())
+            return linalg.eigvalsh(self.structure.matrix.toarray().T, overwrite_a=True)
+        return linalg.eigvals(spectrum.cyclic_part(self.entries).toarray())
 
     @cached_property
     def norm(self) -> float:
-        size, ones = self.matrix if self._positive else abs(self.matrix), np.ones(self.n)
+        size, ones = self.entries if self._positive else abs(self.entries), np.ones(self.n)
         return float(min((size @ ones).max(), (size.T @ ones).max()))
 
     @cached_property
@@ -157,7 +181,7 @@ class Operator:
 
     @cached_property
     def _positive(self) -> bool:
-        return bool((self.matrix.data >= 0).all())
+        return bool(self.entries.min() >= 0)
 
     def _extreme(self, sign: int, bound: float) -> float:
         if self.dense:
@@ -165,14 +189,14 @@ class Operator:
         elif self.structure.symmetric:
             found = spectrum.lanczos_extreme(self.structure.matrix, sign, bound)
         else:
-            found = spectrum.arnoldi_extreme(self.matrix, "LR" if sign > 0 else "SR", bound)
+            found = spectrum.arnoldi_extreme(self.entries, "LR" if sign > 0 else "SR", bound)
         # A W without cycles has no singular point; its norm marks where effects stop fading.
         return found if found > 1e-8 * bound else bound
 
     @cached_property
     def upper(self) -> float:
         """The upper end of the stable interval."""
-        known = spectrum.common_row_sum(self.matrix) if self._positive else None
+        known = spectrum.common_row_sum(self.entries) if self._positive else None
         return 1 / (known or self._extreme(1, self.norm))
 
     @cached_property
@@ -189,7 +213,7 @@ class Operator:
             return 1 / min(self.upper, -self.lower)
         if self.dense:
             return float(np.abs(self.eigenvalues).max()) or self.norm
-        return spectrum.arnoldi_extreme(self.matrix, "LM", self.norm) or self.norm
+        return spectrum.arnoldi_extreme(self.entries, "LM", self.norm) or self.norm
 
     def end_near(self, a: float) -> float:
         """The end of the interval on a's side; a safe stand-in while a is far from the lower end.
@@ -244,7 +268,7 @@ class Operator:
                 else right @ (gain * (left @ block))
             )
         if self.dense:
-            return lu_solver(identity_minus(self.matrix, a))
+            return lu_solver(identity_minus(self.entries, a))
         structure, series = self.structure, self.series(a)
         degree = series.degree(a, tol) if self.contains(a) else np.inf
         direct = None
@@ -273,19 +297,19 @@ class Operator:
 
     def sweep(self, points: Array, block: Array, transpose: bool, tol: float) -> Array:
         """G_a block for each a, with G_a = W(I - aW)^-1, stacked on a new first axis."""
-        block = (self.matrix.T if transpose else self.matrix) @ block
+        block = (self.entries.T if transpose else self.entries) @ block
         if len(points) <= 3 or self.eigenbasis is not None:
             return np.stack([self.solver(a, tol)(block, transpose) for a in points])
         series, (block, unit) = self.series(0.0), working_copy(block, tol)
         terms = series.terms_until(points, self.structure.enter(block, transpose), tol, transpose)
-        total, done = np.zeros((len(points), block.size), block.dtype), 0
+        sums, done = np.zeros((len(points), block.size), block.dtype), 0
         while batch := list(islice(terms, 32)):
             weights = series.coefficients(points, np.arange(done, done + len(batch)))
             weights[np.abs(weights) < 1e-20] = 0  # Subnormal numbers are very slow.
-            total += weights.astype(block.dtype) @ np.reshape(batch, (len(batch), -1))
+            sums += weights.astype(block.dtype) @ np.reshape(batch, (len(batch), -1))
             done += len(batch)
         found = np.empty((len(points), *block.shape))
-        for image, row in zip(found, total, strict=True):
+        for image, row in zip(found, sums, strict=True):
             np.multiply(
                 self.structure.leave(row.reshape(block.shape), transpose),
                 unit,
@@ -314,8 +338,11 @@ class Rescaled(Operator):
     """diag(root) W diag(1 / root): W for data whose rows were multiplied by ``root``."""
 
     def __init__(self, w: Operator, root: Array) -> None:
-        matrix = w.matrix.copy()
-        matrix.data = matrix.data * np.repeat(root, np.diff(matrix.indptr)) / root[matrix.indices]
+        if isinstance(w.entries, Full):
+            matrix: Matrix = w.entries.scaled(root, 1 / root)
+        else:
+            matrix = w.matrix.copy()
+            matrix.data = matrix.data * np.repeat(root, w.neighbours) / root[matrix.indices]
         super().__init__(matrix)
         self._plain, self._root = w, root
 

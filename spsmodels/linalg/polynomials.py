@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array, Sparse
+from .._typing import Array
+from ..weights.entries import Matrix, row_dots, transposed
 from .operator import Operator
 from .powers import power_diagonals, product_work
 from .series import horner
@@ -23,7 +24,7 @@ def short_degree(w: Operator) -> int | None:
 
 def highest_degree(w: Operator) -> int:
     """4 where the rows of W^2 are cheap to form, and else 2."""
-    cheap = (p.dense or product_work(p.matrix, p.matrix) <= 100 * p.links for p, _ in w.pieces)
+    cheap = (p.dense or product_work(p.entries, p.entries) <= 100 * p.links for p, _ in w.pieces)
     return 4 if all(cheap) else 2
 
 
@@ -44,8 +45,8 @@ def _diagonals(w: Operator, degree: int) -> Array:
 class Polynomial:
     """K = W (c_0 I + c_1 A + c_2 A^2 + ...), where A is ``step``."""
 
-    first: Operator | Sparse
-    step: Operator | Sparse
+    first: Operator | Matrix
+    step: Operator | Matrix
     coefficients: Array
     diagonal: Array
 
@@ -57,7 +58,7 @@ class Polynomial:
         return cls(w, w, weights, weights @ diagonals)
 
     @classmethod
-    def hollow(cls, matrix: Sparse) -> "Polynomial":
+    def hollow(cls, matrix: Matrix) -> "Polynomial":
         """Just this matrix, which has a zero diagonal."""
         return cls(matrix, matrix, np.ones(1), np.zeros(matrix.shape[0]))
 
@@ -70,7 +71,7 @@ class Polynomial:
     @classmethod
     def among(cls, w: Operator, spillover: Operator) -> "Polynomial":
         """W + WA, the start of W(I - A)^-1, for an A made of several matrices."""
-        diagonal = w.per_row(lambda a, b: (a.matrix * b.matrix.T).sum(axis=1), spillover)
+        diagonal = w.per_row(lambda a, b: row_dots(a.entries, transposed(b.entries)), spillover)
         return cls(w, spillover, np.ones(2), diagonal)
 
     def apply(self, block: Array, transpose: bool = False) -> Array:

@@ -1,19 +1,25 @@
 """Exact products and traces of powers of W, within a bounded amount of memory."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from .._typing import Array, Sparse
 from ..exceptions import TooLargeError
+from ..weights.entries import Matrix, link_counts, row_dots, transposed
+from ..weights.full import Full, rows_of, slices, square
 from .factorisations import is_crowded
 
 MAX_PRODUCT_ENTRIES = 150_000_000
 _CHUNK_ENTRIES = 1_000_000
 
 
-def product_work(left: Sparse, right: Sparse) -> int:
+def product_work(left: Matrix, right: Matrix) -> int:
     """The multiplications in left @ right, which bound its entries."""
-    return int(np.bincount(left.indices, minlength=right.shape[0]) @ np.diff(right.indptr))
+    if isinstance(left, Full):
+        return int(left.T.counts @ link_counts(right))
+    return int(np.bincount(left.indices, minlength=right.shape[0]) @ link_counts(right))
 
 
 def product(left: Sparse, right: Sparse) -> Sparse:
@@ -28,28 +34,38 @@ def product(left: Sparse, right: Sparse) -> Sparse:
     return _multiply(left, right)
 
 
+def full_product(left: Full, right: Full) -> Array:
+    result = square(left.shape[0])
+    for part in slices(len(result)):
+        result[part] = _multiply(left[part], right)
+    return result
+
+
 def _sampled_entries(left: Sparse, right: Sparse) -> float:
     stride = max(left.shape[0] // 200, 1)
     return float((left[::stride] @ right).nnz * stride)
 
 
-def _multiply(left: Sparse, right: Sparse) -> Sparse:
+def _multiply(left: Any, right: Matrix) -> Any:
+    """``left`` is some rows, sparse or as an array. If either is dense, so is the product."""
+    if not (sparse.issparse(left) and sparse.issparse(right)):
+        return (right.T @ rows_of(left, slice(None)).T).T
     if is_crowded(right):
         return sparse.csr_array(left.toarray() @ right.toarray())
     return left @ right
 
 
 def power_traces(
-    matrix: Sparse, order: int, first: Sparse | None = None, symmetric: bool = False
+    matrix: Matrix, order: int, first: Matrix | None = None, symmetric: bool = False
 ) -> Array:
     """tr(V W^k) for k = 0 to ``order``, with V = ``first`` or the identity.
 
     Rows of V W^a meet columns of W^b, so only half the order is ever formed.
     """
     n = matrix.shape[0]
-    mirror = matrix if symmetric else matrix.T.tocsr()
+    mirror = matrix if symmetric else transposed(matrix)
     traces = np.zeros(order + 1)
-    start, rows = 0, 1024
+    start, rows = 0, 256 if isinstance(matrix, Full) else 1024
     while start < n:
         part = slice(start, min(start + rows, n))
         if first is None:
@@ -63,18 +79,18 @@ def power_traces(
                 left = _multiply(left, matrix)
             elif k > offset + 1:
                 right = left if symmetric and first is None else _multiply(right, mirror)
-            traces[k] += left.data @ left.data if left is right else (left * right).sum()
-        rows = int(np.clip(rows * _CHUNK_ENTRIES // max(left.nnz, right.nnz, 1), 16, 8 * rows))
+            traces[k] += _row_dots(left, right).sum()
+        rows = int(np.clip(rows * _CHUNK_ENTRIES // max(left.size, right.size, 1), 16, 8 * rows))
         start = part.stop
     return traces
 
 
-def power_diagonals(matrix: Sparse, degree: int, symmetric: bool) -> Array:
+def power_diagonals(matrix: Matrix, degree: int, symmetric: bool) -> Array:
     """diag(W^j) for j = 1 to ``degree``, which is 2 or 4."""
     n = matrix.shape[0]
-    mirror = matrix if symmetric else matrix.T.tocsr()
+    mirror = matrix if symmetric else transposed(matrix)
     found = np.zeros((degree, n))
-    found[1] = _row_dots(matrix, mirror)
+    found[1] = row_dots(matrix, mirror)
     if degree == 2:
         return found
     rows = max(_CHUNK_ENTRIES * n // max(product_work(matrix, matrix), 1), 256)
@@ -86,9 +102,8 @@ def power_diagonals(matrix: Sparse, degree: int, symmetric: bool) -> Array:
     return found
 
 
-def _row_dots(left: Sparse, right: Sparse) -> Array:
-    if left is right:
-        both = sparse.csr_array((left.data**2, left.indices, left.indptr), shape=left.shape)
-    else:
-        both = left * right
-    return both @ np.ones(left.shape[1])
+def _row_dots(left: Any, right: Any) -> Array:
+    """For some rows, sparse or as an array."""
+    if sparse.issparse(left) and sparse.issparse(right):
+        return row_dots(left, right)
+    return np.einsum("ij,ij->i", rows_of(left, slice(None)), rows_of(right, slice(None)))

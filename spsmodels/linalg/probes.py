@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._typing import Array, Map, Sparse
+from .._typing import Array, Map
+from .operator import Operator
 
 _BLOCK_ENTRIES = 400_000
 # Unit vectors are used while n times their number stays below this: n = 5,000 if connected.
@@ -34,7 +35,10 @@ class Probes:
     the largest group. Past ``limit`` entries, ``count`` seeded random signs replace it.
     """
 
-    def __init__(self, matrices: Sequence[Sparse], count: int, limit: int = EXACT_ENTRIES) -> None:
+    def __init__(
+        self, operators: Sequence[Operator], count: int, limit: int = EXACT_ENTRIES
+    ) -> None:
+        matrices = [w.skeleton for w in dict.fromkeys(operators)]
         self.n = matrices[0].shape[0]
         union = sum(map(abs, matrices[1:]), abs(matrices[0]))
         groups = csgraph.connected_components(union, directed=False)[1]

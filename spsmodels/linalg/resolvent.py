@@ -42,7 +42,7 @@ def series_forms(m: Operator, points: Array, block: Array) -> Array:
         structure, series, (u, unit) = w.structure, w.series(0.0), working_copy(u, 1e-3)
         left, right = structure.enter(u, True), structure.enter(u, False)
         count = _CHEBYSHEV_TERMS if structure.symmetric else _POWER_TERMS
-        terms = islice(series.terms(structure.matrix.astype(np.float32) @ right), count)
+        terms = islice(series.terms((structure.matrix @ right).astype(np.float32)), count)
         moments = np.array([column_dots(left, term) for term in terms]) * unit**2
         return series.coefficients(points, np.arange(count)) @ moments
 
@@ -87,10 +87,10 @@ class ResolventGrid:
         if m.structure.symmetric or not m.factorises:
             return m.forms(points, left, right, tol)
         # Plain powers would need hundreds of terms, so factorise at the nodes instead.
-        count, pulled = 18 if tol > 1e-3 else self._count, m.matrix.T @ left
+        count, pulled = 18 if tol > 1e-3 else self._count, m.T @ left
         found = []
         for node in self._nodes(count):
-            solver = self._solvers.get((m, node)) or lu_solver(identity_minus(m.matrix, node))
+            solver = self._solvers.get((m, node)) or lu_solver(identity_minus(m.entries, node))
             if count < self._count:  # The draws come back for these.
                 self._solvers[m, node] = solver
             found.append(column_dots(pulled, solver(right, False)))
@@ -116,7 +116,7 @@ class ResolventGrid:
             np.zeros((count, count)),
             np.zeros((len(points), count)),
         )
-        for block in Probes([w.matrix for w in (self.m, *lag.lags)], 512, limit=1_000_000):
+        for block in Probes((self.m, *lag.lags), 512, limit=1_000_000):
             solved = lag.solve(block)
             images = np.stack([w @ solved + lag.solve(w.T @ block, True) for w in lag.lags])
             first += np.einsum("pij,ij->p", images, block) / 2

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from .._caching import cached_property
-from .._typing import Array, Sparse
+from .._typing import Array
 from ..exceptions import EstimationError
+from ..weights.entries import Matrix, shifted
+from ..weights.full import Full
 
 MAX_DEGREE = 20_000
 
@@ -46,15 +48,17 @@ def horner(first: Any, step: Any, coefficients: Array, block: Array, transpose: 
 class PowerSeries:
     """Powers of W / radius: for any W, while |a| times the radius is below one."""
 
-    def __init__(self, matrix: Sparse, radius: float) -> None:
+    def __init__(self, matrix: Matrix, radius: float) -> None:
         self.matrix, self.radius = matrix, radius
 
     @cached_property
-    def step(self) -> Sparse:
+    def step(self) -> Matrix:
         return self.matrix / self.radius
 
-    def _step_for(self, block: Array, factor: float = 1.0) -> Sparse:
+    def _step_for(self, block: Array, factor: float = 1.0) -> Matrix:
         step = self.step
+        if isinstance(step, Full):
+            return factor * step
         if factor == 1 and block.dtype == step.dtype:
             return step
         data = np.multiply(step.data, factor, out=np.empty(step.nnz, block.dtype))
@@ -112,16 +116,14 @@ class PowerSeries:
 class ChebyshevSeries(PowerSeries):
     """Chebyshev polynomials of a symmetric W whose eigenvalues lie in [low, high]."""
 
-    def __init__(self, matrix: Sparse, low: float, high: float) -> None:
+    def __init__(self, matrix: Matrix, low: float, high: float) -> None:
         super().__init__(matrix, (high - low) / 2)
         self.centre = (high + low) / 2
 
     @cached_property
-    def step(self) -> Sparse:
+    def step(self) -> Matrix:
         """Twice the matrix mapped to [-1, 1], as the recurrence uses it."""
-        matrix = self.matrix
-        if self.centre:
-            matrix = matrix - self.centre * sparse.eye_array(matrix.shape[0], format="csr")
+        matrix = shifted(self.matrix, -self.centre) if self.centre else self.matrix
         return matrix * (2 / self.radius)
 
     def _root(self, a: Array | float) -> Array:

@@ -5,11 +5,21 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from .._typing import Array, Sparse
+from .._typing import Array
+from ..weights.entries import Matrix, as_sparse, link_counts
+from ..weights.full import Full, slices
 
 
-def cyclic_part(matrix: Sparse) -> Sparse:
+def _is_mutual(matrix: Full) -> bool:
+    parts = slices(matrix.shape[0])
+    return all(np.array_equal(matrix[part] != 0, matrix.T[part] != 0) for part in parts)
+
+
+def cyclic_part(matrix: Matrix) -> Matrix:
     """Drop the links that lie on no cycle. They change no eigenvalue, but upset eigensolvers."""
+    if isinstance(matrix, Full) and _is_mutual(matrix):
+        return matrix
+    matrix = as_sparse(matrix)
     labels = csgraph.connected_components(matrix, connection="strong")[1]
     links = matrix.tocoo()
     keep = labels[links.row] == labels[links.col]
@@ -18,10 +28,10 @@ def cyclic_part(matrix: Sparse) -> Sparse:
     )
 
 
-def common_row_sum(matrix: Sparse) -> float | None:
+def common_row_sum(matrix: Matrix) -> float | None:
     """The largest eigenvalue of a non-negative W whose rows all have one sum, islands apart."""
-    linked = matrix @ (np.diff(matrix.indptr) > 0).astype(float)
-    sums = linked[np.diff(matrix.indptr) > 0]
+    linked = matrix @ (link_counts(matrix) > 0).astype(float)
+    sums = linked[link_counts(matrix) > 0]
     if sums.size and sums.max() > 0 and np.ptp(sums) <= 1e-12 * sums.max():
         return float(np.round(sums.max(), 12) if abs(sums.max() - 1) < 1e-12 else sums.max())
     return None
@@ -39,7 +49,7 @@ def extreme_of(values: Array, sign: int) -> float:
     return float(outermost if outermost > 1e-3 * size else max((sign * values.real).max(), 0.0))
 
 
-def lanczos_extreme(matrix: Sparse, sign: int, bound: float) -> float:
+def lanczos_extreme(matrix: Matrix, sign: int, bound: float) -> float:
     """The size of an extreme eigenvalue of a symmetric matrix, erring on the large side.
 
     ARPACK restarts for minutes on a lattice, whose extreme eigenvalues cluster; the plain
@@ -64,7 +74,7 @@ def lanczos_extreme(matrix: Sparse, sign: int, bound: float) -> float:
     return float(min(value + error, bound))
 
 
-def arnoldi_extreme(matrix: Sparse, which: str, bound: float) -> float:
+def arnoldi_extreme(matrix: Matrix, which: str, bound: float) -> float:
     """The same for any matrix, by ARPACK's ``which``. The norm ``bound`` is the safe fallback."""
     matrix = cyclic_part(matrix)
     if not matrix.nnz:

@@ -63,7 +63,7 @@ class Stacked(Operator):
         return [(w, rows.shape[1]) for w, rows in self.groups.items()]
 
     @cached_property
-    def matrix(self) -> Sparse:  # type: ignore[override]
+    def entries(self) -> Sparse:  # type: ignore[override]
         """Every period's links in one sparse matrix, for the few jobs that need its entries."""
         rows = np.concatenate([period.rows for period in self.periods])
         links = sparse.block_diag([period.w.matrix for period in self.periods], format="coo")

@@ -8,6 +8,8 @@ from scipy.sparse import csgraph
 
 from .._caching import cached_property
 from .._typing import Array, Sparse
+from ..weights.entries import Matrix, spanning_forest
+from ..weights.full import Full, slices
 
 # A wider range of scales would cost digits on the way back from the symmetric form.
 _MAX_LOG_SCALE = 9.0
@@ -21,7 +23,7 @@ class Structure:
     ``width`` bounds the largest dense block that a factorisation has to form.
     """
 
-    matrix: Sparse
+    matrix: Matrix
     order: Array
     scale: Array | None
     width: int
@@ -56,7 +58,9 @@ def _inverse(order: Array) -> Array:
     return rank
 
 
-def analyse(matrix: Sparse) -> Structure:
+def analyse(matrix: Matrix) -> Structure:
+    if isinstance(matrix, Full):
+        return _analyse_full(matrix)
     n = matrix.shape[0]
     order = csgraph.reverse_cuthill_mckee(matrix, symmetric_mode=True)
     local, mirror = _reorder(matrix, order)
@@ -78,6 +82,33 @@ def analyse(matrix: Sparse) -> Structure:
         mirror.data *= local.data
         np.copysign(np.sqrt(mirror.data, out=mirror.data), local.data, out=local.data)
     return Structure(local, order, scale, width)
+
+
+def _analyse_full(matrix: Full) -> Structure:
+    # No order is local here. This is the one that a sparse W gets if it links all pairs.
+    n = matrix.shape[0]
+    order = np.arange(n)[::-1]
+    local = matrix.among(order)
+    if (scale := _full_symmetriser(matrix)) is None:
+        return Structure(local, order, None, n - 1)
+    return Structure(local.scaled(scale[order], 1 / scale[order]), order, scale[order], n - 1)
+
+
+def _full_symmetriser(matrix: Full) -> Array | None:
+    (found, parents), n = spanning_forest(matrix), matrix.shape[0]
+    found = found[parents[found] != found]
+    down, up = matrix.at(parents[found], found), matrix.at(found, parents[found])
+    if (np.sign(down) != np.sign(up)).any():
+        return None
+    logs = np.zeros(n)
+    for unit, step in zip(found, np.log(down / up), strict=True):
+        logs[unit] = logs[parents[unit]] + step
+    if np.ptp(logs) >= 2 * _MAX_LOG_SCALE:
+        return None
+    scale = np.ones(n) if _all_ones(np.exp(logs)) else np.exp(logs / 2)
+    even = matrix.scaled(scale, 1 / scale)
+    same = (np.allclose(even[part], even.T[part], rtol=1e-11, atol=0) for part in slices(n))
+    return scale if all(same) else None
 
 
 def _reorder(matrix: Sparse, order: Array) -> tuple[Sparse, Sparse]:

@@ -17,6 +17,7 @@ from ..estimators.gmm import TwoStep
 from ..estimators.moments import Moments
 from ..exceptions import InputError
 from ..results import SpatialResultsWrapper, announce
+from ..weights import as_sparse
 
 
 class SpatialGMM(GMM):
@@ -91,7 +92,7 @@ class SpatialGMM(GMM):
             n rows, with the linear moments first.
         """
         e = self.get_error(params)
-        earlier = [2 * (sparse.tril(p) @ e) for p in self._moments.quadratics.matrices]
+        earlier = [2 * (sparse.tril(as_sparse(p)) @ e) for p in self._moments.quadratics.matrices]
         return np.column_stack([self._moments.basis, *earlier]) * e[:, None]
 
     def gradient_momcond(self, params: Any, epsilon: Any = None, centered: bool = True) -> Array:

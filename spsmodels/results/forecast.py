@@ -63,7 +63,7 @@ class Forecaster:
             len(self._grid),
         )
         lasting, passing = np.zeros((2, *self._grid.shape))
-        for block in Probes([motion.w.matrix], 256):
+        for block in Probes([motion.w], 256):
             total = 0 * block
             for h, response in enumerate(motion.impulse(block, count)):
                 total += response

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 from .._charts import Chart, Layer, draw_grid
 from .._messages import check_choice, check_count, check_level, chosen, warn
-from .._typing import Array, Seed
+from .._typing import Array, Seed, Sparse
 from ..data import ModelData
 from ..data.changes import Change, changes_by_variable, tangled_variables
 from ..data.panel_match import PanelMatch
@@ -17,6 +17,7 @@ from ..diagnostics.bootstrap import resolve_seed
 from ..estimators import Estimate
 from ..exceptions import ApproximationWarning, BoundaryWarning, InferenceWarning, NotApplicableError
 from ..linalg import LagFilter, power_traces
+from ..weights.entries import times_diagonal
 from . import horizons
 from .effects import Effects, normal_draws
 from .multipliers import PROBES
@@ -182,13 +183,13 @@ class Impacts:
         """
         check_count("q", q, 0)
         effects, problem = self._effects, self._effects.problem
-        step = 0 * problem.w[0].matrix
+        step = 0 * problem.w[0].entries
         if problem.lag:
-            step = LagFilter(problem.lags, effects.multipliers.rho).spillover
+            step = LagFilter(problem.lags, effects.multipliers.rho).combined.entries
         tables = []
         # One unit of weight on each V gives traces that serve every uniform change.
         unit = [power_traces(step, q)] + [
-            power_traces(step, q, w.matrix) for w in problem.w if problem.lagged
+            power_traces(step, q, w.entries) for w in problem.w if problem.lagged
         ]
         for change in effects.changes:
             table, pushes = np.zeros((q + 1, 3)), effects.pushes(change)
@@ -196,7 +197,7 @@ class Impacts:
                 start = (
                     _diagonal(pushes[v])
                     if v == 0
-                    else problem.w[v - 1].matrix @ _diagonal(pushes[v])
+                    else times_diagonal(problem.w[v - 1].entries, pushes[v])
                 )
                 delay = int(v > 0)
                 traces = (
@@ -254,9 +255,7 @@ class Impacts:
         problem = self._effects.problem
         links = np.zeros(problem.n)
         for w in problem.w:
-            links += w.per_row(
-                lambda one: abs(one.matrix).sum(axis=0) + abs(one.matrix).sum(axis=1)
-            )
+            links += w.neighbours + w.per_row(lambda one: abs(one.entries).sum(axis=0))
         return (problem.panel.sums(links) if problem.panel else links) == 0
 
     def path(self, periods: int = 20, alpha: float = 0.05) -> pd.DataFrame:
@@ -370,5 +369,5 @@ class Impacts:
         return self.summary().as_html()
 
 
-def _diagonal(values: Array) -> Any:
+def _diagonal(values: Array) -> Sparse:
     return sparse.diags_array(values, format="csr")

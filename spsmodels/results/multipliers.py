@@ -8,6 +8,9 @@ from .._caching import cached_property
 from .._typing import Array
 from ..estimators import Estimate, Problem
 from ..linalg import Backend, FactorFree, LagFilter, Operator, Probes, backend_for, product
+from ..linalg.factorisations import identity_minus, inverse_of
+from ..weights.entries import row_dots, transposed
+from ..weights.full import Full
 
 # Diagonals are exact up to n = 10,000 connected units.
 _EXACT_ENTRIES = 100_000_000
@@ -42,10 +45,13 @@ class Multipliers:
 
     def _feedback(self, lags: Sequence[Operator], rho: Array) -> Array:
         """diag(S^-1 W_r), for a cross-section or for one period."""
-        probes = Probes([w.matrix for w in lags], self._probes, self._exact_entries)
+        if any(isinstance(w.entries, Full) for w in lags):
+            inverse = inverse_of(identity_minus(LagFilter(lags, rho).combined.entries, 1.0))
+            return np.array([row_dots(inverse, transposed(w.entries)) for w in lags])
+        probes = Probes(lags, self._probes, self._exact_entries)
         self.estimated = self.probed = self.probed or not probes.exact
         lag = LagFilter(lags, rho, 1e-14 if probes.exact else 1e-9, many=True)
-        a, rows = lag.spillover, np.zeros((len(lags), lags[0].n))
+        a, rows = lag.combined.matrix, np.zeros((len(lags), lags[0].n))
         # S^-1 W = W + AW + A^2 W + A^3 S^-1 W, and only the last term needs probing.
         near = a + product(a, a)
         for r, w in enumerate(lags):

@@ -152,7 +152,7 @@ class Predictor:
 def _marginal_variances(problem: Problem, params: Array) -> Array:
     if not problem.spatial_terms:
         return np.ones(problem.n)
-    probes = Probes([w.matrix for w, _ in problem.spatial_terms], 1024, 100_000_000)
+    probes = Probes([w for w, _ in problem.spatial_terms], 1024, 100_000_000)
     if not probes.exact:
         warn(
             ApproximationWarning,

@@ -13,6 +13,8 @@ from scipy.sparse import csgraph
 from .._messages import listing
 from .._typing import Sparse
 from ..exceptions import InputError
+from .entries import Matrix, as_sparse, held
+from .full import check_size
 from .ids import is_default
 from .rounding import was_rounded
 from .tables import edge_list_advice, read_table
@@ -26,7 +28,7 @@ class Weights:
     ``reordered`` says how libpysal came to choose the order of the ids, if it did.
     """
 
-    matrix: Sparse
+    matrix: Matrix
     ids: pd.Index
     name: str
     reordered: str | None = None
@@ -40,15 +42,16 @@ def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
             f"{name} has shape {matrix.shape}. It must be square: one row and one column per unit. "
             + (edge_list_advice(name) if matrix.shape[1] in (2, 3) else "")
         )
-    matrix = freeze(matrix)
+    matrix = _own_copy(matrix, name)
     ids = pd.RangeIndex(matrix.shape[0]) if ids is None else ids
     if not ids.is_unique:
         raise InputError(
             f"{name} has duplicate ids: {listing(ids[ids.duplicated()])}. "
             "Rebuild it from unique ids."
         )
-    if not np.isfinite(matrix.data).all():
-        rows = np.unique(matrix.tocoo().row[~np.isfinite(matrix.data)])
+    with np.errstate(invalid="ignore"):
+        rows = np.flatnonzero(~np.isfinite(matrix @ np.ones(len(ids))))
+    if rows.size:
         raise InputError(
             f"{name} has NaN or infinite weights in the rows {listing(ids[rows])}. Inverse "
             "distances between coincident points, standardised islands and empty cells do this: "
@@ -70,13 +73,25 @@ def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
     return Weights(matrix, ids, name, _reordered(w, matrix, ids))
 
 
-def _reordered(w: Any, matrix: Sparse, ids: pd.Index) -> str | None:
+def _own_copy(matrix: Any, name: str) -> Matrix:
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {matrix.dtype}. Convert it to float.")
+    if not (n := matrix.shape[0]):
+        return sparse.csr_array((0, 0))
+    if sparse.issparse(matrix):
+        check_size(n, matrix.nnz / n**2, name)
+        return held(freeze(sparse.csr_array(matrix.astype(np.float64))))
+    check_size(n, float(np.mean(matrix[:: n // 199 + 1] != 0)), name)
+    return freeze(held(matrix))
+
+
+def _reordered(w: Any, matrix: Matrix, ids: pd.Index) -> str | None:
     if is_default(ids):
         return None
     if not getattr(w, "id_order_set", True) and list(w.neighbors) != list(w.id_order):
         return "libpysal sorted them"
     if hasattr(w, "unique_ids") and not ids.is_monotonic_increasing:
-        count, groups = csgraph.connected_components(matrix, directed=False)
+        count, groups = csgraph.connected_components(as_sparse(matrix), directed=False)
         sizes = np.bincount(groups)
         complete = matrix.nnz == sizes @ (sizes - 1)
         if count > 1 and complete and np.count_nonzero(np.diff(groups)) == count - 1:
@@ -84,27 +99,27 @@ def _reordered(w: Any, matrix: Sparse, ids: pd.Index) -> str | None:
     return None
 
 
-def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
+def _read(w: Any, name: str) -> tuple[Any, pd.Index | None]:
+    """A sparse matrix or an array, which may still be the user's own, and its ids."""
     # Duck typing spares users of scipy matrices the slow import of libpysal.
     if sparse.issparse(w):
-        return _copy(w, name), None
+        return w, None
     if isinstance(w, pd.DataFrame):
-        values, ids = read_table(w, name)
-        return _copy(values, name), ids
+        return read_table(w, name)
     if hasattr(w, "adjacency") and hasattr(w, "unique_ids"):
         return _from_graph(w, name)
     if hasattr(w, "neighbors") and hasattr(w, "id_order"):
         return _from_neighbours(w, name)
     if hasattr(w, "sparse") and hasattr(w, "id_order"):
         ids = None if w.id_order is None else _index(w.id_order)
-        return _copy(w.sparse, name), ids
+        return w.sparse, ids
     if isinstance(w, str | os.PathLike):
         raise InputError(
             f"{name} is a path. Read the file first: libpysal.io.open({str(w)!r}).read()."
         )
     if isinstance(w, np.ndarray | list | tuple) and np.ndim(w) == 2:
         # A masked weight is no link, whatever value lies under the mask.
-        return _copy(np.asarray(np.ma.filled(w, 0)), name), None
+        return np.asarray(np.ma.filled(w, 0)), None
     if isinstance(w, pd.Series) and w.index.nlevels == 2:
         raise InputError(f"{name} is a Series: use reset_index(). {edge_list_advice(name)}")
     if type(w).__module__.startswith("polars"):
@@ -118,12 +133,6 @@ def _read(w: Any, name: str) -> tuple[Sparse, pd.Index | None]:
         f"{name} must be a libpysal W, WSP or Graph, a scipy sparse matrix or a square array, "
         f"not {type(w).__name__}."
     )
-
-
-def _copy(matrix: Any, name: str) -> Sparse:
-    if matrix.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, not {matrix.dtype}. Convert it to float.")
-    return sparse.csr_array(matrix.astype(np.float64))
 
 
 def _index(ids: Any) -> pd.Index:

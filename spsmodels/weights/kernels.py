@@ -6,6 +6,7 @@ from scipy import sparse
 from .._messages import warn
 from .._typing import Array, Sparse
 from ..exceptions import InferenceWarning, InputError
+from .entries import Matrix, as_sparse
 from .transform import describe_scaling, take
 
 # K(0) of libpysal's kernels. The triangular, exponential and boxcar ones have 1.
@@ -17,7 +18,7 @@ _PEAKS = {
 }
 
 
-def unit_kernel(whole: Sparse, rows: Array) -> Sparse:
+def unit_kernel(whole: Matrix, rows: Array) -> Sparse:
     """The kernel for these rows, scaled so that each unit's own weight is 1."""
     own = whole.diagonal()
     if (
@@ -29,10 +30,11 @@ def unit_kernel(whole: Sparse, rows: Array) -> Sparse:
             "w_hac must hold kernel weights, not standardised ones, with one value along "
             "the diagonal. Build them with libpysal.weights.Kernel."
         )
-    matrix = take(whole, rows, restandardise=False)
+    matrix = as_sparse(take(whole, rows, restandardise=False))
     if own[0]:
         return matrix / own[0]
-    return matrix / _missing_peak(whole.data.max()) + sparse.eye_array(len(rows), format="csr")
+    peak = _missing_peak(as_sparse(whole).data.max())
+    return matrix / peak + sparse.eye_array(len(rows), format="csr")
 
 
 def _missing_peak(largest: float) -> float:

@@ -1,8 +1,11 @@
 """Recognise a row-standardised W that was stored with too few digits."""
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array, Sparse
+from .entries import Matrix, link_counts
+from .full import Full, slices
 
 _DIGITS = (3, 4, 5, 6)
 # Row sums this near to 1 are exact, and this near are so in float32 or with seven digits.
@@ -28,19 +31,27 @@ def _rounding_unit(values: Array) -> Array | None:
     return np.max(fitting, axis=0)
 
 
-def was_rounded(matrix: Sparse) -> bool:
+def was_rounded(matrix: Matrix) -> bool:
     """Whether the rows miss a sum of 1, but by no more than their stored digits explain."""
+    widest = np.abs(1 - matrix.sum(axis=1)[link_counts(matrix) > 0]).max()
+    if not _SINGLE < widest <= 0.5:
+        return bool(_EXACT < widest <= _SINGLE)
+    if not isinstance(matrix, Full):
+        return _digits_explain(matrix)
+    blocks = (sparse.csr_array(matrix[part]) for part in slices(matrix.shape[0]))
+    return all(_digits_explain(block) for block in blocks if block.nnz)
+
+
+def _digits_explain(matrix: Sparse) -> bool:
+    """For all the rows, or for some."""
+    if (unit := _rounding_unit(matrix.data)) is None:
+        return False
     starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
     shortfall = 1 - np.add.reduceat(matrix.data, starts)
-    gaps = np.abs(shortfall)
-    if gaps.max() <= _SINGLE:
-        return bool(gaps.max() > _EXACT)
-    if gaps.max() > 0.5 or (unit := _rounding_unit(matrix.data)) is None:
-        return False
     allowed = np.add.reduceat(unit, starts) / 2
     equal = np.maximum.reduceat(matrix.data, starts) == np.minimum.reduceat(matrix.data, starts)
     if (np.abs(matrix.data) < 1.5 * unit).any():
         # Some weights are as small as the last digit, so smaller ones may have become zero.
-        allowed = np.where((shortfall > 0) & ~equal, matrix.shape[0] * unit.max() / 2, allowed)
+        allowed = np.where((shortfall > 0) & ~equal, matrix.shape[1] * unit.max() / 2, allowed)
     allowed = np.where(equal, allowed, np.minimum(allowed, _WIDEST_GAP))
-    return bool((gaps <= allowed + _SINGLE).all())
+    return bool((np.abs(shortfall) <= allowed + _SINGLE).all())

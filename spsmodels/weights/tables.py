@@ -32,7 +32,7 @@ def read_table(table: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:
     if not (rows.is_unique and columns.is_unique):
         raise InputError(f"{name} has duplicate ids. Give each row and column its own.")
     if (order := locate(rows, columns)).min() >= 0:
-        return values[:, order], rows.copy()
+        return values if (np.diff(order) == 1).all() else values[:, order], rows.copy()
     if is_default(rows):  # Saved with index=False, so only the header has the ids.
         return values, columns.copy()
     if (order >= 0).any():

@@ -5,15 +5,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array, Sparse
+from .._typing import Array
 from ..exceptions import InputError
+from .entries import Matrix, as_sparse, held, link_counts
+from .full import Full, slices
 from .rounding import was_rounded
 
 NORMALIZATIONS = (None, "row", "spectral", "minmax")
 
 
-def freeze(matrix: Sparse) -> Sparse:
+def freeze(matrix: Matrix) -> Matrix:
     """Make a matrix that we own canonical and read-only."""
+    if isinstance(matrix, Full):
+        return matrix
     matrix = sparse.csr_array(matrix)
     if not matrix.data.flags.writeable:
         matrix = matrix.copy()
@@ -27,35 +31,42 @@ def freeze(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def count_islands(matrix: Sparse) -> int:
-    return int((np.diff(matrix.indptr) == 0).sum())
+def count_islands(matrix: Matrix) -> int:
+    return int((link_counts(matrix) == 0).sum())
 
 
-def _is_row_standardised(matrix: Sparse) -> bool:
-    sums = matrix.sum(axis=1)[np.diff(matrix.indptr) > 0]
+def _is_row_standardised(matrix: Matrix) -> bool:
+    sums = matrix.sum(axis=1)[link_counts(matrix) > 0]
     return bool(np.allclose(sums, 1, rtol=0, atol=1e-5)) or was_rounded(matrix)
 
 
-def describe_scaling(matrix: Sparse) -> str:
+def describe_scaling(matrix: Matrix) -> str:
     """How W is scaled, read off its entries: libpysal's flag can be wrong."""
     if _is_row_standardised(matrix):
         return "row-standardised"
-    return "binary" if (matrix.data == 1).all() else "unstandardised"
+    if isinstance(matrix, Full):
+        binary = all(np.isin(matrix[part], (0, 1)).all() for part in slices(matrix.shape[0]))
+    else:
+        binary = (matrix.data == 1).all()
+    return "binary" if binary else "unstandardised"
 
 
-def standardise_rows(matrix: Sparse) -> Sparse:
-    sums = np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
-    if (sums <= 1e-12 * np.abs(matrix.data)).any():
+def standardise_rows(matrix: Matrix) -> Matrix:
+    counts = link_counts(matrix)
+    sums = np.where(counts > 0, matrix.sum(axis=1), 1)
+    if (sums <= 1e-12 * abs(matrix).sum(axis=1)).any():
         raise InputError(
             "W cannot be row-standardised: negative weights make some rows sum to zero or less. "
             "Use normalize='spectral' or 'minmax'."
         )
+    if isinstance(matrix, Full):
+        return matrix.scaled(1 / sums)
     result = matrix.copy()
-    result.data = matrix.data / sums
+    result.data = matrix.data / np.repeat(sums, counts)
     return freeze(result)
 
 
-def normalized(matrix: Sparse, how: str | None, radius: Callable[[Sparse], float]) -> Sparse:
+def normalized(matrix: Matrix, how: str | None, radius: Callable[[Matrix], float]) -> Matrix:
     """Apply ``normalize=``. ``radius`` gives a matrix's spectral radius."""
     if how is None:
         return matrix
@@ -67,11 +78,19 @@ def normalized(matrix: Sparse, how: str | None, radius: Callable[[Sparse], float
     return freeze(matrix / min(size.sum(axis=0).max(), size.sum(axis=1).max()))
 
 
-def take(matrix: Sparse, rows: Array, *, restandardise: bool = True) -> Sparse:
+def _among(matrix: Matrix, rows: Array) -> Matrix:
+    if not isinstance(matrix, Full):
+        return freeze(matrix[rows][:, rows])
+    # A product still reads the whole array, so a small part of it is better copied.
+    part = matrix.among(rows)
+    return part if len(rows) > 0.7 * len(matrix.values) else freeze(held(part))
+
+
+def take(matrix: Matrix, rows: Array, *, restandardise: bool = True) -> Matrix:
     """W for these rows, in their order, and row-standardised again if it was before."""
     if len(rows) == matrix.shape[0] and (rows[1:] > rows[:-1]).all():
         return matrix
-    part = freeze(matrix[rows][:, rows])
+    part = _among(matrix, rows)
     if not part.nnz:
         raise InputError("No two of the remaining rows are neighbours in W. Keep more rows.")
     if restandardise and len(rows) < matrix.shape[0] and _is_row_standardised(matrix):
@@ -79,21 +98,22 @@ def take(matrix: Sparse, rows: Array, *, restandardise: bool = True) -> Sparse:
     return part
 
 
-def take_any(matrix: Sparse, rows: Array) -> Sparse:
+def take_any(matrix: Matrix, rows: Array) -> Matrix:
     """As `take`, but these rows may have no link between them."""
     try:
         return take(matrix, rows)
     except InputError:
-        if matrix[rows][:, rows].nnz:
+        if _among(matrix, rows).nnz:
             raise
         return freeze(sparse.csr_array((len(rows), len(rows))))
 
 
-def take_known(matrix: Sparse, positions: Array) -> Sparse:
+def take_known(matrix: Matrix, positions: Array) -> Matrix:
     """As `take_any`, but a unit that W lacks, at position -1, gets no links."""
     known = np.flatnonzero(positions >= 0)
     part = take_any(matrix, positions[known])
     if len(known) == len(positions):
         return part
-    links, shape = part.tocoo(), (len(positions),) * 2
-    return freeze(sparse.csr_array((links.data, (known[links.row], known[links.col])), shape))
+    links, shape = as_sparse(part).tocoo(), (len(positions),) * 2
+    padded = sparse.csr_array((links.data, (known[links.row], known[links.col])), shape)
+    return held(freeze(padded))

@@ -83,7 +83,7 @@ def _islands(results: OutcomeResults) -> Check:
     if notes := [note.text for note in results._labels.notes if note.category is IslandWarning]:
         return Check("islands", False, " ".join(notes))
     w = results.model._data.problem.w[0]
-    count = int((w.per_row(lambda piece: np.diff(piece.matrix.indptr)) == 0).sum())
+    count = int((w.neighbours == 0).sum())
     if not count:
         return Check("islands", True, "Every row has a neighbour.")
     return Check("islands", True, f"{count} rows have no neighbour, which hardly moves the fit.")

@@ -1,0 +1,143 @@
+"""What a sparse matrix and a `Full` one each do in their own way."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Sparse
+from . import full
+from .full import Full, rows_of, slices
+
+Matrix: TypeAlias = Any  # Sparse or Full; or a Blockwise or Symmetrised made from them
+
+
+def held(matrix: Any) -> Matrix:
+    """A square matrix of any kind, in the form that suits its size and its share of links."""
+    n, counts = matrix.shape[0], link_counts(matrix)
+    if n > full.FULL_FROM and counts.sum() > full.FULL_SHARE * n**2:
+        return Full.copy_of(matrix)
+    return matrix if sparse.issparse(matrix) else full.compressed(matrix, counts)
+
+
+def as_sparse(matrix: Matrix) -> Sparse:
+    if isinstance(matrix, Full):
+        return matrix.sparse
+    return matrix if sparse.issparse(matrix) else full.compressed(matrix, link_counts(matrix))
+
+
+def link_counts(matrix: Matrix) -> Array:
+    """The links in each row."""
+    if sparse.issparse(matrix):
+        return np.diff(matrix.indptr)
+    return matrix.counts if isinstance(matrix, Full) else full.count_by_row(matrix)
+
+
+def first_weight(matrix: Matrix) -> float:
+    if sparse.issparse(matrix):
+        return float(matrix.data[0])
+    start = int(np.argmax(matrix.counts > 0))
+    row = matrix[start : start + 1]
+    return float(row[row != 0][0])
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    """In a form whose rows are quick to read."""
+    return matrix.T.tocsr() if sparse.issparse(matrix) else matrix.T
+
+
+def times_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
+    if isinstance(matrix, Full):
+        return matrix.scaled(1.0, diagonal)
+    return sparse.csr_array(matrix * diagonal)
+
+
+def shifted(matrix: Matrix, amount: float) -> Matrix:
+    """The matrix, with ``amount`` added to its diagonal."""
+    if isinstance(matrix, Full):
+        return replace(matrix, shift=matrix.shift + amount)
+    return amount * sparse.eye_array(matrix.shape[0], format="csr") + matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Blockwise:
+    """A function of the entries of some matrices. Only a few of its rows exist at a time."""
+
+    function: Callable[..., Array]
+    matrices: Sequence[Matrix]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrices[0].shape
+
+    def __getitem__(self, part: slice) -> Array:
+        rows = {id(matrix): matrix for matrix in self.matrices}
+        rows = {key: rows_of(matrix, part) for key, matrix in rows.items()}
+        return self.function(*(rows[id(matrix)] for matrix in self.matrices))
+
+    def __matmul__(self, block: Array) -> Array:
+        return np.concatenate([self[part] @ block for part in slices(self.shape[0])])
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetrised:
+    """(A + A') / 2 for a `Full` A."""
+
+    matrix: Full
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    @property
+    def T(self) -> "Symmetrised":
+        return self
+
+    def __getitem__(self, part: slice) -> Array:
+        return (self.matrix[part] + self.matrix.T[part]) / 2
+
+    def __matmul__(self, block: Array) -> Array:
+        return (self.matrix @ block + self.matrix.T @ block) / 2
+
+    def __truediv__(self, divisor: float) -> "Symmetrised":
+        return Symmetrised(self.matrix / divisor)
+
+
+def entrywise(left: Matrix, right: Matrix) -> Matrix:
+    """The product of the two, entry by entry."""
+    if not (sparse.issparse(left) and sparse.issparse(right)):
+        return Blockwise(np.multiply, (left, right))
+    if left is right:
+        return sparse.csr_array((left.data**2, left.indices, left.indptr), shape=left.shape)
+    return left * right
+
+
+def row_dots(left: Matrix, right: Matrix) -> Array:
+    return entrywise(left, right) @ np.ones(left.shape[1])
+
+
+def total(matrices: Sequence[Matrix]) -> Matrix:
+    if len(matrices) == 1 or all(map(sparse.issparse, matrices)):
+        return sum(matrices[1:], matrices[0])
+    return Full.around(full.filled(Blockwise(lambda *rows: sum(rows[1:], rows[0]), matrices)))
+
+
+def spanning_forest(matrix: Full) -> tuple[Array, Array]:
+    """The units as a search along links in either direction finds them, and each one's parent."""
+    n = matrix.shape[0]
+    parents, unseen = np.arange(n), np.arange(n)
+    found: list[int] = []
+    for turn in range(n):
+        if not len(unseen):
+            break
+        if turn == len(found):  # A new group of units, whose root is its own parent.
+            found.append(int(unseen[0]))
+            unseen = unseen[1:]
+        unit = np.full(len(unseen), found[turn])
+        linked = (matrix.at(unit, unseen) != 0) | (matrix.at(unseen, unit) != 0)
+        parents[unseen[linked]] = found[turn]
+        found += unseen[linked].tolist()
+        unseen = unseen[~linked]
+    return np.array(found), parents

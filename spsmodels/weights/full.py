@@ -1,0 +1,223 @@
+"""A W with so many links that it is kept as an array, of which there is one copy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from scipy import sparse
+
+from .._caching import cached_property
+from .._typing import Array, Sparse
+from ..exceptions import TooLargeError
+
+# W is kept as an array past this many units, if more than this share of it is links.
+FULL_FROM, FULL_SHARE = 2000, 0.2
+MAX_UNITS = 25_000
+_BLOCK_ENTRIES = 2_000_000
+_WAYS_OUT = (
+    "Keep only the nearer links, in a sparse W: libpysal.weights.DistanceBand(points, threshold, "
+    "binary=False) has inverse distances up to a cut-off, and KNN the nearest neighbours."
+)
+
+_LIVE: WeakValueDictionary[bytes, Array] = WeakValueDictionary()
+
+
+def slices(n: int) -> Iterator[slice]:
+    """The rows of an n x n matrix, in blocks that take little memory."""
+    size = max(_BLOCK_ENTRIES // max(n, 1), 1)
+    return (slice(start, min(start + size, n)) for start in range(0, n, size))
+
+
+def _gigabytes(n: int) -> str:
+    return f"{8 * n**2 / 1e9:.2g} GB"
+
+
+def check_size(n: int, share: float, name: str) -> None:
+    if n > MAX_UNITS and share > FULL_SHARE:
+        raise TooLargeError(
+            f"{name} links {share:.0%} of all pairs of its {n:,} units, and a copy would take "
+            f"{_gigabytes(n)}. A W so dense is limited to {MAX_UNITS:,} units. {_WAYS_OUT}"
+        )
+
+
+def square(n: int) -> Array:
+    """An n x n array to be filled."""
+    try:
+        return np.empty((n, n))
+    except MemoryError:
+        raise TooLargeError(
+            f"A dense W of {n:,} units needs another {_gigabytes(n)}, and so much memory is not "
+            f"free. {_WAYS_OUT}"
+        ) from None
+
+
+def rows_of(matrix: Any, part: slice) -> Array:
+    """Some rows of a matrix of any kind, as an array."""
+    rows = matrix[part]
+    return np.asarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=float)
+
+
+def filled(matrix: Any) -> Array:
+    """A new array with the entries of a matrix of any kind."""
+    values = square(matrix.shape[0])
+    for part in slices(len(values)):
+        values[part] = rows_of(matrix, part)
+    return values
+
+
+def count_by_row(matrix: Any) -> Array:
+    counts = np.empty(matrix.shape[0], int)
+    for part in slices(len(counts)):
+        counts[part] = np.count_nonzero(rows_of(matrix, part), axis=1)
+    return counts
+
+
+def compressed(matrix: Any, counts: Array) -> Sparse:
+    """The sparse form of a square matrix, whose rows have ``counts`` links."""
+    n, starts = len(counts), np.append(0, np.cumsum(counts))
+    data, columns = np.empty(starts[-1]), np.empty(starts[-1], np.int32)
+    for part in slices(n):
+        block, place = rows_of(matrix, part), slice(starts[part.start], starts[part.stop])
+        linked = block != 0
+        data[place], columns[place] = block[linked], np.flatnonzero(linked) % n
+    return sparse.csr_array((data, columns, starts.astype(np.int32)), shape=(n, n))
+
+
+@dataclass(frozen=True, eq=False)
+class Full:
+    """diag(left) values[index][:, index] diag(right) + shift I, without being formed.
+
+    It offers the part of a sparse matrix's interface that we use. A slice gives rows, as an array.
+    """
+
+    values: Array
+    left: Array
+    right: Array
+    index: Array | None = None
+    shift: float = 0.0
+    transposed: bool = False
+
+    dtype = np.dtype(float)
+    __array_ufunc__ = None  # A numpy number then leaves its product with this to __rmul__.
+
+    @classmethod
+    def around(cls, values: Array) -> "Full":
+        """For an array that is ours."""
+        values.flags.writeable = False
+        return cls(values, np.ones(len(values)), np.ones(len(values)))
+
+    @classmethod
+    def copy_of(cls, matrix: Any) -> "Full":
+        """All living models with an equal W share the copy."""
+        n = matrix.shape[0]
+        known = _LIVE.get(key := rows_of(matrix, slice(n // 2, n // 2 + 1)).tobytes())
+        if known is None or not all(
+            np.array_equal(known[part], rows_of(matrix, part)) for part in slices(n)
+        ):
+            known = _LIVE[key] = filled(matrix)
+        return cls.around(known)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the cached parts."""
+        return Full, tuple(getattr(self, part.name) for part in fields(self))
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for equal matrices, while they live."""
+        vectors = (v.tobytes() for v in (self.left, self.right, self.index) if v is not None)
+        return id(self.values), self.shift, self.transposed, *vectors
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.left), len(self.left)
+
+    @cached_property
+    def counts(self) -> Array:
+        """The links in each row."""
+        return count_by_row(self)
+
+    @property
+    def nnz(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def sparse(self) -> Sparse:
+        """For the few jobs that have no dense form. It takes up to 1.5 times the memory."""
+        return compressed(self, self.counts)
+
+    @cached_property
+    def T(self) -> "Full":
+        return replace(self, left=self.right, right=self.left, transposed=not self.transposed)
+
+    @property
+    def _oriented(self) -> Array:
+        return self.values.T if self.transposed else self.values
+
+    def __matmul__(self, block: Any) -> Any:
+        if sparse.issparse(block):
+            return sparse.csr_array(self @ block.toarray())
+        spread = (self.right * block.T).T
+        if self.index is None:
+            image = self._oriented @ spread
+        else:
+            every = np.zeros((len(self.values), *block.shape[1:]))
+            every[self.index] = spread
+            image = (self._oriented @ every)[self.index]
+        image = (self.left * image.T).T
+        return image + self.shift * block if self.shift else image
+
+    matvec = __matmul__  # For scipy's iterative solvers.
+
+    def __getitem__(self, part: slice) -> Array:
+        if self.index is None:
+            rows = self._oriented[part] * self.right
+        else:
+            wanted = self.index[part]
+            rows = self.values.take(wanted, 1).T if self.transposed else self.values[wanted]
+            rows = rows[:, self.index] * self.right
+        rows *= self.left[part, None]
+        rows[np.arange(len(rows)), np.arange(self.shape[0])[part]] += self.shift
+        return rows
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        """The entries in these places."""
+        places = (rows, columns) if self.index is None else (self.index[rows], self.index[columns])
+        found = self.left[rows] * self._oriented[places] * self.right[columns]
+        return found + self.shift * (rows == columns)
+
+    def diagonal(self) -> Array:
+        return self.at(np.arange(self.shape[0]), np.arange(self.shape[0]))
+
+    def sum(self, axis: int) -> Array:
+        return (self if axis else self.T) @ np.ones(self.shape[0])
+
+    def min(self) -> float:
+        return float(min(self[part].min() for part in slices(self.shape[0])))
+
+    def toarray(self) -> Array:
+        return filled(self)
+
+    def scaled(self, left: Array | float, right: Array | float = 1.0) -> "Full":
+        """diag(left) times this times diag(right), for a matrix without a shift."""
+        return replace(self, left=self.left * left, right=self.right * right)
+
+    def __mul__(self, factor: float) -> "Full":
+        return replace(self, left=self.left * factor, shift=self.shift * factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Full":
+        return self * (1 / divisor)
+
+    def __abs__(self) -> "Full":
+        if self.min() >= 0:
+            return self
+        values = self.toarray()
+        return Full.around(np.abs(values, out=values))
+
+    def among(self, units: Array) -> "Full":
+        """These rows and the same columns, in their order."""
+        index = units if self.index is None else self.index[units]
+        return replace(self, left=self.left[units], right=self.right[units], index=index)
