@@ -21,12 +21,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWar
 
 
 @cache
-def fitted(n=limits.LARGE_ROWS, ar=0.0, square=0.0):
+def fitted(n=limits.LARGE_ROWS, ar=0.0, square=0.0, product=0.0):
     """Skewed regressors and errors, unequal variances, and absorbed zones."""
     rng = np.random.default_rng(0)
     w, x = sps.simulate.delaunay(n, rng), rng.lognormal(sigma=0.6, size=(n, 3))
     e, zone = (rng.chisquare(4, n) - 4) * np.sqrt(x[:, 0]) / 3, np.arange(n) % 50
-    mean = x.sum(axis=1) + square * x[:, 1] ** 2 + np.sin(zone)
+    mean = x.sum(axis=1) + square * x[:, 1] ** 2 + product * x[:, 0] * x[:, 2] + np.sin(zone)
     y = sps.simulate.outcome(w, mean, e, rho=0.4, ar=ar)
     data = pd.DataFrame(x, columns=["x1", "x2", "x3"]).assign(y=y, zone=zone)
     return sps.SAR.from_formula("y ~ x1 + x2 + x3", data, w, absorb="zone").fit()
@@ -113,3 +113,9 @@ def test_exact_is_checked(columbus):
         res.spec_test("kernel", exact=False, variant="published")
     with pytest.raises(TooLargeError, match="Lower reps"):
         res.spec_test("kernel", exact=False, reps=10**8)
+
+
+def test_diagnose_stops_after_two_of_three_faults_in_a_large_sample_and_says_so():
+    report = fitted(ar=0.4, square=0.2, product=0.5).diagnose(rng=0)
+    assert report.ranking.index[0].count(" + ") == 1
+    assert report.best is None and "within the two steps" in " ".join(str(report).split())

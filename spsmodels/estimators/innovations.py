@@ -17,7 +17,7 @@ class Innovations:
         self, problem: Problem, y: Array, regressors: Array, params: Array, profile: int = 0
     ) -> None:
         self._problem, self._regressors = problem, regressors
-        self._filter = problem.error_filter(params)
+        self._filter = problem.error_filter(params, many=problem.k > 20)
         self.params = np.array(params, dtype=float)
         delta = self.params[: regressors.shape[1]]
         self.filtered, white = regressors, y

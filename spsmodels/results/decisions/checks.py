@@ -8,6 +8,7 @@ import numpy as np
 from ..._text import p_equals
 from ...diagnostics import run_test
 from ...diagnostics.bootstrap import Settings
+from ...diagnostics.limits import is_large
 from ...estimators.instruments import WEAK_F
 from ...estimators.ml_bias import MATERIAL
 from ...exceptions import BiasWarning, BoundaryWarning, ConvergenceWarning, IslandWarning
@@ -38,7 +39,8 @@ def robust_refit(results: OutcomeResults) -> OutcomeResults | None:
 
 def _variances(results: OutcomeResults, adjusted: OutcomeResults | None, alpha: float) -> Check:
     try:
-        pvalue = results.breusch_pagan_test().pvalue
+        # The adjustment needs a diagonal that is slow to find, and without it the test is cautious.
+        pvalue = results.breusch_pagan_test(adjusted=not is_large(results._fit.problem)).pvalue
     except REFUSALS:
         pvalue = 1.0
     signs = [f"Breusch-Pagan {p_equals(pvalue)}"] if pvalue <= alpha else []

@@ -28,6 +28,10 @@ class Proposal(NamedTuple):
     least: float = 0.0
     most: float = np.inf
 
+    def bounded(self, gain: float) -> float:
+        # The last part keeps the order of repairs that are held to one bound.
+        return min(max(gain, self.least), self.most) + 1e-9 * gain
+
     def replaces(self, earlier: "Proposal") -> bool:
         one_only = self.fault in ("errors", "weights") or self.name == "WX"
         return one_only and self.fault == earlier.fault

@@ -1,6 +1,7 @@
 """Fit the repairs, test each again, and rank them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,7 +23,8 @@ LEAST_TO_PASS = 2.0
 # The leading fault must be ahead by odds of two to one, or the verdict is "unclear". If its repair
 # fails, all the models are wrong and their gains are rough, so it must lead by more.
 MARGIN, SHARE = 0.7, 0.1
-MOST_STEPS = 4
+# A large sample of real data rejects every model, and each further step costs more than the last.
+MOST_STEPS, STEPS_WHEN_LARGE = 4, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +65,15 @@ class Repair:
 class Findings(NamedTuple):
     """``repairs`` are ranked. ``suspects`` are the leading fault and any that are as likely.
 
-    ``by_link`` says that the lead is a nonlinear lag, which no repair has.
+    ``by_link`` says that the lead is a nonlinear lag, which no repair has. ``cut_short`` says that
+    a smaller sample would have been given more steps.
     """
 
     suspects: list[str]
     by_link: bool
     repairs: list[Repair]
     refused: dict[str, str]
+    cut_short: bool
 
     @property
     def useful(self) -> bool:
@@ -88,6 +92,7 @@ class Search:
     ) -> None:
         self._results, self._rivals, self._alpha = results, rivals, alpha
         self._settings, self._refused = settings, dict[str, str]()
+        self._large = takes_limit(results._fit.problem, settings)
         kinds = [*MAIN_KINDS, *(["j"] if rivals else [])]
         self.table = self._battery(results).table(kinds, settings, alpha)
 
@@ -124,21 +129,36 @@ class Search:
                 if not start.steps:
                     self._refused[step.name] = str(reason)
                 continue
-            # The last part keeps the order of repairs that are held to one bound.
-            gain = min(max(gain, step.least), step.most) + 1e-9 * gain
-            found.append(Repair((*start.steps, step), results, gain))
+            found.append(Repair((*start.steps, step), results, step.bounded(gain)))
         return found
+
+    def _best_next(self, start: Repair, gains: Gains, method: str) -> Repair | None:
+        """The sound candidate with the largest gain."""
+        if not self._large:
+            sound = [r for r in self._candidates(start, gains, method) if not flaw_of(r.results)]
+            return max(sound, key=lambda r: r.gain, default=None)
+        # Here a gain needs no fit, so only the best is fitted.
+        model, rated = start.results.model, []
+        for step in proposals(model._data, gains, start.results._fit.dummies, self._rivals):
+            with suppress(*REFUSALS):
+                wider = revised(model, step.revision)
+                gain = gains.of_model(wider._data.problem, None, step.tries, step.jacobian)
+                rated.append((step.bounded(gain), step, wider))
+        for gain, step, wider in sorted(rated, key=lambda item: item[0], reverse=True):
+            with suppress(*REFUSALS):
+                if not flaw_of(results := fit_like(self._results, wider, method)):
+                    return Repair((*start.steps, step), results, gain)
+        return None
 
     def _continued(self, repair: Repair, method: str) -> list[Repair]:
         """Add the best further step, again and again, until the model passes."""
-        found = []
-        while not repair.passes and len(repair.steps) < MOST_STEPS and not flaw_of(repair.results):
+        found, most = [], STEPS_WHEN_LARGE if self._large else MOST_STEPS
+        while not repair.passes and len(repair.steps) < most and not flaw_of(repair.results):
             try:
                 gains = Gains(repair.results._fit, repair.results._estimate)
             except REFUSALS:
                 break
-            sound = [r for r in self._candidates(repair, gains, method) if not flaw_of(r.results)]
-            best = max(sound, key=lambda r: r.gain, default=None)
+            best = self._best_next(repair, gains, method)
             if best is None or best.gain < REAL_GAIN:
                 break
             (repair,) = self._tested([replace(best, gain=repair.gain + best.gain)])
@@ -149,7 +169,7 @@ class Search:
         results = self._results
         gains = Gains(results._fit, results._estimate)
         singles = self._candidates(Repair((), results, 0.0), gains, method)
-        if takes_limit(results._fit.problem, self._settings):
+        if self._large:
             singles = _without_stragglers(singles)
         singles = self._tested(singles)
         real = [repair for repair in singles if repair.passes or repair.gain >= REAL_GAIN]
@@ -160,7 +180,7 @@ class Search:
         # A path can end where a single step did, as when WX replaces WX for one regressor.
         distinct = {repair.name: repair for repair in (*longer, *singles)}.values()
         ranked = sorted(distinct, key=lambda r: (r.passes, r.gain), reverse=True)
-        return Findings(suspects, by_link, ranked, self._refused)
+        return Findings(suspects, by_link, ranked, self._refused, self._large and bool(longer))
 
 
 def _ruled_out(repair: Repair) -> str | None:

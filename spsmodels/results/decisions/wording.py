@@ -60,10 +60,13 @@ def repair(findings: Findings) -> str:
     first, *others = findings.repairs
     name = and_list(_step(s.name, s.fault) for s in first.changes)
     if not first.passes:
-        return (
-            f"No repair passes the tests, so more is wrong than these can mend. The model gains "
-            f"most with {name}, though {first.objection}:"
-        )
+        why = "No repair passes the tests, so more is wrong than these can mend."
+        if findings.cut_short:
+            why = (
+                "No repair passes the tests within the two steps that so large a sample is "
+                "given. To go on, call diagnose() on the fit below."
+            )
+        return f"{why} The model gains most with {name}, though {first.objection}:"
     text = f"With {name}, the model passes the tests."
     if rivals := [repr(r.name) for r in others if r.passes and r.fault != first.fault][:2]:
         text += f" It also does with {and_list(rivals, 'or')}, with a smaller gain."
