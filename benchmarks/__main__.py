@@ -103,20 +103,49 @@ def fits(run: Bench) -> Iterator[dict[str, Any]]:
     yield _row("`import spsmodels`", ours, "`statsmodels.api`", other)
 
 
+def large_tests(run: Bench) -> Iterator[dict[str, Any]]:
+    both = run("ours:both", BIG)
+    yield _row(
+        "fit and `spec_tests()`", both, "spatialreg Matrix, fit alone", run("R:Matrix", BIG), True
+    )
+    for title, job, data in [
+        ("8 nearest neighbours", "both", "knn-100000-0.5"),
+        ("scale-free", "both", "network-100000-0.5"),
+        ("1,000,000", "both", MILLION),
+        ("two-way panel, 10 periods", "both:panel", BIG),
+    ]:
+        yield _row(f"the same, {title}", run(f"ours:{job}", data), "the first row", both)
+    rejected = {
+        "25,000, a square left out": (":bent", "delaunay-25000-0.5"),
+        "house": ("", "house"),
+    }
+    for title, (flag, data) in rejected.items():
+        search, alone = (run(f"ours:{task}{flag}", data) for task in ("diagnose", "all"))
+        yield _row(f"`diagnose()`, {title}", search, "`spec_tests()`", alone)
+    two, one = (run(f"ours:bierens:long{flag}", BIG) for flag in (":two", ""))
+    yield _row("`bierens`, `reps=999`, `n_jobs=2`", two, "`n_jobs=1`", one, True)
+
+
 def tests(run: Bench) -> Iterator[dict[str, Any]]:
+    yield from large_tests(run)
     for kind in ("davies", "bierens"):
         ours, literal = (run(f"{who}:{kind}", "elect80") for who in ("ours", "literal"))
         yield _row(f"`{kind}`, elect80", ours, "dense formulas", literal, True)
     peers = {"boston": ("spreg ML_Lag", "spreg:full"), "house": ("spatialreg Matrix", "R:Matrix")}
     for data, (peer, job) in peers.items():
         yield _row(f"`spec_tests()`, {data}", run("ours:all", data), peer, run(job, data))
-    for kind in ("moran", "reset", "davies", "bierens"):
+    for kind in ("moran", "reset", "davies", "bierens", "kernel"):
         large, tenth = (run(f"ours:{kind}", data) for data in (BIG, "delaunay-10000-0.5"))
         yield _row(f"`{kind}`", large, "ours at 10,000", tenth)
 
 
-def timings(run: Bench) -> pd.DataFrame:
-    return pd.DataFrame([*fits(run), *tests(run)])
+def dense(run: Bench) -> str:
+    found, megabytes = run("ours:dense", "delaunay-9000-0.5"), 8 * 9000**2 / 2**20
+    return (
+        f"With inverse distances among 9,000 units, ML, impacts, `moran` and GMM together take "
+        f"{found.seconds:.0f} s. The whole process, with your own array, peaks at "
+        f"{found.megabytes:.0f} MB, or {found.megabytes / megabytes:.1f} times that array."
+    )
 
 
 def panels(run: Bench) -> pd.DataFrame:
@@ -179,11 +208,8 @@ def main() -> None:
         fill(ROOT / "docs" / "performance.md", {"panels": markdown(panels(run))})
         if args.panels:
             return
-        tables = {"timings": markdown(timings(run)), "agreement": markdown(agreement(run))}
-        kernel = run("ours:kernel", BIG)
-    tables["kernel"] = (
-        f"At n = 100,000 it took {kernel.seconds:.0f} s and {kernel.megabytes:.0f} MB."
-    )
+        tables = {part.__name__: markdown(pd.DataFrame(part(run))) for part in (fits, tests)}
+        tables |= {"agreement": markdown(agreement(run)), "dense": dense(run)}
     blas = 'basename(dirname(extSoftVersion()["BLAS"]))'
     script = f'cat(format(packageVersion("spatialreg")), "on", {blas})'
     peer = subprocess.run(

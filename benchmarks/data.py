@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 import spsmodels as sps
 
@@ -41,6 +42,18 @@ def as_panel(data: pd.DataFrame, w: sparse.csr_array, periods: int = 10) -> pd.D
         y = sps.simulate.outcome(w, mean, rng.normal(size=n), rho=0.5)
         parts.append(x.assign(y=y, unit=np.arange(n), period=period))
     return pd.concat(parts, ignore_index=True)[[*data.columns, "unit", "period"]]
+
+
+def with_inverse_distances(data: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """A row-standardised array, built in place, and an outcome that follows it."""
+    rng = np.random.default_rng(0)
+    points = rng.random((len(data), 2))
+    w = cdist(points, points)
+    np.fill_diagonal(w, np.inf)
+    np.reciprocal(w, out=w)
+    w /= w.sum(axis=1, keepdims=True)
+    mean = 1 + data.iloc[:, 1:].to_numpy() @ [1, -1, 0.5]
+    return data.assign(y=sps.simulate.outcome(w, mean, rng.normal(size=len(data)), rho=0.5)), w
 
 
 def zones(n: int) -> np.ndarray:

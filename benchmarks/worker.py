@@ -21,9 +21,10 @@ from scipy import sparse
 import spsmodels as sps
 
 from . import literal
-from .data import as_panel, read, zones
+from .data import as_panel, read, with_inverse_distances, zones
 
 Job = Callable[[], tuple[float, float]]
+_AFTER_THE_FIT = ("all", "diagnose", "bierens", "davies", "moran", "reset", "kernel")
 
 
 def _libpysal(w: sparse.csr_array) -> Any:
@@ -53,16 +54,27 @@ def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
         )
         return model.fit(method, logdet="exact" if "exact" in flags else "auto")
 
-    fitted = fit() if task in ("all", "bierens", "davies", "moran", "reset", "kernel") else None
+    if "bent" in flags:
+        data = data.assign(y=data["y"] + 0.1 * data["x1"] ** 2)
+    fitted = fit() if task in _AFTER_THE_FIT else None
+    draws = {"reps": 999, "n_jobs": 1 + ("two" in flags)} if "long" in flags else {}
 
     def job() -> tuple[float, float]:
         res = fitted or fit()
         if task == "impacts":
             res.impacts()
-        elif task == "all":
-            res.spec_tests(rng=0, progress=False)
+        elif task in ("all", "both"):
+            if res.spec_tests(rng=0, progress=False)["pvalue"].count() < 5:
+                raise SystemExit("A test did not run.")
+        elif task == "diagnose":
+            if res.diagnose(rng=0, progress=False).verdict == "none":
+                raise SystemExit("The model was to be rejected.")
+        elif task == "dense":
+            res.impacts()
+            res.spec_test("moran", rng=0, progress=False)
+            res.model.fit("gmm")
         elif fitted:
-            res.spec_test(task, rng=0, progress=False)
+            res.spec_test(task, rng=0, progress=False, **draws)
         return res.params["rho"], res.bse["rho"]
 
     return job
@@ -92,6 +104,7 @@ def main(name: str, folder: str) -> None:
     """``name`` is who:task, with the flags :exact, :fast, :absorb and :csr for ours.
 
     :panel makes ten periods, with :unit, :random or :dynamic for other models than the two-way.
+    :bent leaves a square out of the model. :long asks for 999 draws, on :two workers or on one.
     """
     who, task, *flags = name.split(":")
     warnings.simplefilter("ignore")
@@ -99,6 +112,8 @@ def main(name: str, folder: str) -> None:
         sys.modules["cvxopt"] = None  # As in the base install.
     data, matrix = read(Path(folder))
     data = as_panel(data, matrix) if "panel" in flags else data
+    if task == "dense":
+        data, matrix = with_inverse_distances(data)
     times: list[float] = []
     while len(times) < 5 and sum(times) < 10:
         if who == "literal":
@@ -106,7 +121,7 @@ def main(name: str, folder: str) -> None:
             found = np.nan, np.nan
             continue
         # A fresh W and a dead model leave nothing cached from the last run.
-        w = matrix.copy() if "csr" in flags else _libpysal(matrix)
+        w = matrix if task == "dense" else matrix.copy() if "csr" in flags else _libpysal(matrix)
         job = _spreg(task, data, w) if who == "spreg" else _ours(task, flags, data, w)
         gc.collect()
         start = time.perf_counter()
