@@ -53,6 +53,15 @@ def test_a_printed_cell_is_reproduced():
         )
 
 
+def test_the_runner_keeps_a_cell_with_a_slash_in_its_name(tmp_path):
+    def design(fault):
+        return lambda rng: {"fault": fault}
+
+    cell = Cell(design, {"fault": "γ = β/2"}, 1)
+    assert engine.run([cell], tmp_path, 1)[cell.name]["fault"].tolist() == ["γ = β/2"]
+    assert [path.suffix for path in tmp_path.iterdir()] == [".json"]
+
+
 def test_the_runner_resumes_and_reports(tmp_path, monkeypatch):
     monkeypatch.setattr(engine, "CHUNK", 2)
     cell = Cell(estimators.impacts, {"by": "column", "method": "delta"}, 4)

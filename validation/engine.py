@@ -54,7 +54,7 @@ def run(cells: Sequence[Cell], cache: Path, n_jobs: int) -> dict[str, pd.DataFra
     ]
 
     def path(cell: Cell, start: int, stop: int) -> Path:
-        return cache / f"{cell.name}_{start}-{stop}.json"
+        return cache / f"{cell.name.replace('/', '%2F')}_{start}-{stop}.json"
 
     todo = [chunk for chunk in chunks if not path(*chunk).exists()]
     # Only this process writes, so workers need no shared disk. Waves serve back ends, such as
