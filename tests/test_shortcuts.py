@@ -106,6 +106,25 @@ def test_with_a_cell_and_a_group_for_each_row_the_binned_statistic_is_the_litera
     assert_allclose(found, e @ k @ e / np.sqrt(2 * e**2 @ k**2 @ e**2), 1e-3)
 
 
+def test_binned_pvalues_are_uniform_in_a_short_dynamic_panel():
+    """Residuals scaled for signs by row would inflate each variance by half, with three periods."""
+    rng, units = np.random.default_rng(0), 200
+    w, (period, unit) = sps.simulate.delaunay(units, rng), np.divmod(np.arange(4 * units), units)
+    pvalues = []
+    for _ in range(40):
+        x, y = rng.lognormal(sigma=0.6, size=(4, units, 2)), [np.zeros(units)]
+        for own in x:
+            mean = own.sum(axis=1) + 0.3 * y[-1]
+            y.append(sps.simulate.outcome(w, mean, rng.normal(size=units), rho=0.4))
+        data = pd.DataFrame(np.vstack(x), columns=["x1", "x2"])
+        data = data.assign(y=np.concatenate(y[1:]), unit=unit, period=period)
+        model = sps.SAR.from_formula(
+            "y ~ x1 + x2", data, w, ids="unit", time="period", dynamic=True
+        )
+        pvalues.append(model.fit().spec_test("kernel", exact=False, reps=99, rng=rng).pvalue)
+    assert abs(np.mean(pvalues) - 0.5) < 3 / np.sqrt(12 * len(pvalues))
+
+
 def test_exact_is_checked(columbus):
     res = sps.SAR.from_formula("CRIME ~ INC + HOVAL", *columbus).fit()
     assert res.spec_test("kernel", exact=False, rng=0).details["shortcut"] == "binned bootstrap"

@@ -37,6 +37,7 @@ FAULTS = {
     ("panel", "moran"): ("AR errors", 0.07),
     ("panel", "reset"): ("a nonlinear lag", 0.11),
     ("panel", "kernel"): ("a product", 0.06),
+    ("dynamic", "kernel"): ("a product", 0.06),
 }
 
 

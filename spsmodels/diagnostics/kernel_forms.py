@@ -16,7 +16,7 @@ from .kernel_joint import joint_statistics, precision_for
 from .kernel_parts import Parts, RefittedScores
 from .refit import Refitter
 from .result import Tested
-from .sampling import Sampler, observed, restoring, signing
+from .sampling import Sampler, observed, restoring, signed_by_unit
 
 # The joint statistic's variance ignores the estimated coefficients, so a skewed regressor makes it
 # reject too often. It must therefore beat the other parts by this many standard deviations.
@@ -96,7 +96,7 @@ def binned_form(
         refitted = refitter(observed(null.problem))
         e, stage, tested = refitted.values[:, 0], refitted.stage, refitter.tested
     e = e / (unit := e.std())
-    scaled = signing(null.problem, e * restoring(null, cautious=True))[0]
+    scaled = signed_by_unit(null.problem, e * restoring(null, cautious=True))
     scores = GroupedScores(null, e, scaled, stage, settings)
     joint, mark = scores.joint(factors), {"shortcut": "binned bootstrap"}
     if pooled:

@@ -45,21 +45,28 @@ def restoring(fit: Fit, cautious: bool) -> Array | float:
     return np.sqrt(restored) if fit.crowded else restored
 
 
+def signed_by_unit(problem: Problem, innovations: Array) -> Array:
+    """Restored innovations, for a sign that a unit's rows share.
+
+    Such a draw already has the unit mean 0, so clearing the unit effects takes nothing from it.
+    """
+    if problem.panel is None or not problem.panel.any_unit_effects:
+        return innovations
+    leverage = UnitMeans(problem.panel, problem.ones).leverage
+    return innovations * np.sqrt(np.maximum(1 - leverage, 0))
+
+
 def signing(problem: Problem, innovations: Array) -> tuple[Array, Array | slice]:
     """What the signs multiply, and which sign each row takes.
 
-    A static panel has one for each unit, which keeps its serial correlation. The residuals of
-    such a draw already have the unit mean 0, so a refit takes nothing from them.
+    A static panel has one for each unit, which keeps its serial correlation.
     """
     panel = problem.panel
     if panel is None:
         return innovations, slice(None)
     if panel.dynamic:
         return innovations, panel.unit * panel.periods + panel.period
-    if not panel.any_unit_effects:
-        return innovations, panel.unit
-    leverage = UnitMeans(panel, problem.ones).leverage
-    return innovations * np.sqrt(np.maximum(1 - leverage, 0)), panel.unit
+    return signed_by_unit(problem, innovations), panel.unit
 
 
 class Sampler:
