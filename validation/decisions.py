@@ -54,8 +54,8 @@ def choice(design: str, model: str, truth: str) -> Replicate:
 
 def cells() -> dict[str, list[Cell]]:
     rows = [("lattice", "SAR", truth, 500) for truth in ("fitted", "rival")]
-    rows += [("Boston", "SAR", "fitted", 300), ("Boston", "SEM", "fitted", 300)]
-    rows += [("Lucas", "SDM", "fitted", 300), ("produc", "SAR", "fitted", 300)]
+    rows += [("Boston", "SAR", "fitted", 500), ("Boston", "SEM", "fitted", 500)]
+    rows += [("Lucas", "SDM", "fitted", 500), ("produc", "SAR", "fitted", 1000)]
     rows += [("Boston", "SAR", "rival", 100), ("produc", "SAR", "rival", 100)]
     return {
         "confusion": [
