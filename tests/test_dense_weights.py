@@ -48,6 +48,8 @@ def keep_as_array(monkeypatch):
 
 
 def without_eigenvectors(monkeypatch):
+    # An earlier test's operator may await collection, with its back end already chosen.
+    monkeypatch.setattr(operator, "_LIVE", {})
     for limit in ("DENSE_GENERAL", "DENSE_CROWDED", "DENSE_FILLED"):
         monkeypatch.setattr(operator, limit, 0)
 
