@@ -65,15 +65,20 @@ def _import_time(module: str) -> Run:
     return Run(min(times), np.nan, np.nan, np.nan)
 
 
+def _figure(value: float) -> str:
+    """Three significant digits, with no exponent."""
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 def _row(job: str, ours: Run, beside: str, other: Run, faster: bool = False) -> dict[str, Any]:
     ratio = ours.seconds / other.seconds
     return {
         "job": job,
-        "ours, s": f"{ours.seconds:.3g}",
+        "ours, s": _figure(ours.seconds),
         "peak MB": round(ours.megabytes, 0),
         "beside": beside,
-        "its time, s": f"{other.seconds:.3g}",
-        "ratio": f"{1 / ratio:.3g}× faster" if faster else f"{ratio:.3g}× the time",
+        "its time, s": _figure(other.seconds),
+        "ratio": f"{_figure(1 / ratio)}× faster" if faster else f"{_figure(ratio)}× the time",
     }
 
 
