@@ -56,13 +56,14 @@ class Bench:
         return min(self(job, data) for job in jobs)
 
 
-def _import_time(module: str) -> Run:
-    times = []
-    for _ in range(7):
+def _import_times(*modules: str) -> list[Run]:
+    """In turns, so that a slow spell of the machine hits them alike."""
+    times: dict[str, list[float]] = {module: [] for module in modules}
+    for module in modules * 7:
         start = time.perf_counter()
         subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
-        times.append(time.perf_counter() - start)
-    return Run(min(times), np.nan, np.nan, np.nan)
+        times[module].append(time.perf_counter() - start)
+    return [Run(min(own), np.nan, np.nan, np.nan) for own in times.values()]
 
 
 def _figure(value: float) -> str:
@@ -104,7 +105,7 @@ def fits(run: Bench) -> Iterator[dict[str, Any]]:
     for method, title in {"sar": "ML", "adjusted": "adjusted scores", "2sls": "2SLS"}.items():
         absorbed, plain = (run(f"ours:{method}:csr{flag}", MILLION) for flag in (":absorb", ""))
         yield _row(f"{title}, 1,000,000, 10,000 absorbed zones", absorbed, "without them", plain)
-    ours, other = _import_time("spsmodels"), _import_time("statsmodels.api")
+    ours, other = _import_times("spsmodels", "statsmodels.api")
     yield _row("`import spsmodels`", ours, "`statsmodels.api`", other)
 
 
