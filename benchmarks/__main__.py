@@ -171,11 +171,12 @@ def panels(run: Bench) -> pd.DataFrame:
     ]
     for title, job, data in jobs:
         ours = run(f"ours:{job}", data)
-        ratio = f"{ours.seconds / section.seconds:.3g}× our cross-section ({section.seconds:.3g} s)"
+        ratio, beside, other = ours.seconds / section.seconds, "our cross-section", section
         if data == small:
-            ratio = f"{peer.seconds / ours.seconds:.3g}× faster than spreg ({peer.seconds:.3g} s)"
+            ratio, beside, other = peer.seconds / ours.seconds, "faster than spreg", peer
+        compared = f"{_figure(ratio)}× {beside} ({_figure(other.seconds)} s)"
         units = f"{int(data.split('-')[1]):,}"
-        rows.append((title, units, f"{ours.seconds:.3g}", round(ours.megabytes, 0), ratio))
+        rows.append((title, units, _figure(ours.seconds), round(ours.megabytes, 0), compared))
     return pd.DataFrame(rows, columns=["job", "units", "ours, s", "peak MB", "beside"])
 
 
@@ -189,7 +190,7 @@ def agreement(run: Bench) -> pd.DataFrame:
         moved, widened = abs(ours.rho - exact.rho) / exact.se, abs(ours.se / exact.se - 1)
         if abs(exact.rho - peer.rho) > 0.01 * exact.se or moved > 0.05 or widened > 0.01:
             raise SystemExit(f"The estimates disagree on {data}: {ours}, {exact}, {peer}")
-        times = (f"{item.seconds:.3g}" for item in (ours, exact, peer))
+        times = (_figure(item.seconds) for item in (ours, exact, peer))
         rows.append(
             (data, *times, f"{abs(exact.rho - peer.rho):.0e}", f"{moved:.4f}", f"{widened:.2%}")
         )
