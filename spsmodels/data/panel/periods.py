@@ -106,6 +106,23 @@ def _clock(labels: pd.Index) -> Array | None:
     return None
 
 
+def calendar_positions(labels: pd.Index) -> Array | None:
+    """Return each sorted period's place on the calendar, from 0, or None if the order is unknown.
+
+    Places are counted in the panel's own step, the shortest between two of its periods, so a
+    period that the whole table lacks leaves a hole: 1990, 1991, 1993 give 0, 1, 3, and 1990, 1995,
+    2000 give 0, 1, 2. A step that is no multiple of the shortest is rounded up: 1990, 1992, 1995
+    give 0, 1, 3. So two periods are neighbours only if they lie exactly one step apart.
+    """
+    if len(labels) < 2:
+        return np.zeros(len(labels), dtype=np.int64)
+    if not read_periods(labels).ordered or (clock := _clock(labels)) is None:
+        return None
+    steps = np.diff(clock)
+    counts = np.ceil(steps / steps.min() - 0.01).astype(np.int64)
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
 def first_gap(labels: pd.Index) -> tuple[object, object] | None:
     """Return the first two periods that lie further apart than the nearest two, or None."""
     if (clock := _clock(labels)) is None:
