@@ -84,15 +84,30 @@ class FittedModel:
         fitted = y - self.resid
         return float(np.corrcoef(y, fitted)[0, 1] ** 2) if fitted.std() > 1e-9 * y.std() else 0.0
 
-    def with_prsquared(self, value: float) -> Self:
-        """Return itself, with the pseudo R-squared that was computed while it had its data."""
-        vars(self)["prsquared"] = value
+    @cached_property
+    def rsquared_within(self) -> float | None:
+        """The share of y's variation within the fixed effects that X and the observed Wy explain.
+
+        It is None without such effects, and for an old file that has neither it nor its data.
+        """
+        if self.model._stored is None or not self.problem.effects:
+            return None
+        problem = self.problem
+        y = problem.within(problem.y)
+        resid = y - problem.within(problem.regressors @ self.estimate.params[: problem.k_mean])
+        return float(1 - resid @ resid / (y @ y))
+
+    def with_rsquared(self, pseudo: float, within: float | None) -> Self:
+        """Return itself, with the R-squared values that were computed while it had its data."""
+        vars(self)["prsquared"] = pseudo
+        if within is not None:
+            vars(self)["rsquared_within"] = within
         return self
 
     def without_data(self) -> "FittedModel":
         """Return a copy that holds nothing about the rows, and still gives the summary."""
         stripped = FittedModel(self.model._without_data(), self.estimate.without_data())
-        return stripped.with_prsquared(self.prsquared)
+        return stripped.with_rsquared(self.prsquared, self.rsquared_within)
 
     def require_stable(self, problem: Problem | None = None) -> None:
         """Raise if the estimates have no equilibrium on the model's map, or on this other one."""

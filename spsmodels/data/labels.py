@@ -18,6 +18,7 @@ class Labels:
     for pandas output. ``weights`` describes each W, and ``matching`` how the rows met it.
     ``absorbed`` counts each absorbed factor's levels, and ``k_absorbed`` the free effects in all.
     ``panel`` has a panel's lines of the summary, and ``coordinates`` the line on any ``coords``.
+    ``shows_within`` gives the summary a within R-squared, which that of an older file never had.
     """
 
     outcome: str
@@ -37,6 +38,7 @@ class Labels:
     weighted_by: str | None = None
     panel: dict[str, str] = field(default_factory=dict)
     coordinates: str | None = None
+    shows_within: bool = False
 
     def vector(self, params: Any, what: str = "params") -> Array:
         """Return the user's values for all the parameters as an array, checked."""

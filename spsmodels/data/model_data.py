@@ -137,6 +137,7 @@ class ModelData:
             weighted_by=formulas.weights,
             panel=describe_panel(self.problem) if problem.panel else {},
             coordinates=describe_locations(problem.locations) if problem.locations else None,
+            shows_within=bool(self.problem.effects),
         )
 
     def variables(self) -> list[Variable]:

@@ -98,12 +98,16 @@ def _to_format_5(state: dict[str, Any], model: BaseModel) -> dict[str, Any]:
 
 def results_state(fitted: FittedModel) -> dict[str, Any]:
     """Return what a file holds of the results, beside their model."""
-    estimate = _encode_estimate(fitted.estimate)
-    return {"format": FORMAT_VERSION, "estimate": estimate, "prsquared": fitted.prsquared}
+    return {
+        "format": FORMAT_VERSION,
+        "estimate": _encode_estimate(fitted.estimate),
+        "prsquared": fitted.prsquared,
+        "rsquared_within": fitted.rsquared_within,
+    }
 
 
 def restore_fitted(model: BaseModel, state: dict[str, Any]) -> FittedModel:
     """Return the fitted model whose `results_state` this is."""
     check_version(state["format"])
     fitted = FittedModel(model, _decode_estimate(state["estimate"], model))
-    return fitted.with_prsquared(state["prsquared"])
+    return fitted.with_rsquared(state["prsquared"], state.get("rsquared_within"))

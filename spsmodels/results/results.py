@@ -186,6 +186,26 @@ class SpatialResults(LikelihoodModelResults):
         return self._fitted.prsquared
 
     @property
+    def rsquared_within(self) -> float:
+        """Within R-squared: the share of y's variation within the fixed effects that is explained.
+
+        It is 1 - u'u / y'y, once the effects are projected out of y and of the residuals, with any
+        observation weights. The observed Wy counts as a regressor, and an error process explains
+        nothing. Without a spatial term it is fixest's within R2. It can be negative after 2SLS.
+        A model without fixed or absorbed effects has none, and raises AttributeError.
+        """
+        if (value := self._fitted.rsquared_within) is not None:
+            return value
+        if self._fitted.labels.k_absorbed:
+            raise AttributeError(
+                "These results were saved without their data, by a release that had no within "
+                "R-squared. Fit the model again."
+            )
+        raise AttributeError(
+            "Only a model with fixed effects has a within R-squared: see absorb= and effects=."
+        )
+
+    @property
     def llf(self) -> float:
         """The log-likelihood of an ML fit. Other methods have none, and raise AttributeError."""
         if self._fitted.estimate.llf is None:

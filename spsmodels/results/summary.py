@@ -127,10 +127,10 @@ def summarise(
         ("Covariance Type:", estimate.errors.name),
         ("No. Observations:", str(labels.nobs)),
     ]
-    right = [
-        ("Pseudo R-squared:", f"{fitted.prsquared:.3f}"),
-        ("Scale (sigma^2):", number(estimate.scale)),
-    ]
+    right = [("Pseudo R-squared:", f"{fitted.prsquared:.3f}")]
+    if labels.shows_within:
+        right.append(("Within R-squared:", f"{fitted.rsquared_within:.3f}"))
+    right.append(("Scale (sigma^2):", number(estimate.scale)))
     if estimate.llf is not None:
         values = {"Log-Likelihood:": estimate.llf, "AIC:": results.aic, "BIC:": results.bic}
         right += [(name, f"{value:.3f}") for name, value in values.items()]
