@@ -1,4 +1,4 @@
-"""Check a panel's options against its rows, and add its lagged outcomes."""
+"""Check a panel's options against its rows."""
 
 import re
 from dataclasses import replace
@@ -13,9 +13,11 @@ from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.core.panel import EFFECTS
 from spsmodels.data.absorbing import singleton_notes
 from spsmodels.data.formula import parsing
-from spsmodels.data.formula.design import OUTCOME, Design
+from spsmodels.data.formula.design import Design
+from spsmodels.data.panel.dynamic import with_time_lags
 from spsmodels.data.panel.matching import PanelMatch
-from spsmodels.data.panel.periods import CONVERT, first_gap
+from spsmodels.data.panel.periods import CONVERT
+from spsmodels.data.panel.tables import fitted_cells, outcome_table, presence_table
 from spsmodels.exceptions import BiasWarning, DataWarning, InputError
 
 _ALONG_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|cumsum|ffill|bfill)\(")
@@ -50,14 +52,11 @@ def panel_options(time: Any, effects: Any, dynamic: Any) -> PanelOptions | None:
     return PanelOptions(time, effects or "both", _TIME_LAGS[dynamic])
 
 
-def _cells(matching: PanelMatch) -> tuple[Array, Array]:
-    """Return the period and the unit of each row of the fit."""
-    return matching.period[matching.kept], matching.unit[matching.kept]
-
-
 def fitted_panel(matching: PanelMatch, effects: str, dynamic: tuple[str, ...]) -> Panel:
     """Return the fit's units and periods, numbered without gaps."""
-    period, unit = ((np.cumsum(np.bincount(codes) > 0) - 1)[codes] for codes in _cells(matching))
+    period, unit = (
+        (np.cumsum(np.bincount(codes) > 0) - 1)[codes] for codes in fitted_cells(matching)
+    )
     return Panel(unit, period, effects, dynamic, matching.ordered)
 
 
@@ -95,7 +94,8 @@ def as_panel(
     later = {Feature.ABSORB: design.formulas.absorb, Feature.WEIGHTS: design.formulas.weights}
     check_model(features_of(problem) | {feature for feature in later if later[feature]})
     if panel.dynamic:
-        problem = _with_time_lags(problem, design, matching)
+        require_order(matching, "dynamic=")
+        problem = with_time_lags(problem, design, matching)
     if panel.any_unit_effects and panel.units == problem.n:
         raise InputError(
             "No unit has two periods, so unit effects cannot be told from the errors. Check that "
@@ -122,17 +122,10 @@ def refuse_shifts(design: Design) -> None:
             )
 
 
-def _outcomes(design: Design, matching: PanelMatch) -> Array:
-    """Return y as a periods-by-units table, of all the rows in the data. NaN marks a gap."""
-    outcomes = np.full((len(matching.periods), len(matching.units)), np.nan)
-    outcomes[matching.period, matching.unit] = design.matrix(OUTCOME, design.frame)[:, 0]
-    return outcomes
-
-
 def _lagged_outcome_notes(problem: Problem, design: Design, matching: PanelMatch) -> list[Note]:
     """Return a warning for each exogenous regressor that is the last period's y."""
-    period, unit = _cells(matching)
-    earlier = _outcomes(design, matching)[period - 1, unit]
+    period, unit = fitted_cells(matching)
+    earlier = outcome_table(design, matching)[period - 1, unit]
     if not len(rows := np.flatnonzero((period > 0) & np.isfinite(earlier))[:1000]):
         return []
     same = np.isclose(problem.exog[rows], earlier[rows, None], rtol=1e-6, atol=0).all(axis=0)
@@ -147,13 +140,6 @@ def _lagged_outcome_notes(problem: Problem, design: Design, matching: PanelMatch
     ]
 
 
-def _present(matching: PanelMatch) -> Array:
-    """Return a periods-by-units table of whether the fit has that row."""
-    present = np.zeros((len(matching.periods), len(matching.units)), dtype=bool)
-    present[_cells(matching)] = True
-    return present
-
-
 def _interior_gaps(present: Array) -> Array:
     """Return where a unit is absent, though it was there before and comes back."""
     seen_before = present.cumsum(axis=0) > 0
@@ -166,7 +152,7 @@ def _missing_data_notes(matching: PanelMatch) -> list[Note]:
 
     A unit that enters or leaves may truly not exist then. One that comes back probably did.
     """
-    present = _present(matching)
+    present = presence_table(matching)
     doubtful = _interior_gaps(present) if matching.ordered else ~present
     doubtful[matching.period[~matching.kept], matching.unit[~matching.kept]] = True
     period, unit = np.nonzero(doubtful & present.any(axis=0) & present.any(axis=1, keepdims=True))
@@ -178,44 +164,3 @@ def _missing_data_notes(matching: PanelMatch) -> list[Note]:
         "influence. If it is only unobserved, spillovers are biased towards 0: fill the gaps."
     )
     return [Note(DataWarning, text)]
-
-
-def _with_time_lags(problem: Problem, design: Design, matching: PanelMatch) -> Problem:
-    """Return the problem with the last period's y, its Wy or both appended to X."""
-    panel = problem.panel
-    assert panel is not None
-    outcomes = _outcomes(design, matching)
-    _require_balanced(matching, outcomes)
-    if not problem.has_equal_periods:
-        check_model({Feature.DYNAMIC, Feature.CHANGING_W})
-    period, unit = _cells(matching)
-    earlier = outcomes[period - 1, unit]
-    columns = {"tau": earlier, "eta": problem.w[0] @ earlier}
-    return replace(
-        problem,
-        exog=np.column_stack([problem.exog, *(columns[name] for name in panel.dynamic)]),
-        columns=(*problem.columns, *panel.dynamic),
-    )
-
-
-def _require_balanced(matching: PanelMatch, outcomes: Array) -> None:
-    """Raise unless every unit has every period of the fit, and its y in the one before."""
-    require_order(matching, "dynamic=")
-    present = _present(matching)
-    first, *_, last = np.flatnonzero(present.any(axis=1))
-    if gap := first_gap(matching.periods[first - 1 : last + 1]):
-        raise InputError(
-            f"dynamic= needs evenly spaced periods, but there is a gap in time between {gap[0]} "
-            f"and {gap[1]}. Keep one unbroken run with subset=. If no period is missing, give them "
-            "as pandas Periods, or number them 1, 2, 3."
-        )
-    needed = np.zeros_like(present)
-    needed[first - 1 : last + 1] = present.any(axis=0)
-    present[first - 1] = np.isfinite(outcomes[first - 1])
-    period, unit = np.nonzero(needed & ~present)
-    if len(unit):
-        raise InputError(
-            f"dynamic= needs a balanced panel, but there are gaps in time: {len(unit)} rows are "
-            f"absent or have missing values, such as {matching.cells(unit, period)}. Fill them in, "
-            "or keep complete units or periods with subset=."
-        )
