@@ -231,6 +231,12 @@ class Problem:
         """One over the spectral radius of each spatial parameter's matrix: its natural unit."""
         return np.array([1 / w.radius for w, _ in self.spatial_terms])
 
+    @property
+    def lag_scales(self) -> Array:
+        """The natural unit of each lagged outcome's coefficient, and then of rho."""
+        names = (*panel_of(self).dynamic, "rho")
+        return np.array([1.0 if name == "tau" else 1 / self.w[0].radius for name in names])
+
     @cached_property
     def varying(self) -> list[int]:
         """The columns of X that are not constant."""

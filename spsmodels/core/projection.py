@@ -15,6 +15,8 @@ from spsmodels.linalg import ErrorFilter, Polynomial
 
 # A row whose leverage is within this of 1, such as one with its own dummy, is fitted exactly.
 _EXACT_FIT = 1e-9
+# What is left of a column after projection counts as rounding below this share.
+_VANISHED = 1e-9
 # Refinements of `Projection.centring`. Each multiplies its error by about the leverage.
 _REFINEMENTS = 2
 
@@ -69,6 +71,11 @@ class Projection:
         """Return Q times ``values``, whose first axis is the rows."""
         block = self.residualise_effects(values.reshape(self.n, -1 if values.size else 0))
         return (block - self.basis @ (self.basis.T @ block)).reshape(values.shape)
+
+    def residualise_or_zero(self, columns: Array) -> Array:
+        """Return Q times the columns, with exact zeros where it leaves only rounding of one."""
+        rest = self.residualise(columns)
+        return rest * (np.linalg.norm(rest, axis=0) > _VANISHED * np.linalg.norm(columns, axis=0))
 
     def coefficients(self, values: Array) -> Array:
         """Return X's least-squares coefficients, for values that are already filtered."""

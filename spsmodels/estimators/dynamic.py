@@ -128,9 +128,9 @@ def fit_dynamic_ml(problem: Problem, options: Options) -> Estimate:
     if options.errors.robust:
         # The correction moves with the estimates, and so adds to their variance.
         jacobian = np.eye(len(params))
-        for j in places:
-            moved = ml.params - 1e-6 * (np.arange(len(params)) == j)
-            jacobian[:, j] += bread @ (bias - correction.limit_bias(moved)) / 1e-6
+        for j, size in zip(places, 1e-6 * problem.lag_scales, strict=True):
+            moved = ml.params - size * (np.arange(len(params)) == j)
+            jacobian[:, j] += bread @ (bias - correction.limit_bias(moved)) / size
         cov = jacobian @ ml.cov @ jacobian.T
     else:
         _, meat, slope = correction.information(params, variance)

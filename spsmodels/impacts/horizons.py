@@ -70,6 +70,6 @@ def path(averages: AverageImpacts, estimate: Estimate, periods: int) -> tuple[Ar
         return np.einsum("ehv,cv->ech", multipliers(*params[k:]), moves @ params[:k])
 
     # The effects are linear in beta, so any step will do there.
-    steps = np.append(np.maximum(np.abs(params[:k]), 1e-300), [1e-6] * (problem.k_mean - k))
+    steps = np.append(np.maximum(np.abs(params[:k]), 1e-300), 1e-6 * problem.lag_scales)
     gradient = np.stack(central_differences(effects, params, steps), axis=-1)
     return effects(params), np.sqrt(delta_variances(gradient, estimate.cov))

@@ -32,22 +32,27 @@ def null_model(fit: Fit) -> Fit:
 
 
 class _Scores:
-    """The scores of one W, in columns: ``spatial`` of them for its parameters, then one per WX."""
+    """The scores of one W, in columns: ``spatial`` of them for its parameters, then one per WX.
 
-    def __init__(self, null: Fit, w: Operator, error: ErrorFilter) -> None:
+    A term that the regressors span has a score of 0. What rounding leaves of it must not count as
+    a moment, since the distances would scale it up like any other.
+    """
+
+    def __init__(self, null: Fit, w: Operator, error: ErrorFilter, is_rival: bool = True) -> None:
         self._w, self._error = w, error
         problem = null.problem
         nonspatial = not (problem.spatial_terms or problem.lagged)
         self._has_lag = problem.lag or nonspatial
         self._has_error = nonspatial or (problem.has_error and not problem.has_own_m)
-        self._has_eta = problem.panel is not None and problem.panel.dynamic == ("tau", "eta")
+        # The model's own W y(t-1) is a regressor.
+        self._has_eta = is_rival and len(problem.time_lags) == 2
         self.spatial = self._has_lag + self._has_error + self._has_eta
         lagged = [j for j in problem.lagged if j not in problem.endogenous]
         sources = problem.exog[:, [problem.lagged[j][0] for j in lagged]]
         # The fitted combination comes first, since a test of it alone spends one degree of freedom.
         combined = [sources @ null.params[lagged]] if lagged else []
         wx = w @ np.column_stack([*combined, sources])
-        self._wx = null.projection.residualise(error.whiten(wx))
+        self._wx = null.projection.residualise_or_zero(error.whiten(wx))
 
     def __call__(self, batch: Batch, e: Array) -> Array:
         lags = [self._error.whiten(self._w @ batch.y)] if self._has_lag else []
@@ -101,7 +106,8 @@ def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None
     null = null_model(fit)
     sampler = Sampler(null)
     innovations = innovations_map(null)
-    fitted = [_Scores(null, v, sampler.error) for v in in_model if problem.spatial_terms]
+    with_scores = in_model if problem.spatial_terms else ()
+    fitted = [_Scores(null, v, sampler.error, is_rival=False) for v in with_scores]
     rivals = [_Scores(null, v, sampler.error) for v in w.values()]
 
     def moments(batch: Batch) -> Array:

@@ -9,9 +9,6 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem, Projection
 from spsmodels.linalg import LagFilter, Polynomial
 
-# What is left of an instrument after projection counts as rounding below this share.
-_VANISHED = 1e-9
-
 
 class Concentrated:
     """The innovations e = Q F^-1 (y - R delta), where R holds the endogenous regressors and Wy.
@@ -87,8 +84,7 @@ class Concentrated:
     def instruments(self, columns: Sequence[Array]) -> Array:
         """Return Q F^-1 of each column, and zeros for one that the regressors span."""
         filtered = self.error.whiten(np.array(columns).reshape(-1, self.problem.n).T)
-        rest = self.projection.residualise(filtered)
-        return rest * (np.linalg.norm(rest, axis=0) > _VANISHED * np.linalg.norm(filtered, axis=0))
+        return self.projection.residualise_or_zero(filtered)
 
     def score_polynomials(self) -> list[Polynomial]:
         """Return, for each spatial parameter, a sparse matrix near the K of its score e'Ke."""
