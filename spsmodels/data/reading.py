@@ -47,6 +47,7 @@ def read_model(
     by_formula = isinstance(endog, sources.FormulaCall)
     fixed = panel is not None and panel.fixed
     if by_formula:
+        endog, endogenous, instruments = sources.without_bars(endog, endogenous, instruments)
         design, table = sources.from_formula(endog, endogenous, instruments, absorb, weights, fixed)
     else:
         design, table = sources.from_arrays(endog, exog, instruments, absorb, weights, fixed)

@@ -33,12 +33,12 @@ _SPELLINGS = {name: f"np.{name}(x), after import numpy as np" for name in _NUMPY
     "FALSE": "False",
 }
 _MODULES_AND_CONTRASTS = ("np", "pd", "Sum", "Poly", "Diff", "Helmert")
-_POWERS = "In Python a power is **, not ^: write I(x**2), or (a + b)**2 for interactions."
+POWERS = "In Python a power is **, not ^: write I(x**2), or (a + b)**2 for interactions."
 # Patterns of R's syntax that patsy cannot parse, each with its hint.
 _SYNTAX = {
     r"\bas\.factor\(": "Write C(x) for as.factor(x).",
     r"\bas\.(numeric|integer)\(": "Write x.astype(float) for as.numeric(x).",
-    r"\^": _POWERS,
+    r"\^": POWERS,
     r"%in%": "Write x.isin([...]) for %in%.",
     r"[~+]\s*\.\s*($|[-+])": "There is no '.' for all the columns: list them.",
 }
@@ -106,6 +106,11 @@ def _name_in_q(node: ast.AST) -> str | None:
     return str(node.args[0].value)
 
 
+def name_of(node: ast.AST) -> str | None:
+    """Return the name if the node is just one, bare or quoted, and else None."""
+    return node.id if isinstance(node, ast.Name) else _name_in_q(node)
+
+
 @lru_cache(maxsize=1024)
 def names_in(code: str) -> Names:
     """Return the names in an expression's code. Raise if it writes a power as ^."""
@@ -115,7 +120,7 @@ def names_in(code: str) -> Names:
         # On whole numbers ^ would run, as an exclusive or.
         caret = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
         if caret and re.search(r"\^\s*[-(]?\s*\.?\d", code):
-            raise InputError(f"The formula has {code!r}. {_POWERS}")
+            raise InputError(f"The formula has {code!r}. {POWERS}")
     callees = [node.func for node in nodes if isinstance(node, ast.Call)]
     names = [node for node in nodes if isinstance(node, ast.Name)]
     # Arguments of a lambda and variables of a comprehension are not read from outside.
@@ -126,7 +131,7 @@ def names_in(code: str) -> Names:
     return Names(
         read=tuple(dict.fromkeys(read)),
         called=tuple(dict.fromkeys(node.id for node in names if node in callees)),
-        bare=isinstance(top, ast.Name) or _name_in_q(top) is not None,
+        bare=name_of(top) is not None,
         compares=any(isinstance(node, ast.Compare) for node in nodes),
     )
 
@@ -155,9 +160,7 @@ def _explain(error: patsy.PatsyError, columns: Sequence[Any]) -> InputError:
     elif name in ("np", "pd"):
         advice = f"Run 'import {'numpy' if name == 'np' else 'pandas'} as {name}' first."
     elif "^" in code and "TypeError" in error.message:
-        advice = _POWERS
-    elif "|" in code and "TypeError" in error.message:
-        advice = "For fixed effects, pass absorb='zone'."
+        advice = POWERS
     elif clashing:
         advice = f"The column {clashing[0]!r} hides the function or module of that name. Rename it."
     elif "NameError" in error.message or "AttributeError" in error.message:

@@ -1,7 +1,7 @@
 """Reduce the two ways to give a model's data, a formula or arrays, to a table and its design."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ import patsy
 from scipy import sparse
 
 from spsmodels._messages import check_count
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import parsing, spellings
 from spsmodels.data.formula.design import Design, Formulas, termlists_of
 from spsmodels.data.frame import as_frame, not_a_column, select
 from spsmodels.exceptions import AlignmentError, InputError
@@ -20,11 +20,15 @@ Environment: TypeAlias = patsy.EvalEnvironment
 
 @dataclass(frozen=True, eq=False)
 class FormulaCall:
-    """What ``from_formula`` hands to the constructor in place of ``endog``."""
+    """What ``from_formula`` hands to the constructor in place of ``endog``.
+
+    ``effects`` are the terms that stood after a bar, once `without_bars` has taken them out.
+    """
 
     text: str
     data: Any
     environment: Environment
+    effects: str = ""
 
 
 def environment_of(eval_env: Any) -> Environment:
@@ -55,31 +59,68 @@ def _design(
     return Design(formulas, namespace, frame, np.ones(len(frame), dtype=bool), arrays)
 
 
+def without_bars(
+    call: FormulaCall, endogenous: Any, instruments: Any
+) -> tuple[FormulaCall, Any, Any]:
+    """Return the call, ``endogenous`` and ``instruments``, with fixest's parts in their places."""
+    if not isinstance(call.text, str):
+        return call, endogenous, instruments
+    parts = spellings.split_formula(call.text)
+    if parts.endogenous:
+        endogenous = _joined(parts.endogenous, as_terms(endogenous))
+        instruments = _joined(parts.instruments, as_terms(instruments))
+    return replace(call, text=parts.model, effects=parts.effects), endogenous, instruments
+
+
+def _joined(terms: str, others: Any) -> str:
+    """Return the terms of a formula's part, followed by any that an argument gave."""
+    if not isinstance(others, str | None):
+        raise InputError(f"The formula has {terms!r} after a bar, so name any others there too.")
+    return " + ".join(filter(None, [terms, others]))
+
+
+def _absorbed(call: FormulaCall, absorb: Any, data: pd.DataFrame) -> tuple[Any, dict[str, Any]]:
+    """Return `Formulas.absorb`, with any terms after a bar, and the factors that came as values."""
+    vectors = {}
+    # A list of strings names factors, unless it has one string for each row.
+    if isinstance(absorb, str) or (isinstance(as_terms(absorb), str) and len(absorb) != len(data)):
+        absorb = as_terms(absorb)
+    elif absorb is not None:
+        vectors = _as_columns(absorb, "absorb", data.index)
+        if not call.effects:
+            return list(vectors), vectors
+        absorb = as_terms(list(map(parsing.quoted, vectors)))
+    if call.effects:
+        absorb = _joined(call.effects, absorb)
+    return absorb and spellings.with_colons(absorb, data.columns), vectors
+
+
 def from_formula(
     call: FormulaCall, endogenous: Any, instruments: Any, absorb: Any, weights: Any, fixed: bool
 ) -> tuple[Design, pd.DataFrame]:
     """Return the design of a formula, and the user's table. ``fixed`` is as in `Formulas`."""
     data = as_frame(call.data)
+    scope = call.environment.namespace
+    # The vectors join the table, so that they lose the same rows.
+    absorb, vectors = _absorbed(call, absorb, data)
+    texts = {"formula": call.text, "instruments": as_terms(instruments), "absorb": absorb}
+    for what, given in (texts | {"endogenous": as_terms(endogenous)}).items():
+        if isinstance(given, str):
+            spellings.refuse_foreign(given, what, data, scope)
+    if call.effects:
+        spellings.refuse_repeated_regressors(call.text, absorb)
     text = _with_endogenous_terms(call.text, endogenous, data.columns)
-    vectors: dict[str, Any] = {}  # They join the table, so that they lose the same rows.
-    # A list of strings names factors, unless it has one string for each row.
-    if isinstance(absorb, str) or (isinstance(as_terms(absorb), str) and len(absorb) != len(data)):
-        absorb = as_terms(absorb)
-    elif absorb is not None:
-        vectors |= _as_columns(absorb, "absorb", data.index)
-        absorb = list(vectors)
     if weights is not None and not isinstance(weights, str):
         vectors |= _as_columns(weights, "weights", data.index)
         weights = "(weights)"
     elif weights is not None and weights not in data.columns:
         raise not_a_column("weights", weights, data)
     formulas = Formulas(text, as_terms(instruments), absorb, weights, fixed)
-    scope = call.environment.namespace
     namespace: dict[str, Any] = {}
     for names in map(parsing.names_of, parsing.factors(*termlists_of(formulas))):
         # A variable such as I = np.eye(n) must not hide patsy's I().
         namespace |= {name: scope[name] for name in names.called if callable(scope.get(name))}
-        for name in (n for n in names.read if n not in data.columns):
+        for name in (n for n in names.read if n not in data.columns and n not in vectors):
             if name not in scope:
                 _refuse_index_level(name, data.index)
             elif _is_column(scope[name], data.index):

@@ -1,0 +1,198 @@
+"""Translate or refuse the spellings of fixest, R, Stata and linearmodels in a new formula.
+
+Python would run several of them as something else. This happens once, when a model is made, so
+the text in a saved file keeps the meaning that it had.
+"""
+
+import ast
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from spsmodels.data.formula import parsing
+from spsmodels.exceptions import InputError
+
+_TEXT = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
+_STATA = (
+    "Write C(x) for Stata's i.x, x for c.x, a:b for a#b, and a*b for a##b. In absorb=, "
+    "i.zone#i.year is 'zone:year' and i.zone##c.x is 'zone[x]'."
+)
+_RANDOM = (
+    "A bar in parentheses is lme4's random effect. For a panel's units, pass ids=, time= and "
+    "effects='random'. For fixed effects, pass absorb='g', or absorb='g[x]' with slopes. For a "
+    "logical or, write I(a | b)."
+)
+_PANEL_EFFECTS = (
+    "A panel's effects are no part of the formula. Pass ids= and time=, with effects='unit' for "
+    "EntityEffects, 'time' for TimeEffects, or 'both'."
+)
+_ENDOGENOUS = (
+    "Write 'y ~ x + d' with endogenous='d' and instruments='z', or as in fixest 'y ~ x | d ~ z'."
+)
+_SEVERAL_MODELS = (
+    "A formula gives one model. Fit each in a loop, and set them side by side with sps.compare()."
+)
+# Names that another tool gives a meaning. They are ours if the data or the caller has them.
+_FOREIGN_NAMES = {
+    r"\b(EntityEffects|TimeEffects|FixedEffects)\b": _PANEL_EFFECTS,
+    r"(?<![\w.])(c?sw0?|mvsw)\s*\(": _SEVERAL_MODELS,
+    r"^\s*(c)\s*\(": _SEVERAL_MODELS,
+    r"(?<![\w.])(interaction)\s*\(": "Write a:b for interaction(a, b).",
+    r"(?<![\w.])(offset)\s*\(": "Take an offset from the outcome, as in 'I(y - z) ~ x'.",
+}
+
+
+class Parts(NamedTuple):
+    """The parts of fixest's ``y ~ x | effects | endogenous ~ instruments``. Some may be empty."""
+
+    model: str
+    effects: str = ""
+    endogenous: str = ""
+    instruments: str = ""
+
+
+def _outline(text: str) -> str:
+    """Return the text at its own length, with strings and the insides of Python's brackets blanked.
+
+    What is left is the formula's own syntax, in which parentheses only group terms.
+    """
+    outline = ""
+    depth = 0
+    for character in _TEXT.sub(lambda match: " " * len(match[0]), text):
+        if depth:
+            depth += (character in "([{") - (character in ")]}")
+            outline += " " if depth else character
+            continue
+        is_call = character == "(" and re.search(r"[\w)\]]\s*$", outline)
+        depth = int(bool(is_call) or character in "[{")
+        outline += character
+    return outline
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Return the pieces of the text between the separators that no parentheses enclose."""
+    outline = _outline(text)
+    cuts = [
+        i
+        for i, character in enumerate(outline)
+        if character == separator and outline.count("(", 0, i) == outline.count(")", 0, i)
+    ]
+    return [text[i + 1 : j] for i, j in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def split_formula(text: str) -> Parts:
+    """Return the formula's parts. The endogenous terms join the model's regressors."""
+    outcome, *rest = _split(text, "~")
+    regressors, *after = _split("~".join(rest), "|")
+    if not after:
+        return Parts(text)
+    stages = [sides for part in after if len(sides := _split(part, "~")) > 1]
+    effects = [part.strip() for part in after if "~" not in _outline(part)]
+    first_stage = [side.strip() for sides in stages for side in sides]
+    is_complete = len(stages) + len(effects) == len(after) and all([*effects, *first_stage])
+    if not is_complete or len(effects) > 1 or len(first_stage) > 2:
+        raise InputError(
+            f"Cannot read the formula {text!r}. Bars go as in fixest: 'y ~ x | zone + year', "
+            "'y ~ x | d ~ z' or 'y ~ x | zone | d ~ z'. These mean absorb=, endogenous= and "
+            "instruments=. Clusters go to fit(), as cov_kwds={'groups': 'zone'}."
+        )
+    model = " + ".join([f"{outcome}~{regressors.rstrip()}", *first_stage[:1]])
+    absorbed = "" if effects in ([], ["0"], ["1"]) else effects[0]
+    return Parts(model, absorbed, *first_stage)
+
+
+def with_colons(absorb: str, columns: pd.Index) -> str:
+    """Return absorbed terms with a:b for fixest's a^b. A column that is really named so wins."""
+    terms = []
+    for term in _split(absorb, "+"):
+        if term.strip() in columns and re.search(r"[\^\[]", term):
+            term = term.replace(term.strip(), parsing.quoted(term.strip()))
+        pairs = zip(term, _outline(term), strict=True)
+        terms.append("".join(":" if outer == "^" else character for character, outer in pairs))
+    return "+".join(terms)
+
+
+def _syntax_advice(text: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> str | None:
+    """Return our spelling of any other tool's syntax that the text has."""
+    outline = _outline(text)
+    for pattern, advice in _FOREIGN_NAMES.items():
+        names = re.findall(pattern, outline)
+        if any(name not in data.columns and name not in scope for name in names):
+            return advice
+    if "#" in outline:
+        return _STATA
+    for prefix, name in re.findall(r"(?<![\w.])(c|i|ib\d+|ibn)\.(\w+)", outline):
+        owner = data[prefix] if prefix in data.columns else scope.get(prefix)
+        if name in data.columns and not hasattr(owner, name):
+            return _STATA
+    grouped = re.sub(r"\( *\)", "", outline)  # Without calls, parentheses only group terms.
+    if re.search(r"[~+]\s*\[[^\]]*~", text) or re.search(r"\([^()]*~", grouped):
+        return _ENDOGENOUS
+    for sides in re.findall(r"\(([^()|]*)\|+([^()]*)\)", grouped):
+        if not all(_is_flag(side.strip(), data) for side in sides):
+            return _RANDOM
+    return None
+
+
+def _is_flag(name: str, data: pd.DataFrame) -> bool:
+    """Return whether the name is that of a column of booleans."""
+    return name in data.columns and pd.api.types.is_bool_dtype(data[name])
+
+
+def _is_quantity(node: ast.AST, data: pd.DataFrame, scope: Mapping[str, Any]) -> bool:
+    """Return whether an operand is arithmetic on numbers other than 0 and 1."""
+    if isinstance(node, ast.BinOp | ast.UnaryOp):
+        return any(_is_quantity(child, data, scope) for child in ast.iter_child_nodes(node))
+    if (name := parsing.name_of(node)) is None:
+        return False
+    if name not in data.columns:
+        return isinstance(scope.get(name), Real) and scope[name] not in (0, 1)
+    column = data[name]
+    return pd.api.types.is_numeric_dtype(column) and not column.dropna().isin([0, 1]).all()
+
+
+def _operator_advice(code: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> str | None:
+    """Return our spelling if Python would run a ^, | or & of the expression on numbers' bits."""
+    top = ast.parse(code.strip(), mode="eval").body
+    for node in (node for node in ast.walk(top) if isinstance(node, ast.BinOp)):
+        sides = [ast.unparse(side) for side in (node.left, node.right)]
+        on_numbers = _is_quantity(node, data, scope)
+        if isinstance(node.op, ast.BitXor):
+            is_term = node is top and not all(_is_flag(side, data) for side in sides)
+            if on_numbers or is_term:
+                return (
+                    f"{parsing.POWERS} For an effect of each combination, write C(a):C(b) or pass "
+                    "absorb='a:b'."
+                )
+        # A constant on one side is a mask of bits, which is Python's own idiom.
+        on_columns = all(set(parsing.names_in(side).read) & set(data.columns) for side in sides)
+        if isinstance(node.op, ast.BitOr | ast.BitAnd) and on_numbers and on_columns:
+            return (
+                "In Python, | and & work on the bits of whole numbers, and bind before a "
+                "comparison. Write I((a > 0) | (b > 0)), or np.bitwise_or(a, b) if bits are meant."
+            )
+    return None
+
+
+def refuse_foreign(text: str, what: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+    """Raise, with our spelling, if the text of the argument ``what`` has another tool's."""
+    if advice := _syntax_advice(text, data, scope):
+        raise InputError(f"Cannot read the {what} {text!r}. {advice}")
+    description = parsing.parse(text, what)
+    for factor in parsing.factors(description.lhs_termlist, description.rhs_termlist):
+        if advice := _operator_advice(factor.code, data, scope):
+            raise InputError(f"The {what} has {factor.code!r}. {advice}")
+
+
+def refuse_repeated_regressors(model: str, absorb: str) -> None:
+    """Raise if a regressor recurs after the bar, where R's ivreg lists its instruments."""
+    regressors = parsing.parse(model).rhs_termlist
+    for term in parsing.parse_terms(absorb, "absorb"):
+        if term in regressors:
+            raise InputError(
+                f"{term.name()} is both a regressor and, after the bar, an absorbed factor. Keep "
+                f"one of the two. If the bar is that of R's ivreg: {_ENDOGENOUS}"
+            )
