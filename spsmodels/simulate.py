@@ -7,13 +7,18 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, spatial
 
-from spsmodels._messages import check_choice, check_count
+from spsmodels._messages import check_choice, check_count, listing, warn
 from spsmodels._typing import Array, Seed, Sparse
+from spsmodels.data.alignment.rules import Rows
+from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.exceptions import InputError
-from spsmodels.linalg import ErrorFilter, LagFilter, operator_for
-from spsmodels.weights import as_weights_list, to_weights
+from spsmodels.linalg import ErrorFilter, LagFilter, Operator, operator_for
+from spsmodels.weights import as_weights_list, take, to_weights
+from spsmodels.weights.ids import locate
+from spsmodels.weights.links import is_network
 
 __all__ = [
     "delaunay",
@@ -324,8 +329,11 @@ def outcome(
     >>> print(f"{res.params['x']:.1f} {res.params['rho']:.1f}")
     2.0 0.5
     """
-    lags = [operator_for(to_weights(item).matrix) for item in as_weights_list(w).items]
-    m = lags[0] if w_error is None else operator_for(to_weights(w_error, "w_error").matrix)
+    given = as_weights_list(w)
+    labelled = [v.index for v in (mean, errors) if isinstance(v, pd.Series)]
+    units = labelled[0] if labelled else pd.RangeIndex(np.size(errors))
+    lags = [_on_units(*pair, units) for pair in zip(given.items, given.arguments, strict=True)]
+    m = lags[0] if w_error is None else _on_units(w_error, "w_error", units)
     errors = np.asarray(errors, dtype=float)
     rhos = np.atleast_1d(np.asarray(rho, dtype=float))
     if errors.shape != (m.n,) or np.shape(mean) not in ((), (m.n,)) or len(rhos) != len(lags):
@@ -334,3 +342,20 @@ def outcome(
     if not (lag.stable and m.contains(ar)):
         raise InputError("rho or ar is outside the stable interval of its W. Use a smaller value.")
     return lag.solve(np.asarray(mean) + ErrorFilter(m, ar, ma).unwhiten(errors))
+
+
+def _on_units(w: Any, name: str, units: pd.Index) -> Operator:
+    """Return W. Links and graphs, whose order is an accident, follow ``units`` by their ids."""
+    weights = to_weights(w, name)
+    if not (weights.listed or is_network(w)):
+        return operator_for(weights.matrix)
+    known = units.is_unique and (locate(weights.ids, units) >= 0).all()
+    weights, unlisted = with_unlisted(weights, Rows(units, "index" if known else "position"))
+    if not known or len(units) != len(weights.ids):
+        raise InputError(
+            f"{name} has {len(weights.ids)} units, with the ids {listing(weights.ids, 3)}. Pass "
+            "mean or errors as a Series with those ids as its index."
+        )
+    for note in unlisted_notes(name, unlisted):
+        warn(*note)
+    return operator_for(take(weights.matrix, locate(units, weights.ids)))

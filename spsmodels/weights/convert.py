@@ -1,4 +1,4 @@
-"""Read libpysal, scipy, numpy and pandas weights without touching the user's object."""
+"""Read libpysal, networkx, scipy, numpy and pandas weights without touching the user's object."""
 
 import os
 from dataclasses import dataclass
@@ -14,10 +14,13 @@ from spsmodels._messages import listing
 from spsmodels._typing import Sparse
 from spsmodels.exceptions import InputError
 from spsmodels.weights.dense import check_size
+from spsmodels.weights.edge_columns import as_edge_list, edge_list_advice
 from spsmodels.weights.formats import Matrix, as_sparse, held
-from spsmodels.weights.ids import is_default
+from spsmodels.weights.ids import is_default, to_index
+from spsmodels.weights.links import is_network, read_edge_list, read_network, table_of_neighbours
+from spsmodels.weights.multiple import is_dict_of_neighbours
 from spsmodels.weights.rounding import was_rounded
-from spsmodels.weights.tables import edge_list_advice, read_table
+from spsmodels.weights.tables import read_table
 from spsmodels.weights.transform import freeze, standardise_rows
 
 
@@ -25,22 +28,25 @@ from spsmodels.weights.transform import freeze, standardise_rows
 class Weights:
     """A private float64 copy of W. A bare matrix has the ids 0 to n - 1.
 
-    ``reordered`` says how libpysal came to choose the order of the ids, if it did.
+    ``reordered`` says how libpysal came to choose the order of the ids, if it did. ``listed``
+    is set if W came as a list of links, which does not name its islands.
     """
 
     matrix: Matrix
     ids: pd.Index
     name: str
     reordered: str | None = None
+    listed: bool = False
 
 
 def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
     """Return a checked copy of ``w``. ``diagonal`` admits self-weights, as HAC kernels have."""
-    matrix, ids = _read(w, name)
-    if matrix.shape[0] != matrix.shape[1]:
+    links = table_of_neighbours(w, name) if is_dict_of_neighbours(w) else as_edge_list(w)
+    matrix, ids = _read(w, name) if links is None else read_edge_list(links, name, diagonal)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"{name} has shape {matrix.shape}. It must be square: one row and one column per unit. "
-            + (edge_list_advice(name) if matrix.shape[1] in (2, 3) else "")
+            + (edge_list_advice(name) if matrix.shape[-1] in (2, 3) else "")
         )
     matrix = _private_copy(matrix, name)
     ids = pd.RangeIndex(matrix.shape[0]) if ids is None else ids
@@ -66,10 +72,14 @@ def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
         raise InputError(
             f"{name} has a non-zero diagonal, at the ids {listing(ids[rows])}. A unit cannot be "
             "its own neighbour. Kernel weights include it: remove it with "
-            "libpysal.weights.fill_diagonal(w, 0), Graph.assign_self_weight(0) or setdiag(0)."
+            "libpysal.weights.fill_diagonal(w, 0), Graph.assign_self_weight(0) or setdiag(0). "
+            "In a networkx graph, remove the selfloop_edges."
         )
     if not diagonal and was_rounded(matrix):
         matrix = standardise_rows(matrix)
+    if links is not None:
+        reordered = None if is_default(ids) else "a list of links gives its units no order"
+        return Weights(matrix, ids, name, reordered, listed=True)
     return Weights(matrix, ids, name, _how_reordered(w, matrix, ids))
 
 
@@ -108,12 +118,14 @@ def _read(w: Any, name: str) -> tuple[Any, pd.Index | None]:
         return w, None
     if isinstance(w, pd.DataFrame):
         return read_table(w, name)
+    if is_network(w):
+        return read_network(w, name)
     if hasattr(w, "adjacency") and hasattr(w, "unique_ids"):
         return _from_graph(w, name)
     if hasattr(w, "neighbors") and hasattr(w, "id_order"):
         return _from_neighbours(w, name)
     if hasattr(w, "sparse") and hasattr(w, "id_order"):
-        return w.sparse, None if w.id_order is None else _to_index(w.id_order)
+        return w.sparse, None if w.id_order is None else to_index(w.id_order)
     if isinstance(w, str | os.PathLike):
         raise InputError(
             f"{name} is a path. Read the file first: libpysal.io.open({str(w)!r}).read()."
@@ -121,27 +133,22 @@ def _read(w: Any, name: str) -> tuple[Any, pd.Index | None]:
     if isinstance(w, np.ndarray | list | tuple) and np.ndim(w) == 2:
         # A masked weight is no link, whatever value lies under the mask.
         return np.asarray(np.ma.filled(w, 0)), None
-    if isinstance(w, pd.Series) and w.index.nlevels == 2:
-        raise InputError(f"{name} is a Series: use reset_index(). {edge_list_advice(name)}")
+    if isinstance(w, pd.Series):
+        raise InputError(
+            f"{name} is a Series. If it holds each unit's neighbours, pass {name}.to_dict(). "
+            + edge_list_advice(name)
+        )
     if type(w).__module__.startswith("polars"):
         raise InputError(f"{name} is a polars table, which has no ids. Pass {name}.to_pandas().")
     if isinstance(w, dict):
         raise InputError(
-            f"{name} is a dict. For lists of neighbours, use libpysal.weights.W({name}). A W for "
-            "each period needs a panel: pass time=. Several W in w= take names that are text."
+            f"{name} is a dict, but not one from each unit to its neighbours. A W for each period "
+            "needs a panel: pass time=. Several W in w= take names that are text."
         )
     raise InputError(
-        f"{name} must be a libpysal W, WSP or Graph, a scipy sparse matrix or a square array, "
-        f"not {type(w).__name__}."
+        f"{name} must be a libpysal W, WSP or Graph, a networkx graph, a DataFrame of links, a "
+        f"scipy sparse matrix or a square array, not {type(w).__name__}."
     )
-
-
-def _to_index(ids: Any) -> pd.Index:
-    """Return the ids as an index: a RangeIndex if they are 0 to n - 1."""
-    ids = list(ids)
-    if type(ids[0]) is int and ids == list(range(len(ids))):
-        return pd.RangeIndex(len(ids))
-    return pd.Index(ids, tupleize_cols=False)
 
 
 def _from_graph(graph: Any, name: str) -> tuple[Sparse, pd.Index]:
@@ -163,7 +170,7 @@ def _from_neighbours(w: Any, name: str) -> tuple[Sparse, pd.Index]:
     """Return the matrix and the ids of a libpysal W, from its lists of neighbours."""
     # W.sparse is a cache that can be stale, and filling it would change the user's object.
     order = w.id_order
-    ids = _to_index(order)
+    ids = to_index(order)
     neighbours = list(map(w.neighbors.__getitem__, order))
     indptr = np.append(0, np.cumsum(np.fromiter(map(len, neighbours), np.int64, len(order))))
     flat: Any = chain.from_iterable(neighbours)
@@ -182,6 +189,6 @@ def _unknown_neighbours_error(name: str) -> InputError:
     """Return the error for neighbours that have no row or no weight."""
     return InputError(
         f"{name} lists neighbours that are not among its ids, or that have no weight. A list of "
-        "links does this when a unit is only ever named as a neighbour. Give every unit a row, "
-        "or rebuild it from the geometry."
+        "links does this when a unit is only ever named as a neighbour. Pass the DataFrame of "
+        "links itself, or rebuild it from the geometry."
     )

@@ -1,6 +1,7 @@
 """Compare ids, however a file spelt them."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,28 @@ def locate(labels: pd.Index, ids: pd.Index) -> Array:
     if (positions < 0).any() and (canonical := keys(ids)).is_unique:
         return canonical.get_indexer(keys(labels))
     return positions
+
+
+def to_index(ids: Iterable[Any]) -> pd.Index:
+    """Return the ids as an index: a RangeIndex if they are 0 to n - 1."""
+    ids = list(ids)
+    if ids and type(ids[0]) is int and ids == list(range(len(ids))):
+        return pd.RangeIndex(len(ids))
+    return pd.Index(ids, tupleize_cols=False)
+
+
+def in_sorted_order(ids: list[Any]) -> pd.Index:
+    """Return the ids as a sorted index. Whole numbers go first, even if written as text."""
+    # A long integer would lose digits in an index that it shares with a float.
+    ids = [_canonical(value) if isinstance(value, float) else value for value in ids]
+
+    def rank(value: Any) -> tuple[bool, Any, str]:
+        """Return the key that sorts ids of mixed types."""
+        number = _canonical(value)
+        whole = isinstance(number, int | np.integer)
+        return not whole, number if whole else 0, str(value)
+
+    return to_index(sorted(ids, key=rank))
 
 
 def is_default(labels: pd.Index) -> bool:

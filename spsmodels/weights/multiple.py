@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from spsmodels._messages import listing
 from spsmodels.exceptions import InputError
@@ -44,23 +45,38 @@ class WeightsList(NamedTuple):
         return WeightsList([self.items[self.names.index(name)] for name in names], names)
 
 
+def _is_dict(value: Any) -> bool:
+    """Return whether the value is a mapping, and not scipy's DOK matrix, which inherits one."""
+    return isinstance(value, Mapping) and not sparse.issparse(value)
+
+
 def _lists_neighbours(value: Any) -> bool:
     """Return whether a value is one unit's neighbours, and not a whole W."""
-    if isinstance(value, Mapping):
+    if _is_dict(value):
         value = list(value.values())
     if isinstance(value, np.ndarray):
         return value.ndim < 2
     return isinstance(value, list | tuple | set) and all(map(np.isscalar, value))
 
 
+def is_dict_of_neighbours(w: Any) -> bool:
+    """Return whether ``w`` is one W, as a dict from each unit to its neighbours."""
+    return _is_dict(w) and any(map(_lists_neighbours, w.values()))
+
+
+def is_dict_of_weights(w: Any) -> bool:
+    """Return whether ``w`` is a dict that holds a whole W under each name or period."""
+    return _is_dict(w) and not is_dict_of_neighbours(w)
+
+
 def as_weights_list(w: Any) -> WeightsList:
     """Return the one or several W in the argument ``w``.
 
-    A nested list of numbers is one matrix, and a dict of neighbours is left to be refused.
+    A nested list of numbers is one matrix, and so is a dict of neighbours.
     """
-    if isinstance(w, list | tuple | dict) and not w:
+    if (isinstance(w, list | tuple) or _is_dict(w)) and not w:
         raise InputError(f"w is an empty {type(w).__name__}. Pass at least one weights matrix.")
-    if isinstance(w, Mapping) and not any(map(_lists_neighbours, w.values())):
+    if is_dict_of_weights(w):
         if len(set(map(str, w))) < len(w):
             raise InputError(f"Two keys of w read alike: {listing(w)}. Give each W its own name.")
         return WeightsList(list(w.values()), tuple(w))

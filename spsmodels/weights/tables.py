@@ -6,16 +6,8 @@ import pandas as pd
 from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.exceptions import InputError
+from spsmodels.weights.edge_columns import edge_list_advice
 from spsmodels.weights.ids import is_default, keys, locate
-
-
-def edge_list_advice(name: str) -> str:
-    """Return the advice for a table that may be a list of links."""
-    return (
-        f"If {name} lists links, a row each, build the weights from a DataFrame of them with "
-        "libpysal.graph.Graph.from_adjacency(table, focal_col=, neighbor_col=, weight_col=), and "
-        "name the data's ids with ids=."
-    )
 
 
 def read_table(table: pd.DataFrame, name: str) -> tuple[Array, pd.Index]:

@@ -63,7 +63,7 @@ def test_a_panel_tells_names_from_periods():
     ("w", "message"),
     [
         ({}, "empty dict"),
-        ({"a": ["b"], "b": ["a"]}, "lists of neighbours"),
+        ({"a": ["b"], "b": ["a"]}, "name 2 units"),
         ({2001: LISTED[0], 2002: LISTED[1]}, "pass time="),
         ({"rook": LISTED[0], "file": "w.gal"}, r"w\['file'\] is a path"),
     ],

@@ -103,9 +103,8 @@ def edges(table):
     [
         (lambda t: read(t.to_csv()), "index_col=0.*set_index", lambda w: w.set_index("POLYID")),
         (lambda t: t.add_prefix("X"), "set_axis", lambda w: w.set_axis(w.index, axis=1)),
-        (edges, "from_adjacency", lambda w: Graph.from_adjacency(w, "a", "b", "v")),
-        (lambda t: edges(t).to_numpy(), "from_adjacency", None),
-        (lambda t: t.stack(), "reset_index", None),
+        (edges, "'focal'", lambda w: w.set_axis(["focal", "neighbor", "weight"], axis=1)),
+        (lambda t: edges(t).to_numpy(), "'focal'", None),
         (lambda t: t.where(t > 0), "set them to 0", lambda w: w.fillna(0)),
         (lambda t: t.iloc[:, 3:], "reindex", None),
         (lambda t: read(t.to_csv(index=False, header=False)), "header=None", None),

@@ -10,6 +10,7 @@ from spsmodels._messages import Note, check_choice, listing, warn
 from spsmodels._typing import Array, Sparse
 from spsmodels.data.alignment.base import BaseMatch
 from spsmodels.data.alignment.rules import UNLABELLED, Rows, match
+from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.data.frame import not_a_column, require_length
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError, IslandWarning
 from spsmodels.linalg import Operator, operator_for
@@ -90,6 +91,19 @@ class RowMatch(BaseMatch):
         assert self.first is not None
         return self.first[0][self.first[1]]
 
+    def _read(self, w: Any, name: str, data: pd.DataFrame | None) -> tuple[Weights, list[Note]]:
+        """Return W, with the islands that a list of links leaves out, and a warning on them."""
+        weights = to_weights(w, name)
+        rows = self.rows
+        if self.first is not None and not is_default(self.first[0]):
+            rows = Rows(self.units, "index")
+        elif self.first is not None and len(weights.ids) == self.keep.sum():
+            return weights, []  # Its numbers may count only the rows of the fit.
+        weights, unlisted = with_unlisted(weights, rows, data)
+        if len(unlisted):
+            unlisted = unlisted[unlisted.isin(rows.labels[self.keep].to_flat_index())]
+        return weights, unlisted_notes(name, unlisted)
+
     def _positions_by_first_ids(self, weights: Weights) -> Array | None:
         """Return each row's position in a W with the first W's ids, in any order, or else None."""
         if self.first is None:
@@ -122,7 +136,8 @@ class RowMatch(BaseMatch):
 
         ``data`` is searched for columns of ids, and ``divisor`` repeats an earlier normalisation.
         """
-        weights = to_weights(w, name)
+        weights, notes = self._read(w, name, data)
+        self.notes += notes
         positions = self._positions(weights, data)
         self._note_unused_units(len(weights.ids) - len(positions), name)
         whole = take(weights.matrix, positions)
@@ -146,7 +161,9 @@ class RowMatch(BaseMatch):
 
     def match_other(self, w: Any, name: str) -> tuple["RowMatch", Operator]:
         """Return a match that holds only a W given after the fit, and that W on the fitted rows."""
-        weights = to_weights(w, name)
+        weights, notes = self._read(w, name, None)
+        for note in notes:
+            warn(*note)
         whole = take_known(weights.matrix, self._other_positions(weights))
         matrix, divisor = self._on_fit(whole)
         return replace(self, whole=[whole], divisors=[divisor], notes=[]), operator_for(matrix)

@@ -142,8 +142,9 @@ def _confirmed_by_columns(frame: Frame, w: Weights, assumed: Array) -> bool:
 def islands_advice(name: str) -> str:
     """Return the advice for a W that may have lost its islands."""
     return (
-        "A .gwt file or a list of links leaves out islands, the units without neighbours. Drop "
-        f"their rows from the data, or list their ids as `new` and add them to {name}: "
+        "A .gwt file or a graph built from links leaves out islands, the units without neighbours. "
+        "Pass the DataFrame of links itself, which loses none, or give a networkx graph its "
+        f"islands with add_nodes_from. Or list their ids as `new` and add them to {name}: "
         "none = dict.fromkeys(new, []); w = libpysal.weights.W(w.neighbors | none, "
         "w.weights | none, [*w.id_order, *new]). For a Graph, start with w = w.to_W()."
     )

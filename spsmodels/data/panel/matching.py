@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from spsmodels._typing import Array, Sparse
 from spsmodels.data.alignment.base import BaseMatch
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows, islands_advice
+from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.data.panel.periods import locate_periods
 from spsmodels.data.panel.rows import PanelRows, require_distinct
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError, IslandWarning
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
-from spsmodels.weights import Weights, link_counts, take_known, to_weights
+from spsmodels.weights import Weights, is_dict_of_weights, link_counts, take_known, to_weights
+from spsmodels.weights.edge_columns import split_by_period
 from spsmodels.weights.ids import is_default, keys, locate, sorted_as_text
 
 
@@ -27,17 +30,37 @@ class Maps(NamedTuple):
     which: Array | None = None
 
 
-def _distinct_weights(w: Any, name: str) -> list[Weights]:
-    """Return the one W, or the distinct objects in a dict of periods in order of appearance."""
-    if not isinstance(w, Mapping):
-        return [to_weights(w, name)]
-    if not w:
+class _Given(NamedTuple):
+    """The distinct W in one argument, in order of appearance, and any warning on their islands.
+
+    ``by_period`` is the dict that they came in, if W changes.
+    """
+
+    distinct: list[Weights]
+    by_period: Mapping[Any, Any] | None
+    notes: list[Note]
+
+
+def _read_weights(w: Any, name: str, units: Rows, time: Any) -> _Given:
+    """Return one W, a dict from period to W, or links with a column of periods, once read."""
+    w = split_by_period(w, time)
+    by_period = w if is_dict_of_weights(w) else None
+    if by_period is not None and not by_period:
         raise InputError(f"{name} is an empty dict. Give it a W for each period.")
-    distinct: dict[int, Weights] = {}
-    for period, item in w.items():
+    named = {name: w} if by_period is None else {f"{name}[{k!r}]": v for k, v in w.items()}
+    distinct: dict[int, tuple[Weights, pd.Index]] = {}
+    for label, item in named.items():
         if id(item) not in distinct:
-            distinct[id(item)] = to_weights(item, f"{name}[{period!r}]")
-    return list(distinct.values())
+            distinct[id(item)] = with_unlisted(to_weights(item, label), units)
+    weights, unlisted = zip(*distinct.values(), strict=True)
+    # A unit that has links in some period is spelt rightly, and needs no warning.
+    never_listed = reduce(lambda first, other: first[first.isin(other)], unlisted)
+    return _Given(list(weights), by_period, unlisted_notes(name, never_listed))
+
+
+def _unit_rows(units: pd.Index, by_position: bool) -> Rows:
+    """Return a panel's units as the rows that a list of links is matched to."""
+    return Rows(units, "position" if by_position else "index")
 
 
 def _all_ids(distinct: list[Weights]) -> pd.Index:
@@ -92,7 +115,7 @@ class PanelMatch(BaseMatch):
     divisors: list[float] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     # The first W as the user gave it and as `of` read it, so that `add` need not read it again.
-    _already_read: tuple[Any, list[Weights]] | None = field(default=None, init=False, repr=False)
+    _already_read: tuple[Any, _Given] | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def of(
@@ -102,10 +125,12 @@ class PanelMatch(BaseMatch):
 
         The units take the order of ``w``, the first W, so the rows' order changes nothing.
         """
-        distinct = _distinct_weights(w, "w")
         codes, labels = pd.factorize(rows.labels)
         labels = pd.Index(np.asarray(labels), tupleize_cols=False)
-        if by_position := align == "position":
+        by_position = align == "position"
+        given = _read_weights(w, "w", _unit_rows(labels, by_position), rows.time)
+        distinct = given.distinct
+        if by_position:
             places = _sorted_places(labels)
         else:
             ids = _all_ids(distinct)
@@ -128,13 +153,15 @@ class PanelMatch(BaseMatch):
             rule="by position, with the units sorted" if by_position else f"by {rows.source}",
             by_position=by_position,
         )
-        match._already_read = w, distinct
+        match._already_read = w, given
         return match
 
-    def _read_once(self, w: Any, name: str) -> list[Weights]:
-        """Return `_distinct_weights` of ``w``, without reading the first W a second time."""
+    def _read_once(self, w: Any, name: str) -> _Given:
+        """Return `_read_weights` of ``w``, without reading the first W a second time."""
         read, self._already_read = self._already_read, None  # Nothing of the user's may stay here.
-        return read[1] if read and read[0] is w else _distinct_weights(w, name)
+        if read and read[0] is w:
+            return read[1]
+        return _read_weights(w, name, _unit_rows(self.units, self.by_position), self.time)
 
     def _positions(self, weights: Weights) -> Array:
         """Return each unit's position in W, or -1."""
@@ -161,15 +188,12 @@ class PanelMatch(BaseMatch):
             )
         return which
 
-    def _maps(self, w: Any, name: str, distinct: list[Weights]) -> tuple[Maps, int]:
-        """Return W over all the panel's units, and the most units of any one W that the data lack.
-
-        ``distinct`` is what `_distinct_weights` read from ``w``.
-        """
-        which = self._which(w, name) if isinstance(w, Mapping) else None
+    def _maps(self, given: _Given, name: str) -> tuple[Maps, int]:
+        """Return W over all the panel's units, and the most units of one W that the data lack."""
+        which = None if given.by_period is None else self._which(given.by_period, name)
         matrices = []
         unused = 0
-        for j, weights in enumerate(distinct):
+        for j, weights in enumerate(given.distinct):
             positions = self._positions(weights)
             rows = self.kept if which is None else self.kept & (which[self.period] == j)
             present = np.bincount(self.unit[rows], minlength=len(self.units)) > 0
@@ -215,7 +239,9 @@ class PanelMatch(BaseMatch):
 
         The arguments are those of `RowMatch.add`, though a panel has no use for ``data``.
         """
-        maps, unused = self._maps(w, name, self._read_once(w, name))
+        given = self._read_once(w, name)
+        maps, unused = self._maps(given, name)
+        self.notes += given.notes
         if len(self.kept) == len(self.keep):  # Otherwise subset= may have left them out.
             self._note_unused_units(unused, name)
         operator, divisor = self.on_fit(maps, divisor)
@@ -234,17 +260,19 @@ class PanelMatch(BaseMatch):
 
     def _other_maps(self, w: Any, name: str) -> Maps:
         """Return a W given after the fit, over all units. A bare matrix follows the model's W."""
-        distinct = _distinct_weights(w, name)
-        ids = distinct[0].ids
-        bare = not isinstance(w, Mapping) and is_default(ids) and len(ids) == len(self.units)
+        given = self._read_once(w, name)
+        for note in given.notes:
+            warn(*note)
+        ids = given.distinct[0].ids
+        bare = given.by_period is None and is_default(ids) and len(ids) == len(self.units)
         if bare and not self.by_position and (locate(self.units, ids) < 0).any():
             warn(
                 DataWarning,
                 f"{name} has no ids, so it was matched to the model's W by position, which is "
                 f"a guess. Give it the same ids: {listing(self.units, 3)}.",
             )
-            return Maps([distinct[0].matrix])
-        return self._maps(w, name, distinct)[0]
+            return Maps([given.distinct[0].matrix])
+        return self._maps(given, name)[0]
 
     def match_other(self, w: Any, name: str) -> tuple["PanelMatch", Operator]:
         """Return a match that holds only a W given after the fit, and that W on the fitted rows."""

@@ -1,7 +1,6 @@
 """Put a panel's periods in order, however the table writes them."""
 
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import pandas as pd
 from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.exceptions import InputError
-from spsmodels.weights import WeightsList, as_weights_list
+from spsmodels.weights import WeightsList, as_weights_list, is_dict_of_weights
 from spsmodels.weights.ids import locate, sorted_as_text
 
 CONVERT = (
@@ -158,7 +157,7 @@ def split_weights(w: Any, periods: pd.Index | None, any_keys: bool = False) -> W
 
     A model's names must be text, unless ``any_keys`` is set.
     """
-    if not isinstance(w, Mapping) or not w:
+    if not is_dict_of_weights(w) or not w:
         return as_weights_list(w)
     by_period = not (any_keys or all(isinstance(key, str) for key in w))
     if periods is not None:
