@@ -14,6 +14,7 @@ from spsmodels.data.islands import island_notes
 from spsmodels.data.model_data import ModelData
 from spsmodels.data.panel.assembly import PanelOptions, as_panel
 from spsmodels.data.panel.matching import PanelMatch
+from spsmodels.data.redundant import drop_redundant
 from spsmodels.exceptions import InputError
 from spsmodels.linalg import Operator
 from spsmodels.locations import Locations
@@ -48,6 +49,7 @@ def assemble(
 ) -> tuple[ModelData, tuple[Note, ...]]:
     """Return a model's data, checked, and its warnings. ``matrices`` are y, X and instruments."""
     y, x, z = matrices
+    design = design.without_columns([])  # A revised model decides afresh what to drop.
     columns = design.column_names(REGRESSORS)
     require_finite(dict(zip(columns, x.T, strict=True)), design.index)  # Products can overflow.
     instruments = dict(zip(design.column_names(INSTRUMENTS), z.T, strict=True))
@@ -79,11 +81,16 @@ def assemble(
     unweighted = problem
     problem = absorbing.working_problem(problem, [f.codes for f in factors.values()], sqrt_weights)
     group_notes = absorbing.identification_notes(problem)
-    problem, rank_notes = specification.checked(problem, design.outcome_name)
+    problem, design, dropped_notes = drop_redundant(problem, design)
+    if not problem.k_params:
+        raise InputError("The model has no parameters that its effects leave. Add a regressor.")
+    term_names = [term.name() for term, columns in design.term_columns.items() for _ in columns]
+    problem, rank_notes = specification.checked(problem, design.outcome_name, term_names)
+    notes += dropped_notes
     notes += factor_notes + rank_notes + group_notes + island_notes(problem, design.index)
     if sqrt_weights is None:
         unweighted = problem
-    elif problem.k < unweighted.k:  # Collinear lags were dropped.
+    elif problem.k < unweighted.k:  # Columns were dropped.
         unweighted = unweighted.select_columns(list(map(unweighted.columns.index, problem.columns)))
     levels = {name: factor.labels for name, factor in factors.items()}
     data = ModelData(problem, design, weights.matching, term_table(design), unweighted, levels)

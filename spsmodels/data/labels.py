@@ -18,6 +18,7 @@ class Labels:
     for pandas output. ``weights`` describes each W, and ``matching`` how the rows met it.
     ``absorbed`` counts each absorbed factor's levels, and ``k_absorbed`` the free effects in all.
     ``panel`` has a panel's lines of the summary, and ``coordinates`` the line on any ``coords``.
+    ``dropped`` names the formula's columns that were all zero, or absorbed by the effects.
     ``shows_within`` gives the summary a within R-squared, which that of an older file never had.
     """
 
@@ -38,6 +39,7 @@ class Labels:
     weighted_by: str | None = None
     panel: dict[str, str] = field(default_factory=dict)
     coordinates: str | None = None
+    dropped: tuple[str, ...] = ()
     shows_within: bool = False
 
     def vector(self, params: Any, what: str = "params") -> Array:

@@ -132,6 +132,7 @@ class ModelData:
             matching=matching.rule + (f"; {dropped} rows dropped" if dropped else ""),
             endogenous=tuple(problem.columns[j] for j in problem.endogenous),
             notes=notes,
+            dropped=tuple(self.design.info.column_names[j] for j in self.design.dropped),
             absorbed={name: len(levels) for name, levels in self.factors.items()},
             k_absorbed=self.problem.absorbed,
             weighted_by=formulas.weights,

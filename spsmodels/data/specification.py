@@ -1,5 +1,6 @@
 """Add Durbin and endogenous terms to the estimation problem, and check that it is identified."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from spsmodels.core import Problem
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import INSTRUMENTS, OUTCOME, Design
+from spsmodels.data.formula.indicators import split_indicators
 from spsmodels.data.formula.sources import as_terms
 from spsmodels.exceptions import CollinearityWarning, InputError
 
@@ -24,7 +26,9 @@ def _chosen_terms(design: Design, value: Any, what: str, related: bool) -> list[
     """
     terms = {term: design.variables_in(term) for term in design.info.terms if term.factors}
     if isinstance(design.formulas.model, str):
-        wanted = parsing.parse_terms(as_terms(value), what)
+        wanted = parsing.parse_terms(
+            split_indicators(as_terms(value), design.frame, design.namespace), what
+        )
     else:
         names = [n.strip() for n in value.split("+")] if isinstance(value, str) else value
         wanted = parsing.lookup_terms(names)
@@ -101,19 +105,28 @@ def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
     )
 
 
-def _collinear_with(triangle: Array, kept: list[int], j: int, names: list[str]) -> str:
-    """Return the names of the earlier columns of which column j is a combination."""
+def collinear_with(triangle: Array, kept: list[int], j: int) -> list[int]:
+    """Return the earlier columns of which column j is a combination."""
     earlier = [i for i in kept if i < j]
     norms = np.linalg.norm(triangle[:, earlier], axis=0)
     sizes = np.abs(np.linalg.lstsq(triangle[:, earlier] / norms, triangle[:, j], rcond=None)[0])
-    return listing((names[i] for i in np.array(earlier)[sizes > 1e-7 * sizes.max()]), 8)
+    return np.array(earlier)[sizes > 1e-7 * sizes.max()].tolist()
 
 
-def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
+def _partners(triangle: Array, kept: list[int], j: int, names: list[str]) -> str:
+    """Return the names of the columns that `collinear_with` finds."""
+    return listing((names[i] for i in collinear_with(triangle, kept, j)), 8)
+
+
+def checked(
+    problem: Problem, outcome: str, terms: Sequence[str] = ()
+) -> tuple[Problem, list[Note]]:
     """Return the problem without any collinear WX columns, and a warning if some were dropped.
 
     Any other fault raises: a repeated name, too few rows, collinearity, or a perfect fit.
+    ``terms`` has the formula's term for each of the first columns, which is what a user can drop.
     """
+    terms = [*terms, *problem.columns[len(terms) :]]
     names = problem.reported_names
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise InputError(
@@ -126,15 +139,18 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
         raise InputError(f"The outcome {outcome!r} is constant, so there is nothing to explain.")
     # The columns are X, then Wy, then y.
     triangle = qr_triangle(problem.within_or_zero(np.vstack([problem.regressors.T, problem.y]).T))
-    _require_variation(problem, triangle, outcome)
+    _require_variation(problem, triangle, outcome, terms)
     kept = independent_columns(triangle)[0]
     lost = [j for j in range(problem.k) if j not in kept]
     for j in (j for j in lost if j not in problem.lagged):
         cause = "is all zero"
         if triangle[:, j].any():
-            cause = f"is collinear with {_collinear_with(triangle, kept, j, names)}"
+            cause = f"is collinear with {_partners(triangle, kept, j, names)}"
             cause += " and the absorbed effects" if problem.effects else ""
-        raise InputError(f"The column {names[j]!r} {cause}. Drop it from the model.")
+        culprit = (
+            "it" if terms[j] == names[j] else f"the term {terms[j]!r}, or one that it repeats,"
+        )
+        raise InputError(f"The column {names[j]!r} {cause}. Drop {culprit} from the model.")
     notes = []
     # The lag of a dummy for islands is all zero, which is not worth a warning.
     if dropped := listing((names[j] for j in lost if problem.exog[:, j].any()), 20):
@@ -150,7 +166,7 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
         )
     if problem.k_mean not in kept:
         names = [*problem.columns, *["Wy"] * len(problem.lags)]
-        partners = _collinear_with(triangle, kept, problem.k_mean, names)
+        partners = _partners(triangle, kept, problem.k_mean, names)
         raise InputError(
             f"Perfect fit: {outcome!r} is an exact combination of {partners}, so there is no error "
             "to estimate. Drop the regressor that contains the outcome. Group dummies do this "
@@ -159,14 +175,18 @@ def checked(problem: Problem, outcome: str) -> tuple[Problem, list[Note]]:
     return reduced, notes
 
 
-def _require_variation(problem: Problem, triangle: Array, outcome: str) -> None:
+def _require_variation(
+    problem: Problem, triangle: Array, outcome: str, terms: Sequence[str]
+) -> None:
     """Raise if the outcome or any regressors do not vary within the absorbed effects."""
     if not problem.effects:
         return
     if not triangle[:, -1].any():
         raise InputError(f"The outcome {outcome!r} does not vary within the absorbed effects.")
     nonzero = (j for j in range(problem.k) if j not in problem.lagged and problem.exog[:, j].any())
-    if swallowed := listing((problem.columns[j] for j in nonzero if not triangle[:, j].any()), 20):
+    if swallowed := listing(
+        dict.fromkeys(terms[j] for j in nonzero if not triangle[:, j].any()), 20
+    ):
         if problem.panel and problem.panel.factors:
             raise InputError(_swallowed_in_panel(problem.panel.effects, swallowed))
         raise InputError(

@@ -138,8 +138,8 @@ def _derivative(design: Design, name: str, columns: list[int]) -> dict[str, Chan
 
 def _step_columns(design: Design, name: str) -> Array:
     """Return which columns of X are steps in the variable, such as I(x > 0), and warn of each."""
-    is_step = np.zeros(len(design.info.column_names), dtype=bool)
-    for term, columns in design.info.term_slices.items():
+    is_step = np.zeros(len(design.kept_columns), dtype=bool)
+    for term, columns in design.term_columns.items():
         factors = (f for f in term.factors if name in parsing.names_of(f).read)
         if any(design.info.factor_infos[f].type == "categorical" for f in factors):
             is_step[columns] = True

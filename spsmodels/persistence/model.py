@@ -62,7 +62,7 @@ def _data_state(data: ModelData) -> State:
         "codes": effects.codes[len(effects.codes) - len(data.factors) :] if effects else [],
         "root": data.problem.sqrt_weights,
         "locations": problem.locations and problem.locations.state(),
-        "design": {"kept": design.kept, "arrays": design.arrays},
+        "design": {"kept": design.kept, "arrays": design.arrays, "dropped": design.dropped},
     }
     return frame_state(design.frame) | layout | state
 

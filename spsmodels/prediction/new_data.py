@@ -139,9 +139,11 @@ class NewData:
 
     def _require_finite(self, part: int, matrix: Array, rows: Array) -> None:
         """Raise, naming the variable, if these rows of the matrix have a gap or an infinity."""
+        design = self._data.design
         if not np.isfinite(matrix[rows]).all():
-            design = self._data.design
             design.require_values(part, design.conform(part, self._table), rows)
+        if part == REGRESSORS and design.dropped:
+            design.require_fitted_cells(design.conform(part, self._table), rows)
 
     def as_points(self) -> Target:
         """Return all the rows on no map, for a mean that needs no W."""

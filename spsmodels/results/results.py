@@ -174,6 +174,11 @@ class SpatialResults(LikelihoodModelResults):
         return pd.DataFrame({"estimated_effects": values}, self._fitted.data.index)
 
     @property
+    def dropped_columns(self) -> list[str]:
+        """The formula's columns that were left out, as all zero or absorbed by the effects."""
+        return list(self._fitted.labels.dropped)
+
+    @property
     def largest_root(self) -> float:
         """The largest root of a dynamic panel's step between periods. It is stable below 1."""
         if self._fitted.estimate.largest_root is None:

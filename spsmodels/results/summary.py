@@ -25,6 +25,7 @@ _PREWHITENED = (
     "or the variances to be equal."
 )
 _SCORE_TEST = "The p-values and intervals follow rho's score test, and not the t statistics."
+_DROPPED_SHOWN = 5
 
 
 def estimator_name(fitted: FittedModel) -> str:
@@ -85,6 +86,10 @@ def long_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     if labels.absorbed:
         levels = (f"{name} ({count:,} levels)" for name, count in labels.absorbed.items())
         lines.append(("Absorbed:", ", ".join(levels)))
+    if labels.dropped:
+        more = len(labels.dropped) - _DROPPED_SHOWN
+        rest = f", and {more} more in dropped_columns" if more > 0 else ""
+        lines.append(("Dropped:", ", ".join(labels.dropped[:_DROPPED_SHOWN]) + rest))
     if labels.weighted_by:
         lines.append(("Weighted by:", labels.weighted_by))
     if estimate.error_filter:

@@ -27,8 +27,8 @@ def _exogenous_variables(data: ModelData) -> Iterator[tuple[str, Variable]]:
     # Each of patsy's factors, such as np.log(x), with the columns of the table that it reads.
     inputs = {code: columns for _, factors in data.terms for code, columns in factors.items()}
     endogenous = set()
-    for term, (_, factors) in zip(design.info.term_names, data.terms, strict=True):
-        if term in endogenous_terms(data):
+    for term, (_, factors) in zip(design.term_columns, data.terms, strict=True):
+        if term.name() in endogenous_terms(data):
             endogenous |= {column for columns in factors.values() for column in columns}
     for variable in data.variables():
         name = variable.name

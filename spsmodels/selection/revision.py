@@ -51,8 +51,7 @@ def term_code(design: Design, name: str) -> str:
 
 def varying_terms(data: ModelData) -> dict[str, list[int]]:
     """Return the formula's terms that are not constant, each with its columns of X."""
-    slices = data.design.info.term_name_slices
-    terms = {name: list(range(span.start, span.stop)) for name, span in slices.items()}
+    terms = {term.name(): columns for term, columns in data.design.term_columns.items()}
     varying = set(data.unweighted.varying)
     return {name: columns for name, columns in terms.items() if varying.intersection(columns)}
 

@@ -129,6 +129,6 @@ def sensitivity(
     table.spillover = judged.verdict if judged else None
     table.placebo = test
     table.fits = {name: wrap(fit) for name, fit in fits.items()}
-    hides = len(names) < len(results.data.design.info.column_names)
+    hides = len(names) < len(results.data.design.kept_columns)
     table.attrs = {"alpha": alpha, "legend": " ".join(_legend(results, fits, hides))}
     return table

@@ -48,7 +48,7 @@ def _impacts(fit: FittedModel, names: dict[int, str], basis: str, alpha: float) 
 def shown_columns(results: FittedModel) -> dict[int, str]:
     """Return the formula's columns of X by place, less dummies that are in effect fixed effects."""
     dummies: Collection[int] = set(results.fit.dummies)
-    own = results.problem.columns[: len(results.data.design.info.column_names)]
+    own = results.problem.columns[: len(results.data.design.kept_columns)]
     shown = {j: name for j, name in enumerate(own) if j not in dummies}
     return shown if shown.keys() & set(results.problem.varying) else dict(enumerate(own))
 

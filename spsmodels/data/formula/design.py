@@ -1,7 +1,7 @@
 """Build y, X and the instruments from a table and the model's formulas."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -112,6 +112,8 @@ class Design:
     frame: pd.DataFrame
     kept: Array
     arrays: tuple[str, ...] = ()
+    # The places, among all the columns that the formula gives, of those that X goes without.
+    dropped: tuple[int, ...] = ()
 
     @cached_property
     def termlists(self) -> list[list[patsy.Term]]:
@@ -135,13 +137,34 @@ class Design:
 
     @property
     def info(self) -> patsy.DesignInfo:
-        """patsy's description of X."""
-        return self._learnt.infos[REGRESSORS]
+        """patsy's description of X, before any columns were dropped."""
+        return self.coding_of(REGRESSORS)
+
+    def coding_of(self, part: int) -> patsy.DesignInfo:
+        """Return patsy's description of y, X or the instruments."""
+        return self._learnt.infos[part]
+
+    @property
+    def kept_columns(self) -> list[int]:
+        """The places of X's columns among all those that the formula gives."""
+        return np.delete(np.arange(len(self.info.column_names)), list(self.dropped)).tolist()
+
+    def without_columns(self, dropped: Sequence[int]) -> "Design":
+        """Return the design with these columns as the dropped ones."""
+        design = replace(self, dropped=tuple(dropped))
+        vars(design)["_learnt"] = self._learnt
+        return design
 
     @property
     def term_columns(self) -> dict[patsy.Term, list[int]]:
-        """The columns of X that each term gives."""
-        return {term: list(range(s.start, s.stop)) for term, s in self.info.term_slices.items()}
+        """The columns of X that each term gives. A term that has lost them all is left out."""
+        kept = self.kept_columns
+        spans = {
+            t: np.searchsorted(kept, [s.start, s.stop]) for t, s in self.info.term_slices.items()
+        }
+        return {
+            term: list(range(start, stop)) for term, (start, stop) in spans.items() if stop > start
+        }
 
     def variables_in(self, *terms: patsy.Term) -> set[str]:
         """Return the names of the data's columns that these terms read."""
@@ -260,7 +283,7 @@ class Design:
         return self._learnt.expressions[name](frame)
 
     def column_names(self, part: int) -> list[str]:
-        """Return the names of the columns of y, X or the instruments."""
+        """Return the names of all the columns that y, X or the instruments have in the formula."""
         return list(self._learnt.infos[part].column_names)
 
     def values(self, part: int, frame: pd.DataFrame) -> Values:
@@ -287,7 +310,18 @@ class Design:
         matrix = self._build(part, values, len(frame))
         for value in values.values():
             matrix[missing_rows(value)] = np.nan
-        return matrix
+        return matrix[:, self.kept_columns] if part == REGRESSORS and self.dropped else matrix
+
+    def require_fitted_cells(self, frame: pd.DataFrame, rows: Array) -> None:
+        """Raise if any of these rows needs a column of X that was dropped for being all zero."""
+        whole = self.without_columns([])
+        dropped = np.array(self.dropped)
+        empty = dropped[~whole.matrix(REGRESSORS, self.frame)[self.kept][:, dropped].any(axis=0)]
+        if len(needed := empty[whole.matrix(REGRESSORS, frame)[rows][:, empty].any(axis=0)]):
+            raise InputError(
+                f"The new data need {listing(self.info.column_names[j] for j in needed)}, which "
+                "the fit has no rows and so no coefficient for. Use only cells that it has."
+            )
 
     def require_values(self, part: int, frame: pd.DataFrame, rows: Array) -> None:
         """Raise, with the reason, if any of these rows of `matrix` would not be finite."""
@@ -318,6 +352,11 @@ class Design:
         """Return the levels of a term that is one factor, and its contrast matrix."""
         for term, (coding, *_) in self.info.term_codings.items():
             if term.name() == name and len(term.factors) == len(coding.contrast_matrices) == 1:
+                if len(self.term_columns.get(term, ())) < coding.num_columns:
+                    raise InputError(
+                        f"Columns of {name!r} were dropped, so not every pair of its levels can be "
+                        "compared. Use t_test() on the coefficients that are left."
+                    )
                 factor = term.factors[0]
                 levels = self.info.factor_infos[factor].categories
                 return list(levels), coding.contrast_matrices[factor].matrix

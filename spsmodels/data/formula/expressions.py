@@ -9,7 +9,7 @@ import pandas as pd
 import patsy
 
 from spsmodels._typing import Array
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import indicators, parsing
 from spsmodels.data.formula.levels import MISSING, UNSEEN, Levels
 from spsmodels.exceptions import AlignmentError, InputError
 
@@ -50,7 +50,7 @@ class Expression:
         self.columns = [name for name in self.names.read if name in frame.columns]
         self._state: dict[str, Any] = {}
         self._as_floats = self._complete_only = False
-        self._environment = patsy.EvalEnvironment([scope])
+        self._environment = patsy.EvalEnvironment([scope, {"i": indicators.i}])
 
     def learn(self, frame: pd.DataFrame) -> Value:
         """Return the value on ``frame``, and settle how the expression runs on any other rows."""

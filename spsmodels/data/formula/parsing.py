@@ -23,7 +23,6 @@ _SPELLINGS = {name: f"np.{name}(x), after import numpy as np" for name in _NUMPY
     "ln": "np.log(x), after import numpy as np",
     "ifelse": "np.where(condition, a, b), after import numpy as np",
     "factor": "C(x)",
-    "i": "C(x)",
     "ordered": "C(x, Poly)",
     "relevel": "C(x, Treatment('base'))",
     "poly": "x + I(x**2)",

@@ -12,6 +12,7 @@ from scipy import sparse
 from spsmodels._messages import check_count
 from spsmodels.data.formula import parsing, spellings
 from spsmodels.data.formula.design import Design, Formulas, termlists_of
+from spsmodels.data.formula.indicators import split_indicators
 from spsmodels.data.frame import as_frame, not_a_column, select
 from spsmodels.exceptions import AlignmentError, InputError
 
@@ -109,13 +110,16 @@ def from_formula(
             spellings.refuse_foreign(given, what, data, scope)
     if call.effects:
         spellings.refuse_repeated_regressors(call.text, absorb)
-    text = _with_endogenous_terms(call.text, endogenous, data.columns)
+    text = split_indicators(call.text, data, scope)
+    endogenous = split_indicators(as_terms(endogenous), data, scope)
+    instruments = split_indicators(as_terms(instruments), data, scope)
+    text = _with_endogenous_terms(text, endogenous, data.columns)
     if weights is not None and not isinstance(weights, str):
         vectors |= _as_columns(weights, "weights", data.index)
         weights = "(weights)"
     elif weights is not None and weights not in data.columns:
         raise not_a_column("weights", weights, data)
-    formulas = Formulas(text, as_terms(instruments), absorb, weights, fixed)
+    formulas = Formulas(text, instruments, absorb, weights, fixed)
     namespace: dict[str, Any] = {}
     for names in map(parsing.names_of, parsing.factors(*termlists_of(formulas))):
         # A variable such as I = np.eye(n) must not hide patsy's I().

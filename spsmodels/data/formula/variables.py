@@ -28,7 +28,8 @@ def term_table(design: Design) -> TermTable:
 
 def is_factor(name: str, column: pd.Series, codes: Collection[str]) -> bool:
     """Return whether the column is categorical, given the expressions ``codes`` that read it."""
-    heads = (f"C({name})", f"C({name},", f"C(Q('{name}')", f'C(Q("{name}")')
+    heads: tuple[str, ...] = (f"C({name})", f"C({name},", f"C(Q('{name}')", f'C(Q("{name}")')
+    heads += tuple(f"i{head[1:]}" for head in heads)
     if column.dtype.kind in "mM" and name in codes:
         return column.dtype.kind == "M"
     return column.dtype.kind not in "iufmM" or any(code.startswith(heads) for code in codes)
