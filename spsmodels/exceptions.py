@@ -174,10 +174,10 @@ class DataWarning(SpatialWarning):
 class IslandWarning(DataWarning):
     """Some units have no neighbours, in a way that can change the estimates.
 
-    It is raised when dropping rows leaves new islands. It is also raised when W is row-standardised
-    and a dummy for its islands would matter: their lag is 0 and not an average, so rho depends on
-    where the zero of y lies. Add that dummy to the regressors, or leave the islands out with
-    ``subset=``.
+    It is raised when dropping rows leaves new islands, which by default get their own intercept. It
+    is also raised when a row-standardised W came with islands and a dummy for them would matter:
+    their lag is 0 and not an average, so rho depends on where the zero of y lies. Pass
+    ``islands="intercept"`` or ``islands="drop"``.
 
     Examples
     --------
@@ -189,7 +189,9 @@ class IslandWarning(DataWarning):
     ...     warnings.simplefilter("always", sps.exceptions.IslandWarning)
     ...     model = sps.SAR.from_formula("CRIME ~ INC + HOVAL", data, w, subset=keep)
     >>> print(caught[0].message)
-    Dropping rows left 1 more units of w without neighbours: 0. Their spatial lags are 0.
+    Dropping rows left 1 more units of w without neighbours: 0. A lag of 0 would distort the
+    spillovers, so they get their own intercept. To choose, pass islands='intercept', 'drop' or
+    'zero'.
     """
 
 

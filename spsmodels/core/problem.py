@@ -24,7 +24,8 @@ class Problem:
     (its source column, its place in ``w``). Parameters run beta, rho, lambda, theta.
     ``effects`` adds D phi to the mean, and `weighted` multiplied the rows by ``sqrt_weights``.
     ``random`` holds a panel's unit dummies, if their effects are random. ``w_labels`` are the
-    names that the user gave the W, if any.
+    names that the user gave the W, if any. ``islands`` names the columns of X that are islands'
+    intercepts, each with the place of the W all of whose islands it serves, or None.
     """
 
     y: Array
@@ -44,6 +45,7 @@ class Problem:
     random: GroupEffects | None = None
     w_labels: tuple[str, ...] = ()
     locations: Locations | None = None
+    islands: dict[str, int | None] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -237,10 +239,21 @@ class Problem:
         names = (*panel_of(self).dynamic, "rho")
         return np.array([1.0 if name == "tau" else 1 / self.w[0].radius for name in names])
 
+    @property
+    def island_columns(self) -> list[int]:
+        """The columns of X that are islands' intercepts."""
+        return [j for j, name in enumerate(self.columns) if name in self.islands]
+
+    @cached_property
+    def constants(self) -> list[int]:
+        """The columns of X that are constant."""
+        return [j for j in range(self.k) if not self.varies(self.exog[:, j])]
+
     @cached_property
     def varying(self) -> list[int]:
-        """The columns of X that are not constant."""
-        return [j for j in range(self.k) if self.varies(self.exog[:, j])]
+        """The columns of X that are neither constant nor islands' intercepts."""
+        intercepts = {*self.constants, *self.island_columns}
+        return [j for j in range(self.k) if j not in intercepts]
 
     @property
     def exogenous(self) -> list[int]:

@@ -10,7 +10,7 @@ from spsmodels.data import absorbing, specification
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design, require_finite
 from spsmodels.data.formula.variables import term_table
-from spsmodels.data.islands import island_notes
+from spsmodels.data.islands import with_intercepts
 from spsmodels.data.model_data import ModelData
 from spsmodels.data.panel.assembly import PanelOptions, as_panel
 from spsmodels.data.panel.matching import PanelMatch
@@ -87,11 +87,15 @@ def assemble(
     term_names = [term.name() for term, columns in design.term_columns.items() for _ in columns]
     problem, rank_notes = specification.checked(problem, design.outcome_name, term_names)
     notes += dropped_notes
-    notes += factor_notes + rank_notes + group_notes + island_notes(problem, design.index)
+    notes += factor_notes + rank_notes + group_notes
     if sqrt_weights is None:
         unweighted = problem
     elif problem.k < unweighted.k:  # Columns were dropped.
         unweighted = unweighted.select_columns(list(map(unweighted.columns.index, problem.columns)))
+    problem, unweighted, island_notes = with_intercepts(
+        problem, unweighted, weights.matching, design.outcome_name, design.index
+    )
+    notes += island_notes
     levels = {name: factor.labels for name, factor in factors.items()}
     data = ModelData(problem, design, weights.matching, term_table(design), unweighted, levels)
     return data, tuple(notes)

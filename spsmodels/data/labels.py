@@ -19,6 +19,7 @@ class Labels:
     ``absorbed`` counts each absorbed factor's levels, and ``k_absorbed`` the free effects in all.
     ``panel`` has a panel's lines of the summary, and ``coordinates`` the line on any ``coords``.
     ``dropped`` names the formula's columns that were all zero, or absorbed by the effects.
+    ``islands`` is the line on any rows without neighbours that were dropped or got an intercept.
     ``shows_within`` gives the summary a within R-squared, which that of an older file never had.
     """
 
@@ -41,6 +42,7 @@ class Labels:
     coordinates: str | None = None
     dropped: tuple[str, ...] = ()
     shows_within: bool = False
+    islands: str | None = None
 
     def vector(self, params: Any, what: str = "params") -> Array:
         """Return the user's values for all the parameters as an array, checked."""

@@ -14,6 +14,7 @@ from spsmodels.data.coordinates import describe_locations
 from spsmodels.data.formula import variables
 from spsmodels.data.formula.design import Design
 from spsmodels.data.formula.variables import TermTable
+from spsmodels.data.islands import describe_islands
 from spsmodels.data.labels import Labels
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import split_weights
@@ -65,7 +66,7 @@ def _describe_weights(operator: Operator, normalize: str | None) -> str:
 
 def _has_constant(problem: Problem) -> bool:
     """Return whether X spans a constant. As in statsmodels, a full set of dummies does."""
-    if len(problem.varying) < problem.k:
+    if problem.constants:
         return True
     triangle = qr_triangle(np.column_stack([problem.exog, np.ones(problem.n)]))
     return problem.k not in independent_columns(triangle)[0]
@@ -138,6 +139,7 @@ class ModelData:
             weighted_by=formulas.weights,
             panel=describe_panel(self.problem) if problem.panel else {},
             coordinates=describe_locations(problem.locations) if problem.locations else None,
+            islands=describe_islands(problem, matching),
             shows_within=bool(self.problem.effects),
         )
 

@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from spsmodels._typing import Array
 from spsmodels.data.alignment.cross_section import RowMatch, rows_of
 from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.assembly import Matched, SpatialTerms, assemble
 from spsmodels.data.coordinates import FittedRows, has_coordinates, read_locations
 from spsmodels.data.formula import parsing, sources
 from spsmodels.data.frame import subset_mask
+from spsmodels.data.islands import rows_to_drop
 from spsmodels.data.labels import Labels
 from spsmodels.data.model_data import ModelData, add_weights
 from spsmodels.data.panel.assembly import PanelOptions, refuse_shifts, require_periods
@@ -38,6 +40,7 @@ def read_model(
     normalize: str | None,
     panel: PanelOptions | None,
     coords: Any,
+    islands: str | None,
 ) -> tuple[Labels, ModelData]:
     """Return a model's labels and data, from the arguments of its class.
 
@@ -71,20 +74,34 @@ def read_model(
         design = replace(design, kept=design.kept & has_coordinates(coords, fitted))
     with parsing.explaining_errors(table.columns):
         design, matrices = design.validate(drop)
-    keep[keep] = design.kept
-
-    matching: RowMatch | PanelMatch
     listed = split_weights(w, rows.periods.labels if isinstance(rows, PanelRows) else None)
-    if isinstance(rows, PanelRows):
-        matching = PanelMatch.of(rows, design.kept, keep, listed.items[0], align, normalize)
-    else:
-        matching = RowMatch(rows, keep, normalize, ids if isinstance(ids, str) else None)
-    operators = add_weights(matching, listed, w_error, table if by_formula else None)
-    lags = operators if w_error is None else operators[:-1]
-    if len(lags) > 1 and not (terms.lag or terms.durbin):
-        raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
-    matched = Matched(matching, tuple(lags), operators[0 if w_error is None else -1], listed.names)
-    fitted = fitted._replace(keep=keep)
+
+    def match(kept: Array) -> Matched:
+        """Return every W on these of the rows that ``subset`` chose."""
+        in_fit = keep.copy()
+        in_fit[keep] = kept
+        matching: RowMatch | PanelMatch
+        if isinstance(rows, PanelRows):
+            matching = PanelMatch.of(rows, kept, in_fit, listed.items[0], align, normalize)
+        else:
+            matching = RowMatch(rows, in_fit, normalize, ids if isinstance(ids, str) else None)
+        matching.islands = islands
+        operators = add_weights(matching, listed, w_error, table if by_formula else None)
+        lags = operators if w_error is None else operators[:-1]
+        if len(lags) > 1 and not (terms.lag or terms.durbin):
+            raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
+        return Matched(matching, tuple(lags), operators[0 if w_error is None else -1], listed.names)
+
+    matched = match(design.kept)
+    if islands == "drop" and (dropped := rows_to_drop(matched.w)).any():
+        kept = design.kept.copy()
+        kept[design.kept] = ~dropped
+        design = replace(design, kept=kept)
+        matrices = design.matrices()
+        matched = match(kept)
+        matched.matching.dropped_islands = int(dropped.sum())
+    matching = matched.matching
+    fitted = fitted._replace(keep=matching.keep)
     if isinstance(matching, PanelMatch):
         fitted = fitted._replace(unit=matching.unit[matching.kept], units=matching.units)
     locations = None if coords is None else read_locations(coords, fitted)

@@ -24,7 +24,8 @@ def breusch_pagan(fit: Fit, estimate: Estimate, exog_het: Any, adjusted: bool) -
     With ``adjusted``, the variance allows for the ML estimates of the spatial parameters.
     """
     problem = fit.problem
-    z = problem.exog[:, problem.static().exogenous] / problem.constant[:, None]
+    columns = [j for j in problem.static().exogenous if j not in problem.island_columns]
+    z = problem.exog[:, columns] / problem.constant[:, None]
     if exog_het is not None:
         z = np.asarray(exog_het, dtype=float)
         if z.ndim not in (1, 2) or len(z) != problem.n or not np.isfinite(z).all():
@@ -38,7 +39,7 @@ def breusch_pagan(fit: Fit, estimate: Estimate, exog_het: Any, adjusted: bool) -
             "There is no regressor for the variance to follow. Pass exog_het=."
         )
     squares = fit.innovations**2
-    if problem.effects:  # The effects shrink the residuals of small groups the most.
+    if problem.effects or problem.islands:  # They shrink the residuals of small groups the most.
         projection = Projection(problem, problem.error_filter(fit.params))
         has_residual = projection.one_minus_leverage > 1e-6
         squares = np.where(has_residual, projection.undo_leverage(squares), estimate.scale)

@@ -13,6 +13,7 @@ from spsmodels.covariance.information import expected_information
 from spsmodels.data import BaseModel, Labels, ModelData
 from spsmodels.data.assembly import SpatialTerms
 from spsmodels.data.formula import sources
+from spsmodels.data.islands import ISLANDS
 from spsmodels.data.panel.assembly import panel_options
 from spsmodels.data.reading import read_model
 from spsmodels.estimators import fit_problem
@@ -83,6 +84,11 @@ class SpatialModel(BaseModel):
         test. ``{"lon": ..., "lat": ...}`` is in degrees, with great-circle distances in km. Two
         names, an n x 2 array or ``{"x": ..., "y": ...}`` are planar, in their own units.
         ``"geometry"`` takes a GeoDataFrame's centroids and its CRS. A panel's are its units'.
+    islands : {None, "zero", "intercept", "drop"}
+        What to do about rows without neighbours: leave their lag at 0, give them their own
+        intercept, or drop them until none is left. By default a row gets its own intercept if it
+        lost its neighbours when a row-standardised W was cut to the rows present, and the model has
+        Wy or WX. Any other island keeps its lag of 0.
     **unknown
         Any other keyword raises a TypeError that lists the valid ones.
 
@@ -138,10 +144,12 @@ class SpatialModel(BaseModel):
         effects: Literal["both", "unit", "time", "random", "none"] | None = None,
         dynamic: bool | Literal["time", "space"] = False,
         coords: Any = None,
+        islands: Literal["zero", "intercept", "drop"] | None = None,
         **unknown: Any,
     ) -> None:
         check_keywords(type(self).__name__, unknown, (*self._extra_options, *_MODEL_OPTIONS))
         check_choice("missing", missing, ("raise", "drop"))
+        check_choice("islands", islands, ISLANDS)
         durbin = self._durbin if durbin is None else durbin
         if w_error is not None and not (self._ar or self._ma):
             raise InputError(
@@ -164,6 +172,7 @@ class SpatialModel(BaseModel):
             normalize=normalize,
             panel=panel_options(time, effects, dynamic),
             coords=coords,
+            islands=islands,
         )
         self._attach(labels, data)
         for note in labels.notes:
@@ -199,7 +208,8 @@ class SpatialModel(BaseModel):
         **options
             The keywords that the class describes: ``w_error``, ``durbin``, ``endogenous``,
             ``instruments``, ``missing``, ``subset``, ``ids``, ``align``, ``normalize``, ``absorb``,
-            ``weights`` and ``coords``; and for a panel ``time``, ``effects`` and ``dynamic``.
+            ``weights``, ``coords`` and ``islands``; and for a panel ``time``, ``effects`` and
+            ``dynamic``.
 
         Returns
         -------

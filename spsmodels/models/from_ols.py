@@ -17,6 +17,7 @@ from spsmodels.data.formula import variables
 from spsmodels.data.formula.design import require_finite
 from spsmodels.data.formula.sources import Environment
 from spsmodels.data.frame import select
+from spsmodels.data.islands import cut_notes
 from spsmodels.data.model_data import add_weights
 from spsmodels.data.ols import as_arguments, ols_model, ols_terms, rows_used
 from spsmodels.data.panel.periods import split_weights
@@ -82,7 +83,7 @@ def from_ols(
     names = tuple(model.exog_names[j] for j in kept)
     problem = Problem(y, exog[:, kept], names, (candidates[0],), candidates[0])
     problem = specification.checked(problem, model.endog_names)[0]
-    for note in matching.notes:
+    for note in (*matching.notes, *cut_notes(matching)):
         warn(*note)
 
     def smoothing_variables() -> list[Variable]:

@@ -10,6 +10,7 @@ from scipy import sparse
 from spsmodels.core import Problem
 from spsmodels.data import Labels, ModelData
 from spsmodels.data.absorbing import working_problem
+from spsmodels.data.alignment.base import CutIslands
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.formula.design import REGRESSORS, Design, Formulas
@@ -54,12 +55,17 @@ def _data_state(data: ModelData) -> State:
     else:
         layout = _cross_section_state(matching, problem)
     state = {
-        "problem": {name: getattr(problem, name) for name in (*fields, "w_labels")},
+        "problem": {name: getattr(problem, name) for name in (*fields, "w_labels", "islands")},
         "terms": [(list(columns), dict(factors)) for columns, factors in data.terms],
         "recipe": (*design.formulas[:2], names),
         "absorb": design.formulas[2:],
         "factors": {name: objects_state(levels) for name, levels in data.factors.items()},
         "codes": effects.codes[len(effects.codes) - len(data.factors) :] if effects else [],
+        "islands": (
+            matching.islands,
+            list(map(tuple, matching.cut_islands)),
+            matching.dropped_islands,
+        ),
         "root": data.problem.sqrt_weights,
         "locations": problem.locations and problem.locations.state(),
         "design": {"kept": design.kept, "arrays": design.arrays, "dropped": design.dropped},
@@ -121,6 +127,9 @@ def _restore_panel(state: State) -> tuple[PanelMatch, Problem]:
 def restore_data(state: State) -> ModelData:
     """Return the data that `_data_state` stored, in any format."""
     matching, problem = (_restore_panel if "panel" in state else _restore_cross_section)(state)
+    if "islands" in state:  # In older files every island's lag is 0.
+        matching.islands, cut, matching.dropped_islands = state["islands"]
+        matching.cut_islands = [CutIslands(*parts) for parts in cut]
     if state.get("locations"):
         problem = replace(problem, locations=Locations.restore(state["locations"]))
     model, instruments, names = state["recipe"]

@@ -15,10 +15,12 @@ from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
 from spsmodels.data.frame import as_frame
+from spsmodels.data.islands import cut_notes
 from spsmodels.data.model_data import add_weights
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.exceptions import DataWarning, InputError
 from spsmodels.linalg import Operator
+from spsmodels.prediction.islands import island_intercepts
 from spsmodels.weights import WeightsList, describe_scaling
 
 # A new W whose weights and row sums both differ by this factor is on another scale.
@@ -61,6 +63,8 @@ class NewData:
         self._needs_map = bool(outcome or data.problem.lag or data.problem.lagged)
         self._exog = self._read(REGRESSORS)
         self._codes = self._read_codes()
+        # Each row's place in the fit, or -1, as far as a subclass can tell.
+        self._places = np.full(len(self._table), -1)
 
     def _read(self, part: int) -> Array:
         """Return the regressors or the outcome, as the fit's formula makes them from the table."""
@@ -70,7 +74,7 @@ class NewData:
                 design.require_rowwise()
             matrix = design.matrix(part, design.conform(part, self._table))
         problem = self._data.unweighted
-        width = problem.k - len(problem.lagged) - len(problem.time_lags)
+        width = problem.k - len(problem.islands) - len(problem.lagged) - len(problem.time_lags)
         if matrix.shape[1] != (1 if part == OUTCOME else width):
             raise InputError("The formula no longer gives the columns of the fit. Fit it again.")
         return matrix
@@ -133,7 +137,7 @@ class NewData:
 
     def _target(self, used: Array, on_map: Problem | None, places: Array | None = None) -> Target:
         """Return the used rows. ``places`` gives each one's row in the fit, if all are in it."""
-        exog = self._exog[used] if on_map is None else on_map.exog
+        exog = self._with_intercepts([], used) if on_map is None else on_map.exog
         index = self._table.index[used]
         return Target(exog, index, on_map, self._dummies(used), self._sqrt_weights(used, places))
 
@@ -163,19 +167,24 @@ class NewData:
             raise InputError("The model has its own w_error, so pass one for the new map too.")
         given = given.in_order_of(self._data.unweighted.w_labels)
         operators = add_weights(new, given, w_error, self._table, [*old.divisors, old.divisors[0]])
-        for note in new.notes:
+        for note in (*new.notes, *cut_notes(new)):
             warn(*note)
         if old.normalize != "row":
             for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
                 _check_scale(before, after)
         return operators
 
+    def _with_intercepts(self, operators: list[Operator], used: Array) -> Array:
+        """Return the used rows of the formula's columns, and then of any islands' intercepts."""
+        intercepts = island_intercepts(self._data.unweighted, operators, self._places[used])
+        return np.hstack([self._exog[used], intercepts])
+
     def _problem(self, operators: list[Operator], used: Array) -> Problem:
         """Return the fit's model on the used rows, with these W and then any M."""
         problem = self._data.unweighted
         count = len(problem.w)
         self._require_finite(REGRESSORS, self._exog, used)
-        exog = self._exog[used]
+        exog = self._with_intercepts(operators[:count], used)
         y = np.zeros(len(used))
         if self._needs_outcome:
             y = self._read(OUTCOME)[:, 0]

@@ -186,5 +186,6 @@ class NewPanel(NewData):
         grid = np.empty((len(labels), self._panel.units), dtype=int)
         grid[period, unit] = np.arange(len(unit))
         used = np.ones(len(unit), dtype=bool)
+        self._places = self._panel.grid[-1, unit]  # An island keeps its last intercept.
         w = matching.stack(matching.whole[0], self._unit, period, matching.divisors[0])[0]
         return self._problem([w], used).exog[grid], grid, self._table.index

@@ -62,11 +62,13 @@ class NewUnits(NewData):
         matrices = [w.entries for w in (*problem.w, problem.m)]
         if n == problem.n:
             order = self._order(matching.rows.labels[matching.keep], matrices[0])
-            self._inherit_codes(order)
+            self._places = order
+            self._inherit_codes(self._places)
         elif n == len(matching.keep):
             order = self._order(matching.rows.labels, matching.whole[0])
             fitted = matching.keep[order]
-            self._inherit_codes(np.where(fitted, matching.keep.cumsum()[order] - 1, -1))
+            self._places = np.where(fitted, matching.keep.cumsum()[order] - 1, -1)
+            self._inherit_codes(self._places)
             complete = np.isfinite(self._exog).all(axis=1)
             for codes in self._codes or []:
                 complete &= codes >= 0
@@ -103,5 +105,8 @@ class NewUnits(NewData):
     def on_map(self, w: Any, w_error: Any) -> Target:
         """Return the rows on another map."""
         new = RowMatch(self._rows, np.ones(len(self._table), dtype=bool), self._matching.normalize)
+        fitted = self._matching.rows.labels[self._matching.keep]
+        if self._data.problem.islands and self._has_units_of_fit and fitted.is_unique:
+            self._places = locate(self._rows.labels, fitted)
         operators = self._add_weights(new, split_weights(w, None), w_error)
         return self._target(new.keep, self._problem(operators, new.keep))

@@ -76,6 +76,8 @@ def long_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     labels = fitted.labels
     lines = [(f"{name}:", text) for name, text in labels.weights.items()]
     lines.append(("Rows matched:", labels.matching))
+    if labels.islands:
+        lines.append(("Islands:", labels.islands))
     if labels.coordinates:
         lines.append(("Coordinates:", labels.coordinates))
     for name, text in labels.panel.items():

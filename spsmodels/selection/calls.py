@@ -47,6 +47,12 @@ def _term_options(data: ModelData) -> dict[str, Any]:
     }
 
 
+def _has_islands(data: ModelData) -> bool:
+    """Return whether ``islands=`` had any row to act on."""
+    in_fit = any(0 in w.neighbours for w in data.unweighted.w)
+    return in_fit or data.matching.dropped_islands > 0
+
+
 def _row_options(data: ModelData) -> dict[str, Any]:
     """Return the model's options that choose, match, group and weight its rows."""
     matching = data.matching
@@ -73,6 +79,7 @@ def _row_options(data: ModelData) -> dict[str, Any]:
         "weights": Placeholder("weights") if weights == "(weights)" else weights,
         "subset": Placeholder("subset") if len(data.design.kept) < len(matching.keep) else None,
         "missing": "drop" if missing.any() else None,
+        "islands": matching.islands if _has_islands(data) else None,
         "coords": data.problem.locations and Placeholder(data.problem.locations.argument),
     }
 

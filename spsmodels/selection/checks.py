@@ -9,6 +9,7 @@ import numpy as np
 from spsmodels._display.text import p_equals
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import Note
+from spsmodels.data.islands import GOT_INTERCEPTS
 from spsmodels.diagnostics import run_test
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.diagnostics.bootstrap.large_sample import is_large
@@ -95,8 +96,11 @@ def _ml_bias(results: FittedModel, adjusted: Estimate | None) -> Check:
 
 def _islands(results: FittedModel) -> Check:
     """Return the check for rows without neighbours, which fails if the model warned of them."""
-    if warning := _warning_text(results.labels.notes, IslandWarning):
+    untreated = tuple(note for note in results.labels.notes if GOT_INTERCEPTS not in note.text)
+    if warning := _warning_text(untreated, IslandWarning):
         return Check("islands", False, warning)
+    if results.labels.islands:
+        return Check("islands", True, f"{results.labels.islands.capitalize()}.")
     count = int((results.problem.w[0].neighbours == 0).sum())
     finding = f"{count} rows have no neighbour, which hardly moves the fit."
     return Check("islands", True, finding if count else "Every row has a neighbour.")

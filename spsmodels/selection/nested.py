@@ -196,7 +196,7 @@ def common_factor(fit: Fit, estimate: Estimate, method: str) -> SpecTestResult:
         raise NotApplicableError("method='lr' needs an ML fit. Use method='wald'.")
     tested = fit.tested
     advice = "SEM is too restrictive: keep the SDM, and report its indirect effects."
-    constants = [j for j in unlagged if j not in problem.varying]
+    constants = [j for j in unlagged if j in problem.constants]
     lagged_constant = problem.w[0] @ problem.exog[:, constants]
     if refitted := not _spans(problem, lagged_constant):
         # SEM implies a lagged constant, which is a regressor of its own when row sums differ.
@@ -250,6 +250,7 @@ def _common_factor_wald(problem: Problem, estimate: Estimate) -> float:
     wx = problem.within(problem.w[0] @ problem.exog[:, : len(beta)])
     norms = np.linalg.norm(exog, axis=0)
     c = (np.linalg.lstsq(exog / norms, wx, rcond=None)[0] / norms[:, None])[lagged]
+    c[:, problem.island_columns] = 0  # Islands' intercepts are never lagged.
     used = [j for j in range(len(beta)) if np.abs(c[:, j] * norms[lagged]).max() > 1e-8 * norms[j]]
     if used != sorted(source for source, _ in problem.lagged.values()):
         raise NotApplicableError(

@@ -114,7 +114,7 @@ def _revised_weights(data: ModelData, revision: Revision) -> Matched:
     """Return the new model's weights. A rival replaces every W, and M unless M is separate."""
     problem = data.unweighted
     keeps_m = revision.error != (False, False)
-    parts = "whole", "divisors"  # A match lists M after the W.
+    parts = "whole", "divisors", "cut_islands"  # A match lists M after the W.
     if revision.rival is None:
         if keeps_m:
             return Matched(data.matching, problem.w, problem.m, problem.w_labels)

@@ -1,17 +1,34 @@
 """What the match of a cross-section and that of a panel share: how each W is normalised."""
 
+from typing import NamedTuple
+
 from spsmodels._messages import Note, check_choice
+from spsmodels._typing import Array
 from spsmodels.exceptions import DataWarning
 from spsmodels.linalg import Operator
 from spsmodels.weights import Matrix, freeze
 from spsmodels.weights.transform import standardise_rows
 
 
+class CutIslands(NamedTuple):
+    """The fit's rows that lost all their neighbours when a W was cut, and a sentence on them."""
+
+    rows: Array
+    text: str
+
+
 class BaseMatch:
-    """The base of `RowMatch` and `PanelMatch`. ``notes`` holds the warnings that matching gave."""
+    """The base of `RowMatch` and `PanelMatch`. ``notes`` holds the warnings that matching gave.
+
+    ``islands`` is the user's argument, ``cut_islands`` has an entry for each W, and
+    ``dropped_islands`` counts the rows that ``islands="drop"`` took out.
+    """
 
     normalize: str | None
     notes: list[Note]
+    islands: str | None
+    cut_islands: list[CutIslands]
+    dropped_islands: int
 
     def __post_init__(self) -> None:
         check_choice("normalize", self.normalize, (None, "row", "spectral", "minmax"))

@@ -8,11 +8,11 @@ import pandas as pd
 
 from spsmodels._messages import Note, check_choice, listing, warn
 from spsmodels._typing import Array, Sparse
-from spsmodels.data.alignment.base import BaseMatch
+from spsmodels.data.alignment.base import BaseMatch, CutIslands
 from spsmodels.data.alignment.rules import UNLABELLED, Rows, match
 from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.data.frame import not_a_column, require_length
-from spsmodels.exceptions import AlignmentError, DataWarning, InputError, IslandWarning
+from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, operator_for
 from spsmodels.weights import (
     Matrix,
@@ -84,6 +84,9 @@ class RowMatch(BaseMatch):
     whole: list[Matrix] = field(default_factory=list)
     divisors: list[float] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    islands: str | None = "zero"
+    cut_islands: list[CutIslands] = field(default_factory=list)
+    dropped_islands: int = 0
 
     @property
     def units(self) -> pd.Index:
@@ -144,14 +147,23 @@ class RowMatch(BaseMatch):
         matrix, divisor = self._on_fit(whole, divisor)
         self.whole.append(whole)
         self.divisors.append(divisor)
-        before = link_counts(weights.matrix)[positions[self.keep]]
-        if (islands := (link_counts(matrix) == 0) & (before > 0)).any():
-            text = (
-                f"Dropping rows left {islands.sum()} more units of {name} without neighbours: "
-                f"{listing(self.rows.labels[self.keep][islands])}. Their spatial lags are 0."
-            )
-            self.notes.append(Note(IslandWarning, text))
+        self.cut_islands.append(self._cut_islands(weights, positions, matrix))
         return operator_for(matrix)
+
+    def _cut_islands(self, weights: Weights, positions: Array, on_fit: Matrix) -> CutIslands:
+        """Return the fit's rows that have neighbours in the user's W, and none in ``on_fit``."""
+        before = link_counts(weights.matrix)[positions[self.keep]]
+        rows = (link_counts(on_fit) == 0) & (before > 0)
+        text = (
+            f"Dropping rows left {rows.sum()} more units of {weights.name} without neighbours: "
+            f"{listing(self.rows.labels[self.keep][rows])}."
+        )
+        return CutIslands(rows, text)
+
+    def row_names(self, rows: Array) -> list[str]:
+        """Return a distinct name for each of the fit's rows at these places."""
+        labels = self.rows.labels if self.rows.labels.is_unique else self.units
+        return [str(label) for label in labels[self.keep][rows].tolist()]
 
     def _on_fit(self, whole: Matrix, divisor: float | None = None) -> tuple[Matrix, float]:
         """Return W on the fitted rows, normalised, and what ``normalize`` divided it by."""
@@ -164,9 +176,12 @@ class RowMatch(BaseMatch):
         weights, notes = self._read(w, name, None)
         for note in notes:
             warn(*note)
-        whole = take_known(weights.matrix, self._other_positions(weights))
+        positions = self._other_positions(weights)
+        whole = take_known(weights.matrix, positions)
         matrix, divisor = self._on_fit(whole)
-        return replace(self, whole=[whole], divisors=[divisor], notes=[]), operator_for(matrix)
+        cut = self._cut_islands(weights, positions, matrix)
+        other = replace(self, whole=[whole], divisors=[divisor], notes=[], cut_islands=[cut])
+        return other, operator_for(matrix)
 
     def kernel(self, w: Any) -> Sparse:
         """Return HAC kernel weights on the fitted rows, scaled so that each own weight is 1."""

@@ -10,13 +10,13 @@ import pandas as pd
 
 from spsmodels._messages import Note, listing, warn
 from spsmodels._typing import Array, Sparse
-from spsmodels.data.alignment.base import BaseMatch
+from spsmodels.data.alignment.base import BaseMatch, CutIslands
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows, islands_advice
 from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.data.panel.periods import locate_periods
 from spsmodels.data.panel.rows import PanelRows, require_distinct
-from spsmodels.exceptions import AlignmentError, DataWarning, InputError, IslandWarning
+from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
 from spsmodels.weights import Weights, is_dict_of_weights, link_counts, take_known, to_weights
 from spsmodels.weights.edge_columns import split_by_period
@@ -114,6 +114,9 @@ class PanelMatch(BaseMatch):
     whole: list[Maps] = field(default_factory=list)
     divisors: list[float] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    islands: str | None = "zero"
+    cut_islands: list[CutIslands] = field(default_factory=list)
+    dropped_islands: int = 0
     # The first W as the user gave it and as `of` read it, so that `add` need not read it again.
     _already_read: tuple[Any, _Given] | None = field(default=None, init=False, repr=False)
 
@@ -188,10 +191,14 @@ class PanelMatch(BaseMatch):
             )
         return which
 
-    def _maps(self, given: _Given, name: str) -> tuple[Maps, int]:
-        """Return W over all the panel's units, and the most units of one W that the data lack."""
+    def _maps(self, given: _Given, name: str) -> tuple[Maps, int, Array]:
+        """Return W over all the panel's units, and the most units of one W that the data lack.
+
+        With them comes each unit's number of neighbours in each of the user's matrices.
+        """
         which = None if given.by_period is None else self._which(given.by_period, name)
         matrices = []
+        neighbours = []
         unused = 0
         for j, weights in enumerate(given.distinct):
             positions = self._positions(weights)
@@ -201,7 +208,8 @@ class PanelMatch(BaseMatch):
                 raise _unknown_units(self.units, lacking, weights.ids, weights)
             unused = max(unused, len(weights.ids) - int((positions >= 0).sum()))
             matrices.append(take_known(weights.matrix, positions))
-        return Maps(matrices, which), unused
+            neighbours.append(link_counts(weights.matrix)[positions])
+        return Maps(matrices, which), unused, np.array(neighbours)
 
     def stack(
         self, maps: Maps, unit: Array, period: Array, divisor: float | None = None
@@ -240,26 +248,41 @@ class PanelMatch(BaseMatch):
         The arguments are those of `RowMatch.add`, though a panel has no use for ``data``.
         """
         given = self._read_once(w, name)
-        maps, unused = self._maps(given, name)
+        maps, unused, neighbours = self._maps(given, name)
         self.notes += given.notes
         if len(self.kept) == len(self.keep):  # Otherwise subset= may have left them out.
             self._note_unused_units(unused, name)
         operator, divisor = self.on_fit(maps, divisor)
         self.whole.append(maps)
         self.divisors.append(divisor)
-        unit, period = self.unit[self.kept], self.period[self.kept]
-        before = np.array([link_counts(matrix) for matrix in maps.matrices])
-        before = before[0 if maps.which is None else maps.which[period], unit]
-        if len(islands := np.flatnonzero((operator.neighbours == 0) & (before > 0))):
-            text = (
-                f"Absent units leave {len(islands)} rows without neighbours in {name}: "
-                f"{self.cells(unit[islands], period[islands])}. Their spatial lags are 0."
-            )
-            self.notes.append(Note(IslandWarning, text))
+        self.cut_islands.append(self._cut_islands(maps, neighbours, operator, name))
         return operator
 
-    def _other_maps(self, w: Any, name: str) -> Maps:
-        """Return a W given after the fit, over all units. A bare matrix follows the model's W."""
+    def _cut_islands(
+        self, maps: Maps, neighbours: Array, on_fit: Operator, name: str
+    ) -> CutIslands:
+        """Return the fit's rows that have ``neighbours`` in the user's W, and none in the fit."""
+        unit = self.unit[self.kept]
+        period = self.period[self.kept]
+        before = neighbours[0 if maps.which is None else maps.which[period], unit]
+        rows = (on_fit.neighbours == 0) & (before > 0)
+        text = (
+            f"Absent units leave {rows.sum()} rows without neighbours in {name}: "
+            f"{self.cells(unit[rows], period[rows])}."
+        )
+        return CutIslands(rows, text)
+
+    def row_names(self, rows: Array) -> list[str]:
+        """Return a distinct name for each of the fit's rows at these places."""
+        units = self.units[self.unit[self.kept][rows]]
+        periods = self.periods[self.period[self.kept][rows]].astype(str)
+        return [f"{unit}, {period}" for unit, period in zip(units.tolist(), periods, strict=True)]
+
+    def _other_maps(self, w: Any, name: str) -> tuple[Maps, Array]:
+        """Return a W given after the fit, over all units, and their numbers of neighbours in it.
+
+        A bare matrix follows the model's W.
+        """
         given = self._read_once(w, name)
         for note in given.notes:
             warn(*note)
@@ -271,14 +294,17 @@ class PanelMatch(BaseMatch):
                 f"{name} has no ids, so it was matched to the model's W by position, which is "
                 f"a guess. Give it the same ids: {listing(self.units, 3)}.",
             )
-            return Maps([given.distinct[0].matrix])
-        return self._maps(given, name)[0]
+            return Maps([given.distinct[0].matrix]), link_counts(given.distinct[0].matrix)[None]
+        maps, _, neighbours = self._maps(given, name)
+        return maps, neighbours
 
     def match_other(self, w: Any, name: str) -> tuple["PanelMatch", Operator]:
         """Return a match that holds only a W given after the fit, and that W on the fitted rows."""
-        maps = self._other_maps(w, name)
+        maps, neighbours = self._other_maps(w, name)
         operator, divisor = self.on_fit(maps)
-        return replace(self, whole=[maps], divisors=[divisor], notes=[]), operator
+        cut = self._cut_islands(maps, neighbours, operator, name)
+        other = replace(self, whole=[maps], divisors=[divisor], notes=[], cut_islands=[cut])
+        return other, operator
 
     def cells(self, unit: Array, period: Array) -> str:
         """Return the first few of these pairs of unit and period, for a message."""

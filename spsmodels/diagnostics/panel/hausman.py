@@ -68,6 +68,7 @@ def _unit_scores(problem: Problem, panel: Panel) -> tuple[pd.DataFrame, float | 
     # Scores that are orthogonal to these columns do not move with the estimates.
     fitted = whiten(np.column_stack([null.exog, *(w @ null.mean(params) for w in null.lags)]))
     means = whiten(ones * panel.means(problem.exog / ones))
+    means[:, problem.island_columns] = 0  # Islands' intercepts are no regressors to test.
     kept = independent_columns(qr_triangle(np.hstack([fitted, means])), 1e-9)[0]
     new = [j - fitted.shape[1] for j in kept if j >= fitted.shape[1]]
     rest = residualise(orthonormal(fitted, 1e-9)[0], means[:, new])

@@ -74,7 +74,7 @@ def build_instruments(
     included = len(columns)
     columns |= {(name,): (name, values) for name, values in problem.instruments.items()}
     newest = [path for path, (_, values) in columns.items() if problem.varies(values)]
-    newest = [path for path in newest if path[0] not in unlagged]
+    newest = [path for path in newest if path[0] not in {*unlagged, *problem.island_columns}]
     for _ in range(w_lags):
         newest = [(*path, w) for w in operators for path in newest if (*path, w) not in columns]
         for path in newest:
