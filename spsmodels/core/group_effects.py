@@ -1,7 +1,8 @@
-"""Absorbed factors: a sparse matrix D of full rank, and least squares on it."""
+"""Absorbed factors and slopes: a sparse matrix D of full rank, and least squares on it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -9,6 +10,7 @@ from scipy.sparse import csgraph
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array, Sparse
+from spsmodels.core.factor_columns import FactorColumns
 from spsmodels.exceptions import TooLargeError
 from spsmodels.linalg import ErrorFilter
 from spsmodels.linalg.conjugate_gradients import conjugate_gradients
@@ -22,6 +24,13 @@ _EXACT_ENTRIES = 5_000_000
 # Beyond that, rows times probes stay near this.
 _PROBE_ENTRIES = 16_000_000
 
+Slopes: TypeAlias = Mapping[int, Array]
+
+
+def _side_by_side(parts: list[Sparse]) -> Sparse:
+    """Return the matrices' columns in one matrix."""
+    return sparse.csr_array(sparse.hstack(parts, format="csr"))
+
 
 def is_nested(inner: Array, outer: Array) -> bool:
     """Return whether each level of ``inner`` lies within one level of ``outer``."""
@@ -30,24 +39,65 @@ def is_nested(inner: Array, outer: Array) -> bool:
     return bool((parent[inner] == outer).all())
 
 
+def same_groups(first: Array, second: Array) -> bool:
+    """Return whether two factors group the rows alike, however they number their levels."""
+    return is_nested(first, second) and is_nested(second, first)
+
+
+class _Factor(NamedTuple):
+    """The terms with the same groups. ``sloped`` lists those that are slopes, by their places."""
+
+    first_term: int
+    intercept: bool
+    sloped: list[int]
+
+    def columns(self, codes: Sequence[Array], slopes: Slopes) -> tuple[Array, list[Array]]:
+        """Return the factor's codes and its variables, given those of every term."""
+        own = codes[self.first_term]
+        return own, [np.ones(len(own))] * self.intercept + [slopes[j] for j in self.sloped]
+
+
+def _factors(codes: Sequence[Array], slopes: Slopes) -> list[_Factor]:
+    """Return the terms gathered by factor, so that a level's slopes join its intercept."""
+    plain = [j for j in range(len(codes)) if j not in slopes]
+    factors = [_Factor(j, True, []) for j in plain]
+    for j in slopes:
+        factor = next((f for f in factors if same_groups(codes[f.first_term], codes[j])), None)
+        if factor is None:
+            # Where a finer factor spans the intercepts anyway, they serve to centre the slopes.
+            factor = _Factor(j, any(is_nested(codes[i], codes[j]) for i in plain), [])
+            factors.append(factor)
+        factor.sloped.append(j)
+    return factors
+
+
 class GroupEffects:
-    """The dummies D of some absorbed factors, with redundant levels dropped.
+    """The dummies D of some absorbed terms, with redundant levels dropped.
 
-    ``codes`` numbers each factor's levels from 0. ``sqrt_weights`` scales the rows.
+    ``codes`` numbers each term's levels from 0. ``sqrt_weights`` scales the rows. ``slopes`` maps
+    the place of each term that is a slope to the variable which multiplies its dummies.
 
-    The columns of D have unit length, and the largest factor comes first. So D'D has an identity
-    block, and only what that leaves of the other factors needs a factorisation.
+    Each factor's columns are orthonormal, and the largest factor comes first. So D'D has an
+    identity block, and only what that leaves of the other factors needs a factorisation.
     """
 
-    def __init__(self, codes: Sequence[Array], sqrt_weights: Array | None = None) -> None:
+    def __init__(
+        self,
+        codes: Sequence[Array],
+        sqrt_weights: Array | None = None,
+        slopes: Slopes | None = None,
+    ) -> None:
         self.codes = list(codes)
+        self.slopes = dict(slopes or {})
         self.n = len(codes[0])
-        self._order = np.argsort([-column.max() for column in codes], kind="stable")
-        self._counts = [int(codes[j].max()) + 1 for j in self._order]
-        whole = self._indicators(codes, np.ones(self.n) if sqrt_weights is None else sqrt_weights)
-        self._lengths = np.sqrt(np.bincount(whole.indices, whole.data**2))
-        whole.data = whole.data / self._lengths[whole.indices]
-        self._split = self._counts[0]
+        factors = [
+            (factor, FactorColumns(*factor.columns(codes, self.slopes), sqrt_weights))
+            for factor in _factors(codes, self.slopes)
+        ]
+        self._factors = sorted(factors, key=lambda pair: -pair[1].width)
+        self._largest = self._factors[0][1]
+        self._split = int(self._largest.ranks.sum())
+        whole = self._all_columns()
         self._kept, self._factor = self._independent(whole)
         self.dummies = whole[:, self._kept]
         self.rank = len(self._kept)
@@ -61,45 +111,63 @@ class GroupEffects:
         That adds a diagonal penalty to D'D.
         """
         other = copy(self)
-        other.penalty = 1 / (phi * self._lengths**2)
+        other.penalty = 1 / (phi * self._largest.lengths[0] ** 2)
         return other
 
-    def _indicators(self, codes: Sequence[Array], values: Array) -> Sparse:
-        """Return a dummy for every level, largest factor first, with ``values`` for its ones."""
-        rows = np.arange(len(values) + 1)
-        parts = [
-            sparse.csr_array((values, codes[j], rows), shape=(len(values), count))
-            for j, count in zip(self._order, self._counts, strict=True)
-        ]
-        return sparse.csr_array(sparse.hstack(parts, format="csr"))
+    def of_terms(self, places: Sequence[int]) -> "GroupEffects":
+        """Return the effects of the terms at these places alone, without weights."""
+        slopes = {i: self.slopes[j] for i, j in enumerate(places) if j in self.slopes}
+        return GroupEffects([self.codes[j] for j in places], slopes=slopes)
+
+    def _all_columns(self) -> Sparse:
+        """Return D with its redundant columns."""
+        return _side_by_side([columns.matrix for _, columns in self._factors])
+
+    def _all_columns_for(self, codes: Sequence[Array], slopes: Slopes) -> Sparse:
+        """Return `_all_columns`, without weights, for other rows."""
+        return _side_by_side(
+            [columns.for_rows(*factor.columns(codes, slopes)) for factor, columns in self._factors]
+        )
 
     def _independent(self, whole: Sparse) -> tuple[Array, Array | None]:
         """Return the independent columns, and a Cholesky factor for those past the first factor."""
-        first = np.arange(self._split)
-        rest = whole[:, self._split :]
+        first = np.flatnonzero(self._largest.spans)
+        width = self._largest.width
+        rest = whole[:, width:]
         if not rest.shape[1]:
             return first, np.empty((0, 0))
-        cross = whole[:, : self._split].T @ rest
+        cross = whole[:, :width].T @ rest
         if rest.shape[1] <= _DENSE_LEVELS:
             schur = (rest.T @ rest - cross.T @ cross).toarray()
             factor, pivots, rank, _ = linalg.lapack.dpstrf(schur, tol=1e-10)
             rank = rank if schur.diagonal().max() > 1e-10 else 0
-            return np.append(first, self._split + pivots[:rank] - 1), np.triu(factor[:rank, :rank])
-        if len(self._counts) > 2:
+            return np.append(first, width + pivots[:rank] - 1), np.triu(factor[:rank, :rank])
+        if len(self._factors) > 2 or self.slopes:
             raise TooLargeError(
-                f"With three or more absorbed factors, those after the largest are limited to "
-                f"{_DENSE_LEVELS:,} levels in all. Absorb two, and put the others in the formula."
+                "With slopes, or three or more absorbed factors, those after the largest are "
+                f"limited to {_DENSE_LEVELS:,} levels and slopes in all. Absorb two factors "
+                "without slopes, or coarser ones, and put the others in the formula."
             )
         # Two factors lose one level in each set of levels that shared rows connect.
-        groups = csgraph.connected_components(whole.T @ whole, directed=False)[1][self._split :]
-        redundant = self._split + np.unique(groups, return_index=True)[1]
+        groups = csgraph.connected_components(whole.T @ whole, directed=False)[1][width:]
+        redundant = width + np.unique(groups, return_index=True)[1]
         return np.delete(np.arange(whole.shape[1]), redundant), None
 
-    def for_rows(self, codes: Sequence[Array]) -> Sparse:
+    def for_rows(self, codes: Sequence[Array], slopes: Slopes | None = None) -> Sparse:
         """Return D, without weights, for other rows with the same levels."""
-        whole = self._indicators(codes, np.ones(len(codes[0])))
-        whole.data = whole.data / self._lengths[whole.indices]
-        return whole[:, self._kept]
+        return self._all_columns_for(codes, slopes or {})[:, self._kept]
+
+    def identifies(self, codes: Sequence[Array], slopes: Slopes) -> Array:
+        """Return whether each of these rows has a total effect that the fit's rows determine.
+
+        Such a row is orthogonal to every combination of the columns that vanishes in the fit. One
+        random combination of that kind tells.
+        """
+        whole = self._all_columns()
+        combination = np.random.default_rng(0).uniform(1, 2, (whole.shape[1], 1))
+        combination[self._kept] -= self.solve(self.dummies.T @ (whole @ combination))
+        rows = self._all_columns_for(codes, slopes)
+        return np.asarray(np.abs(rows @ combination)[:, 0] <= 1e-7 * abs(rows).sum(axis=1))
 
     def solve(self, rhs: Array) -> Array:
         """Return (D'D)^-1 rhs."""

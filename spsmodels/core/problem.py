@@ -8,7 +8,8 @@ import numpy as np
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array
-from spsmodels.core.group_effects import FilteredEffects, GroupEffects
+from spsmodels.core.factor_columns import FactorColumns
+from spsmodels.core.group_effects import FilteredEffects, GroupEffects, is_nested, same_groups
 from spsmodels.core.panel import Panel
 from spsmodels.exceptions import InputError
 from spsmodels.linalg import ErrorFilter, LagFilter, Operator, Propagation
@@ -185,11 +186,36 @@ class Problem:
             return False
         return len(self.effects.codes) > (len(self.panel.factors) if self.panel else 0)
 
+    @cached_property
+    def unit_slopes(self) -> list[Array]:
+        """The variables on which each unit of a panel has a slope, beside its fixed effect."""
+        effects = self.effects
+        if effects is None or self.panel is None or not self.panel.unit_effects:
+            return []
+        unit = self.panel.unit
+        return [x for j, x in effects.slopes.items() if same_groups(effects.codes[j], unit)]
+
+    @cached_property
+    def unit_columns(self) -> FactorColumns:
+        """The intercept of each unit of a panel, with its `unit_slopes`."""
+        variables = [np.ones(self.n), *self.unit_slopes]
+        return FactorColumns(panel_of(self).unit, variables, self.sqrt_weights)
+
+    @cached_property
+    def absorbs_beyond_trends(self) -> bool:
+        """Whether it `absorbs` more than unit trends, the units' slopes on functions of time."""
+        if self.effects is None or self.panel is None or not self.unit_slopes:
+            return self.absorbs
+        trends = sum(is_nested(self.panel.period, x) for x in self.unit_slopes)
+        return len(self.effects.codes) > len(self.panel.factors) + trends
+
     @property
     def has_equal_periods(self) -> bool:
         """Whether this is a panel whose periods all have the same units, W and kinds of effect."""
         panel = self.panel
-        if panel is None or not panel.balanced or self.sqrt_weights is not None or self.absorbs:
+        if panel is None or not panel.balanced or self.sqrt_weights is not None:
+            return False
+        if self.absorbs_beyond_trends:
             return False
         return all(w.pieces[0][1] == panel.periods for w in (*self.w, self.m))
 

@@ -3,14 +3,15 @@
 This is the one way in which effects enter the estimators and the tests.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array
 from spsmodels.core.group_effects import FilteredEffects
 from spsmodels.core.least_squares import orthonormal, qr
-from spsmodels.core.panel import Panel
-from spsmodels.core.problem import Problem
+from spsmodels.core.problem import Problem, panel_of
 from spsmodels.linalg import ErrorFilter, Polynomial
 
 # A row whose leverage is within this of 1, such as one with its own dummy, is fitted exactly.
@@ -26,22 +27,29 @@ def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
 
 
-class UnitMeans:
-    """The projection on a panel's unit effects. Its diagonals have closed forms, at any size."""
+class UnitEffects:
+    """The projection on a panel's unit effects, with any slopes of the units.
 
-    def __init__(self, panel: Panel, ones: Array) -> None:
-        self.panel = panel
-        self._ones = ones[:, None]
-        self.leverage = ones**2 / panel.sums(ones**2)[panel.unit]
+    Its diagonals have closed forms, at any size.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.panel = panel_of(problem)
+        self._basis = problem.unit_columns.basis
+        self.leverage = np.square(self._basis).sum(axis=0)
+
+    def _along(self, column: Array, block: Array) -> Array:
+        """Return the column times its inner product with the block over each row's unit."""
+        return column[:, None] * self.panel.sums(column[:, None] * block)[self.panel.unit]
 
     def fitted(self, block: Array) -> Array:
-        """Return P times the block: each row's weighted unit mean."""
-        shares = self.leverage[:, None] / self._ones
-        return self._ones * self.panel.sums(shares * block)[self.panel.unit]
+        """Return P times the block: each row's weighted unit mean, or its unit's trend."""
+        return reduce(np.add, (self._along(column, block) for column in self._basis))
 
     def sandwiched(self, diagonal: Array) -> Array:
         """Return diag(PKP), for a K with this diagonal that links no two periods."""
-        return self.leverage * self.panel.sums(self.leverage * diagonal)[self.panel.unit]
+        products = (first * second for first in self._basis for second in self._basis)
+        return reduce(np.add, (self._along(p, diagonal[:, None])[:, 0] for p in products))
 
 
 class Projection:
@@ -87,14 +95,14 @@ class Projection:
         return self.basis @ np.linalg.inv(self._triangle).T
 
     @cached_property
-    def _units(self) -> UnitMeans | None:
+    def _units(self) -> UnitEffects | None:
         """A panel's unit effects, where the filter leaves their span as it is."""
         problem, panel = self._problem, self._problem.panel
-        if panel is None or not panel.unit_effects or problem.absorbs:
+        if panel is None or not panel.unit_effects or problem.absorbs_beyond_trends:
             return None
         if (self._error.ar or self._error.ma) and not problem.has_equal_periods:
             return None
-        return UnitMeans(panel, problem.constant) if panel.periods <= panel.units else None
+        return UnitEffects(problem) if panel.periods <= panel.units else None
 
     @cached_property
     def _blocks(self) -> tuple[Array, Array]:

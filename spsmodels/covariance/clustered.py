@@ -9,7 +9,7 @@ import pandas as pd
 
 from spsmodels._messages import Note
 from spsmodels._typing import Array
-from spsmodels.core import GroupEffects, Problem, summing_matrix
+from spsmodels.core import Problem, summing_matrix
 from spsmodels.core.group_effects import is_nested
 from spsmodels.covariance.base import ErrorStructure, linear_only
 from spsmodels.covariance.groups import read_clusters
@@ -88,8 +88,9 @@ def unnested_effects(problem: Problem, groups: Sequence[Array]) -> int:
     """Return the number of effects, with those that are nested in the clusters counted as one."""
     if not problem.effects:
         return 0
-    nested = [codes for codes in problem.effects.codes if any(is_nested(codes, g) for g in groups)]
-    return problem.absorbed - (GroupEffects(nested).rank - 1 if nested else 0)
+    terms = enumerate(problem.effects.codes)
+    nested = [j for j, codes in terms if any(is_nested(codes, g) for g in groups)]
+    return problem.absorbed - (problem.effects.of_terms(nested).rank - 1 if nested else 0)
 
 
 def few_cluster_notes(groups: Sequence[Array], what: str, has_t: bool = False) -> list[Note]:

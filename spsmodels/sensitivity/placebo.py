@@ -129,7 +129,7 @@ def placebo_reps(settings: Settings, alpha: float) -> int:
 def placebo_test(results: FittedModel, column: int, reps: int, settings: Settings) -> Placebo:
     """Return the rank of a column's |t| among those of noise fields, under the user's own fit."""
     problem = results.problem
-    effects = GroupEffects(problem.effects.codes) if problem.effects else None
+    effects = problem.effects and GroupEffects(problem.effects.codes, slopes=problem.effects.slopes)
     lookalikes = Lookalikes(replace(results.data.unweighted, effects=effects), column)
     refit = _Refit(problem, results.estimate.options, column, lookalikes, settings.seed)
     name = problem.columns[column]

@@ -34,7 +34,9 @@ def takes_limit(problem: Problem, settings: Settings) -> bool:
 def shared_columns(fit: Fit) -> int:
     """Return the number of fitted columns and effects that tie different units' residuals."""
     panel = fit.problem.panel
-    own = panel.units if fit.regime is Regime.LARGE_SAMPLE and panel and panel.unit_effects else 0
+    own = 0
+    if fit.regime is Regime.LARGE_SAMPLE and panel and panel.unit_effects:
+        own = int(fit.problem.unit_columns.ranks.sum())
     return fit.problem.k + fit.problem.absorbed - own
 
 

@@ -11,7 +11,7 @@ from spsmodels._messages import check_choice
 from spsmodels._typing import Array
 from spsmodels.core import Problem, panel_of
 from spsmodels.core.least_squares import residualise
-from spsmodels.core.projection import UnitMeans
+from spsmodels.core.projection import UnitEffects
 from spsmodels.diagnostics.bootstrap.engine import multipliers
 from spsmodels.diagnostics.fit import Fit
 from spsmodels.exceptions import NotApplicableError
@@ -53,7 +53,7 @@ def deflate_for_unit_signs(problem: Problem, innovations: Array) -> Array:
     """
     if problem.panel is None or not problem.panel.any_unit_effects:
         return innovations
-    leverage = UnitMeans(problem.panel, problem.constant).leverage
+    leverage = UnitEffects(problem).leverage
     return innovations * np.sqrt(np.maximum(1 - leverage, 0))
 
 

@@ -50,8 +50,11 @@ def run(fit: Fit, settings: Settings) -> SpecTestResult:
     Period effects and serial correlation both spoil the statistic's normal limit.
     """
     panel = fit.require_panel("cd")
-    if (np.bincount(panel.unit) > 2).sum() < 2:
-        raise NotApplicableError("cd needs units with three periods or more. Use kind='moran'.")
+    if (np.bincount(panel.unit) > 1 + fit.problem.unit_columns.ranks).sum() < 2:
+        raise NotApplicableError(
+            "cd needs units with three periods or more, and one more for each slope of their own. "
+            "Use kind='moran'."
+        )
     bootstrap = settings.bootstraps(True)
     null = null_model(fit) if bootstrap else fit
     e = fit.innovations[:, None]

@@ -8,7 +8,7 @@ from scipy import sparse, stats
 from spsmodels._display.charts import Chart, Layer
 from spsmodels._messages import check_count
 from spsmodels._typing import Array, Sparse
-from spsmodels.core import Panel, Projection
+from spsmodels.core import Panel, panel_of
 from spsmodels.core.projection import row_dots
 from spsmodels.covariance import UnitClustered
 from spsmodels.diagnostics.bootstrap import Sampler, Settings, observed
@@ -53,8 +53,9 @@ def _neighbours_in_time(panel: Panel, lag: int) -> Sparse:
 class _LaggedProducts:
     """Each unit's sum of lagged products, less what the effects alone would give it."""
 
-    def __init__(self, panel: Panel, projection: Projection, lag: int) -> None:
-        self._panel = panel
+    def __init__(self, fit: Fit, lag: int) -> None:
+        panel = self._panel = panel_of(fit.problem)
+        projection = fit.projection
         self._matrix = _neighbours_in_time(panel, lag)
         expected = -row_dots(projection.basis, self._matrix @ projection.basis)
         if projection.effects:
@@ -62,9 +63,10 @@ class _LaggedProducts:
             expected -= row_dots(left, self._matrix @ right)
         df = panel.sums(projection.one_minus_leverage)
         self._share = (panel.sums(expected) / np.where(df > 1e-6, df, np.inf))[panel.unit]
-        # A unit needs a pair, and with its own effect a third period to compare the pair with.
+        # A unit needs a pair, and one more period to compare it with for each effect of its own.
         paired = panel.sums(np.diff(self._matrix.indptr)) > 0
-        self.informative = paired & (np.bincount(panel.unit) >= 2 + panel.unit_effects)
+        own = fit.problem.unit_columns.ranks if panel.unit_effects else 0
+        self.informative = paired & (np.bincount(panel.unit) >= 2 + own)
 
     def z(self, e: Array) -> Array:
         """Return the total of the units' sums over its standard error, for each column of e."""
@@ -86,11 +88,12 @@ def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
         )
     bootstrap = settings.bootstraps(True)
     null = null_model(fit) if bootstrap else fit
-    products = _LaggedProducts(panel, null.projection, lag)
+    products = _LaggedProducts(null, lag)
     if not products.informative.any():
         raise NotApplicableError(
             f"No unit has two periods that lie {lag} apart and, beside its own effect, a third. "
-            "With so few periods, serial correlation cannot be told from the effects."
+            "Each slope of its own takes one more. With so few periods, serial correlation cannot "
+            "be told from the effects."
         )
     e = null.innovations[:, None]
     details: dict[str, Any] = {"lag": lag}
@@ -102,7 +105,7 @@ def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
         details |= settings.record(draws)
     z = float(products.z(e)[0])
     lags = range(1, min(panel.periods, _SHOWN_LAGS + 1))
-    each = (_LaggedProducts(panel, null.projection, h) for h in lags)
+    each = (_LaggedProducts(null, h) for h in lags)
     heights = [part.z(e)[0] if part.informative.any() else 0.0 for part in each]
     layers = [Layer("bars", list(lags), heights), Layer("level", None, 1.96, "5% critical values")]
     layers.append(Layer("level", None, -1.96))

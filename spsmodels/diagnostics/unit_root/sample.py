@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spsmodels._typing import Array, Sparse
-from spsmodels.core import Panel, Problem, Variable, locations_of, summing_matrix
-from spsmodels.core.group_effects import GroupEffects, is_nested
+from spsmodels.core import Panel, Problem, Variable, locations_of, panel_of, summing_matrix
+from spsmodels.core.group_effects import GroupEffects, Slopes, is_nested
 from spsmodels.core.least_squares import orthonormal, residualise
-from spsmodels.exceptions import TooLargeError
+from spsmodels.exceptions import NotApplicableError, TooLargeError
 from spsmodels.locations import Points, locate
 
 # Effects that cut across the locations become dense columns, with at most this many entries.
@@ -72,20 +72,20 @@ def _reduction(problem: Problem) -> tuple[Points, Sparse, str]:
     return points, slopes.tocsr()[kept], "in each unit's slope over time"
 
 
-def _controls(reduction: Sparse, columns: Array, factors: list[Array]) -> Controls:
-    """Return a constant, and these columns and the factors' dummies as they reach the points."""
+def _controls(reduction: Sparse, columns: Array, factors: list[Array], slopes: Slopes) -> Controls:
+    """Return a constant, and these columns and the absorbed terms as they reach the points."""
     n = reduction.shape[0]
     places, rows = reduction.nonzero()
     nested = [np.zeros(n, dtype=int)]
     blocks = [reduction @ columns]
     sizes = [np.linalg.norm(abs(reduction) @ np.abs(columns), axis=0)]
     averages = np.allclose(reduction.sum(axis=1), 1)
-    for codes in factors:
-        if averages and is_nested(places, codes[rows]):
+    for j, codes in enumerate(factors):
+        if averages and j not in slopes and is_nested(places, codes[rows]):
             nested.append(np.zeros(n, dtype=int))
             nested[-1][places] = codes[rows]
             continue
-        dummies = (reduction @ summing_matrix(codes).T).tocsc()
+        dummies = (reduction @ summing_matrix(codes, slopes.get(j)).T).tocsc()
         dummies = dummies[:, np.flatnonzero(abs(dummies).sum(axis=0) > _ROUNDING)]
         if n * dummies.shape[1] > _MOST_ENTRIES:
             raise TooLargeError(
@@ -106,16 +106,23 @@ def sample_of(problem: Problem, variable: Variable | None) -> Sample:
     Weights play no part, since a unit root belongs to the values in their own units.
     """
     points, reduction, formed = _reduction(problem)
+    slopes: Slopes = {}
     if variable is None:
+        if any(is_nested(panel_of(problem).period, x) for x in problem.unit_slopes):
+            raise NotApplicableError(
+                "The unit-root test looks at each unit's slope over time, which the unit trends "
+                "absorb. Test the outcome and the regressors, with variable=."
+            )
         values = problem.y / problem.constant
         columns = problem.static().exog / problem.constant[:, None]
         factors = problem.effects.codes if problem.effects and not problem.random else []
+        slopes = problem.effects.slopes if problem.effects else {}
     else:
         values = variable.values
         columns = np.empty((problem.n, 0))
         # Units that are seen in different periods would otherwise differ by the common shocks.
         factors = [problem.panel.period] if problem.panel else []
-    controls = _controls(reduction, columns, factors)
+    controls = _controls(reduction, columns, factors, slopes)
     residuals = controls.residualise(reduction @ values)
     varies = np.abs(residuals).max() > _ROUNDING * np.abs(values).max()
     return Sample(points, residuals * varies, controls, formed)

@@ -44,7 +44,9 @@ class Traces:
             self.part = one_period(problem)
             self.exact = True
             self._tol = 1e-12 if self.part.n <= _LARGE else 1e-8
-            self._copies = problem.panel.periods - problem.panel.unit_effects
+            self._copies = problem.panel.periods
+            if problem.panel.unit_effects:
+                self._copies -= int(problem.unit_columns.ranks[0])
             self._backends = {w.first_piece: b.pieces[0][0] for w, b in backends.items()}
         self._unfiltered: FilteredEffects | None = None
 

@@ -97,9 +97,9 @@ class Variables:
         problem, factor = self.problem, error_filter.factor
         if (effects := problem.effects) is None:
             return None
-        if problem.panel and not problem.absorbs:
-            # A filter that acts period by period all but commutes with a panel's own effects. So
-            # it is enough to take them out before the filter, and again after it.
+        if problem.panel and not problem.absorbs_beyond_trends:
+            # A filter that acts period by period all but commutes with a panel's own effects and
+            # trends. So it is enough to take them out before the filter, and again after it.
             return FilteredEffects(effects, ErrorFilter(problem.m))
         if not isinstance(factor, FieldFactor):
             return FilteredEffects(effects, error_filter)
