@@ -5,3 +5,4 @@ from spsmodels.core.innovations import Innovations
 from spsmodels.core.panel import Panel, summing_matrix
 from spsmodels.core.problem import Problem, Variable, locations_of, panel_of
 from spsmodels.core.projection import Projection
+from spsmodels.core.spells import Spells

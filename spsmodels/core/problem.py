@@ -11,6 +11,7 @@ from spsmodels._typing import Array
 from spsmodels.core.factor_columns import FactorColumns
 from spsmodels.core.group_effects import FilteredEffects, GroupEffects, is_nested, same_groups
 from spsmodels.core.panel import Panel
+from spsmodels.core.spells import Spells
 from spsmodels.exceptions import InputError
 from spsmodels.linalg import ErrorFilter, LagFilter, Operator, Propagation
 from spsmodels.linalg.threads import threads_for
@@ -27,6 +28,9 @@ class Problem:
     ``random`` holds a panel's unit dummies, if their effects are random. ``w_labels`` are the
     names that the user gave the W, if any. ``islands`` names the columns of X that are islands'
     intercepts, each with the place of the W all of whose islands it serves, or None.
+
+    A dynamic panel has ``spells`` unless its units and W are the same in every period. Rows that
+    are not fitted can then add to Wy, so take the lags of an outcome from `spatial_lags`.
     """
 
     y: Array
@@ -46,6 +50,7 @@ class Problem:
     random: GroupEffects | None = None
     w_labels: tuple[str, ...] = ()
     locations: Locations | None = None
+    spells: Spells | None = None
     islands: dict[str, int | None] = field(default_factory=dict)
 
     @property
@@ -294,7 +299,27 @@ class Problem:
     @cached_property
     def regressors(self) -> Array:
         """Z = [X, Wy]."""
-        return np.vstack([self.exog.T, *(w @ self.y for w in self.lags)]).T
+        return np.vstack([self.exog.T, *self.spatial_lags(self.y)]).T
+
+    def spatial_lags(self, y: Array) -> list[Array]:
+        """Return each Wy for these outcomes, with what a dynamic panel's entrants add to it."""
+        lags = [w @ y for w in self.lags]
+        return [(lag.T + self.spells.lag_offset).T for lag in lags] if self.spells else lags
+
+    def reduced_form(self, lag: LagFilter, mean: Array) -> Array:
+        """Return the expected y, given S and X beta + D phi."""
+        return lag.solve(mean + lag.rho.sum() * self.spells.lag_offset if self.spells else mean)
+
+    def expected_lags(self, lag: LagFilter, mean: Array) -> list[Array]:
+        """Return the expected value of each Wy, given S and X beta + D phi."""
+        return self.spatial_lags(self.reduced_form(lag, mean))
+
+    def without_entrants(self) -> "Problem":
+        """Return it on the W of the fitted rows alone, as if a dynamic panel had no others."""
+        if self.spells is None:
+            return self
+        w = self.spells.without_entrants
+        return replace(self, w=(w,), m=w, spells=None)
 
     def is_admissible(self, params: Array) -> bool:
         """Return whether each spatial parameter is inside its own stable interval."""
@@ -325,17 +350,22 @@ class Problem:
         ar = float(params[-1 - self.ma]) if self.ar else 0.0
         return ErrorFilter(self.m, ar, float(params[-1]) if self.ma else 0.0, **accuracy)
 
-    def propagation(self, params: Array, **accuracy: Any) -> Propagation:
-        """Return a dynamic panel's law of motion. A lag that is left out has the coefficient 0."""
+    def lag_coefficients(self, params: Array) -> tuple[float, float, float]:
+        """Return a dynamic panel's tau, eta and rho. A lag that is left out has 0."""
         named = dict(zip(panel_of(self).dynamic, params[self.time_lags], strict=True))
-        tau = named.get("tau", 0.0)
-        eta = named.get("eta", 0.0)
-        rho = params[self.k] if self.lag else 0.0
-        return Propagation(self.w[0].first_piece, tau, eta, rho, **accuracy)
+        return named.get("tau", 0.0), named.get("eta", 0.0), params[self.k] if self.lag else 0.0
+
+    def propagation(self, params: Array, **accuracy: Any) -> Propagation:
+        """Return a dynamic panel's law of motion, if each period's units and W were to stay."""
+        w = self.without_entrants().w[0]
+        piece, periods = w.pieces[0]
+        w = piece if periods == panel_of(self).periods else w
+        return Propagation(w, *self.lag_coefficients(params), **accuracy)
 
     def mean(self, params: Array) -> Array:
         """Return the reduced form S^-1 (X beta + D phi)."""
-        return self.lag_filter(params).solve(self.exog @ params[: self.k] + self.offset(params))
+        mean = self.exog @ params[: self.k] + self.offset(params)
+        return self.reduced_form(self.lag_filter(params), mean)
 
 
 class Variable(NamedTuple):
@@ -359,6 +389,7 @@ def one_period(problem: Problem) -> Problem:
         effects=GroupEffects([np.zeros(n, dtype=int)]) if panel.period_effects else None,
         panel=None,
         locations=None,
+        spells=None,
     )
 
 

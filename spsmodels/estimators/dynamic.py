@@ -2,7 +2,8 @@
 
 The last period's y is correlated with a unit's mean error, so each score has a mean -b (Nickell
 1981). ML is corrected by the long-panel limit of b (Yu, de Jong and Lee 2008). The adjusted
-scores add the exact b, which holds at any T (after Yang 2018).
+scores add the exact b, which holds at any T (after Yang 2018). Where units enter and leave, some
+spells are too short for the limit, so ML takes the exact b too.
 """
 
 from dataclasses import replace
@@ -17,6 +18,7 @@ from spsmodels.estimators.ml.fit import fit_ml
 from spsmodels.estimators.ml.likelihood import backends_for
 from spsmodels.estimators.ml.profile import lag_traces
 from spsmodels.estimators.ml.traces import Traces
+from spsmodels.estimators.nickell import NickellBias, in_model_order
 from spsmodels.estimators.options import MAX_ITERATIONS, Options
 from spsmodels.estimators.result import Estimate
 from spsmodels.estimators.scores.concentrated import Concentrated
@@ -32,23 +34,6 @@ _MIN_PERIODS = 9
 _MAX_BIAS = 0.5
 
 
-def _arranged(problem: Problem, tau: float, eta: float, rho: float) -> Array:
-    """Return a value for each of the lagged outcomes in the model, and then for rho."""
-    return np.array([*({"tau": tau, "eta": eta}[name] for name in panel_of(problem).dynamic), rho])
-
-
-def _exact_bias(problem: Problem, params: Array) -> Array:
-    """Return b: what a unit's mean error shares with each lag. rho's skips the same period."""
-    panel = panel_of(problem)
-    propagation = problem.propagation(params, tol=1e-7)
-    traces = propagation.traces(panel.periods)
-    if panel.period_effects:
-        traces = traces - propagation.sums(panel.periods) / panel.units
-    shares = 1 - np.arange(1, panel.periods) / panel.periods
-    tau, eta = shares @ traces[:-1]
-    return _arranged(problem, tau, eta, float(shares @ traces[1:, 1]))
-
-
 class _BiasCorrection:
     """The parts of the bias correction of Yu, de Jong and Lee (2008).
 
@@ -61,7 +46,7 @@ class _BiasCorrection:
         self._logdet = logdet
         self.backends = backends_for(problem, logdet)
         self._traces = Traces(problem, self.backends)
-        self.df_ratio = self._panel.periods / (self._panel.periods - 1)
+        self.df_ratio = problem.n / (problem.n - self._panel.units)
         self.places = [*problem.time_lags, problem.k]
 
     def applies(self, params: Array) -> bool:
@@ -83,12 +68,12 @@ class _BiasCorrection:
         if self._panel.period_effects:
             multiplier = w.solver(a, 1e-10)(np.ones((w.n, 1)), False)
             plain, lagged = plain - multiplier.mean(), lagged - (w @ multiplier).mean()
-        return _arranged(self._problem, plain, lagged, lagged) / (1 - propagation.tau)
+        return in_model_order(self._problem, plain, lagged, lagged) / (1 - propagation.tau)
 
     def information(self, params: Array, variance: float) -> tuple[float, Array, Array]:
         """Return tr QG, and the scores' variance and slope, with sigma^2 partialled out."""
         problem, k = self._problem, self._problem.k
-        lagged_mean = problem.w[0] @ problem.mean(params)
+        lagged_mean = problem.spatial_lags(problem.mean(params))[0]
         linear = problem.within(np.column_stack([problem.exog, lagged_mean]))
         parts = self._traces.quadratic_parts(params[k:])
         meat = linear.T @ linear / variance
@@ -101,6 +86,8 @@ class _BiasCorrection:
 def fit_dynamic_ml(problem: Problem, options: Options) -> Estimate:
     """Return bias-corrected ML, or plain ML and a warning where the correction fails."""
     ml = fit_ml(problem, options)
+    if problem.spells is not None:
+        return _corrected_exactly(problem, options, ml)
     correction = _BiasCorrection(problem, options.logdet)
     if not (ml.converged and correction.applies(ml.params)):
         text = (
@@ -147,6 +134,21 @@ def fit_dynamic_ml(problem: Problem, options: Options) -> Estimate:
     )
 
 
+def _corrected_exactly(problem: Problem, options: Options, ml: Estimate) -> Estimate:
+    """Return ML at the root of the adjusted scores. Without one, it takes a step and warns."""
+    scores = DynamicScores(problem, replace(options, start=ml.params))
+    root = scores.solve()
+    if root.converged and not root.on_boundary:
+        exact = scores.fit(root=root)[0]
+        return replace(ml, params=exact.params, cov=exact.cov, scale=exact.scale, notes=exact.notes)
+    correction = _BiasCorrection(problem, options.logdet)
+    slope = correction.information(ml.params, ml.scale)[2]
+    step = inverse_or_nan(slope)[:, correction.places] @ NickellBias(problem).total(ml.params)
+    params = ml.params + step if problem.is_admissible(ml.params + step) else ml.params
+    notes = _short_notes(panel_of(problem).periods, np.inf, False)
+    return replace(ml, params=params, notes=(*ml.notes, *notes))
+
+
 def _exact_step(
     problem: Problem, params: Array, step: Array, bread: Array, slope: Array
 ) -> tuple[Array, bool]:
@@ -155,7 +157,7 @@ def _exact_step(
     for _ in range(4):
         # Away from least squares, the residuals' variance grows.
         growth = 1 + step @ slope @ step / problem.n
-        moved = growth * bread @ _exact_bias(problem, params + step) - step
+        moved = growth * bread @ NickellBias(problem).total(params + step) - step
         step = step + moved
         sizes.append(moved @ slope @ moved)
         if sizes[-1] < 1e-2 or not problem.is_admissible(params + step):
@@ -185,18 +187,19 @@ class DynamicScores(MomentEstimator):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(replace(problem, endogenous=tuple(problem.time_lags)), options)
+        self._bias = NickellBias(problem)
 
     def moments(self, at: Concentrated) -> RecentredMoments:
         """Return the moments of tau, eta and rho. The lagged outcomes are their own instruments."""
         problem, w = self.problem, self.problem.w[0]
         count = len(problem.time_lags)
         earlier = problem.exog[:, problem.time_lags]
-        reduced_form = at.lag.solve(at.mean + earlier @ at.delta[:count])
-        instruments = at.instruments([*earlier.T, w @ reduced_form])
+        expected = problem.expected_lags(at.lag, at.mean + earlier @ at.delta[:count])
+        instruments = at.instruments([*earlier.T, *expected])
         forms = [QuadraticForm(Polynomial.of(w, [0.0]), np.zeros(problem.n))] * count
         of_rho = at.score_polynomials()[0]
         forms.append(QuadraticForm.of(of_rho, at.projection, with_instrument=True))
-        shares = _exact_bias(problem, at.params) / (problem.n - problem.absorbed)
+        shares = self._bias.shares(at.params)
         forms = [QuadraticForm(m, d - share) for (m, d), share in zip(forms, shares, strict=True)]
         return RecentredMoments(at, instruments, forms)
 
@@ -233,4 +236,6 @@ def with_stability(problem: Problem, estimate: Estimate) -> Estimate:
             "effects, or model the change in y."
         )
         notes += (Note(BoundaryWarning, text),)
-    return replace(estimate, largest_root=root, notes=notes)
+    # Impacts take another W than the fit's block, so they need traces of their own.
+    traces = estimate.lag_traces if problem.spells is None else None
+    return replace(estimate, largest_root=root, notes=notes, lag_traces=traces)

@@ -69,7 +69,8 @@ class Impacts:
         horizon: str = "short",
         probes: int = PROBES,
     ) -> None:
-        fitted.require_stable()
+        on_map = fitted.data.unweighted.without_entrants()
+        fitted.require_stable(on_map)
         check_choice("horizon", horizon, ("short", "long"))
         check_choice("by", by, ("column", "variable"))
         check_choice("method", method, ("delta", "simulation"))
@@ -97,7 +98,7 @@ class Impacts:
                 warn(BoundaryWarning, self._notes[-1])
         changes = self._changes(data, by)
         self._names = pd.Index(list(changes), name="variable")
-        self._averages = AverageImpacts(data.unweighted, estimate, list(changes.values()), probes)
+        self._averages = AverageImpacts(on_map, estimate, list(changes.values()), probes)
         self._values, self._std_errors = self._averages.delta_method()
         table = pd.DataFrame(self._values.T, self._names, _EFFECTS)
         self.direct, self.indirect, self.total = (table[effect] for effect in _EFFECTS)

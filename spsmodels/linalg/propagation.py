@@ -12,7 +12,10 @@ from spsmodels.linalg.probes import BLOCK_ENTRIES, sign_blocks
 
 
 class Propagation:
-    """y_t = A y_(t-1) + S^-1 push_t, with A = S^-1 (tau I + eta W), for one period's W."""
+    """y_t = A y_(t-1) + S^-1 push_t, with A = S^-1 (tau I + eta W), for a W that stays as it is.
+
+    If ``w`` stacks several periods' weights, each of them is carried forward side by side.
+    """
 
     def __init__(self, w: Operator, tau: float, eta: float, rho: float, tol: float = 1e-11) -> None:
         self.w, self.tau, self.eta, self.rho = w, tau, eta, rho
@@ -44,13 +47,18 @@ class Propagation:
             width = max(BLOCK_ENTRIES // w.n, 2)
             probes = next(sign_blocks(w.n, width, width))
             return self._forms(probes / width, probes, count)
-        values = w.eigenvalues
+        values = self._eigenvalues()
         terms = self._roots(values) ** np.arange(count)[:, None] / (1 - self.rho * values)
         return np.column_stack([terms.sum(axis=1), terms @ values]).real
 
     def sums(self, count: int) -> Array:
         """Return the sums of all entries of A^h S^-1 and W A^h S^-1, in a row for each h from 0."""
         return self._forms(np.ones(self.w.n), np.ones(self.w.n), count)
+
+    def _eigenvalues(self) -> Array:
+        """Return all the eigenvalues of W. Those of periods without links are 0."""
+        values = np.concatenate([np.tile(w.eigenvalues, count) for w, count in self.w.pieces])
+        return np.pad(values, (0, self.w.n - len(values)))
 
     def _roots(self, values: Array) -> Array:
         """Return the eigenvalues of A that belong to these eigenvalues of W."""
@@ -60,7 +68,7 @@ class Propagation:
         """Return A's spectral radius. ``without_top`` leaves out W's largest eigenvalue."""
         w = self.w
         if w.dense:
-            values = w.eigenvalues
+            values = self._eigenvalues()
             values = np.delete(values, values.real.argmax()) if without_top else values
             return float(np.abs(self._roots(values)).max())
         # The root is largest at an end of the spectrum. The lower end is costly, and seldom it.

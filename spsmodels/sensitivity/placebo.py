@@ -108,7 +108,7 @@ class _Refit:
         exog[:, self.column] = values
         for j, (source, r) in problem.lagged.items():
             if source == self.column:
-                exog[:, j] = problem.w[r] @ values
+                exog[:, j] = problem.without_entrants().w[r] @ values
         try:
             return self.statistic(replace(problem, exog=exog))
         except REFIT_ERRORS:

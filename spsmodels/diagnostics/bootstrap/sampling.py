@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spsmodels._messages import check_choice
-from spsmodels._typing import Array
+from spsmodels._typing import Array, Map
 from spsmodels.core import Problem, panel_of
 from spsmodels.core.least_squares import residualise
 from spsmodels.core.projection import UnitEffects
@@ -57,6 +57,22 @@ def deflate_for_unit_signs(problem: Problem, innovations: Array) -> Array:
     return innovations * np.sqrt(np.maximum(1 - leverage, 0))
 
 
+def _dynamic_response(problem: Problem, params: Array, tol: float) -> Map:
+    """Return the function that gives what shocks add to a dynamic panel's y, period by period."""
+    if problem.spells is not None:
+        return problem.spells.response(*problem.lag_coefficients(params), tol)
+    propagation = problem.propagation(params, tol=tol)
+    grid = panel_of(problem).grid
+
+    def respond(shocks: Array) -> Array:
+        """Return the response of a panel whose periods all have the same units and W."""
+        result = np.empty_like(shocks)
+        result[grid] = list(propagation.run(shocks[grid], 0 * shocks[grid[0]]))
+        return result
+
+    return respond
+
+
 class Sampler:
     """Draws of y* = S^-1 (X beta + F e*). A dynamic panel is built up period by period.
 
@@ -70,11 +86,13 @@ class Sampler:
         self.error = problem.error_filter(fit.params, tol=tol, many=True)
         self.innovations = fit.innovations * residual_inflation(fit, hc3)
         self._beta = fit.params[: problem.k]
-        self._propagation = problem.propagation(fit.params, tol=tol) if problem.time_lags else None
-        if self._propagation is None:
-            self.mean = problem.mean(fit.params)
-        else:
+        # What shocks add to y.
+        self._response: Map = self.lag.solve
+        if problem.time_lags:
+            self._response = _dynamic_response(problem, fit.params, tol)
             self.mean = problem.y - self._response(fit.innovations)
+        else:
+            self.mean = problem.mean(fit.params)
         self._first_stage_errors = {
             j: residualise(fit.instruments.basis, problem.within(problem.exog[:, j]))
             for j in problem.endogenous
@@ -111,23 +129,18 @@ class Sampler:
             other._magnitudes = other._magnitudes * np.sqrt(target / np.maximum(reached, 1e-300))
         return other
 
-    def _response(self, shocks: Array) -> Array:
-        """Return what the shocks add to y."""
-        if self._propagation is None:
-            return self.lag.solve(shocks)
-        grid = panel_of(self.problem).grid
-        result = np.empty_like(shocks)
-        result[grid] = list(self._propagation.run(shocks[grid], 0 * shocks[grid[0]]))
-        return result
-
     def time_lags(self, y: Array) -> Array:
-        """Return the lagged outcomes that go with ``y``. The first period's stay as observed."""
+        """Return the lagged outcomes that go with ``y``. Each unit's start stays as observed."""
         problem, panel = self.problem, self.problem.panel
         if panel is None or not panel.dynamic:
             return np.empty((0, *y.shape))
-        change = np.zeros_like(y)
-        change[panel.grid[1:]] = (y - problem.y[:, None])[panel.grid[:-1]]
-        changes = {"tau": change, "eta": problem.w[0] @ change}
+        change = y - problem.y[:, None]
+        if problem.spells is not None:
+            changes = problem.spells.time_lag_changes(change)
+        else:
+            earlier = np.zeros_like(y)
+            earlier[panel.grid[1:]] = change[panel.grid[:-1]]
+            changes = {"tau": earlier, "eta": problem.w[0] @ earlier}
         return observed(problem).time_lags + np.array([changes[name] for name in panel.dynamic])
 
     def wild(self, signs: Array) -> Batch:
@@ -143,7 +156,7 @@ class Sampler:
             shocks = shocks + self._beta[j] * change
         y = self.mean[:, None] + self._response(shocks)
         columns = [problem.exog[:, [j]] + changes[j] for j in problem.endogenous]
-        columns += [w @ y for w in problem.lags]
+        columns += problem.spatial_lags(y)
         return Batch(y, np.array(columns).reshape(len(columns), *y.shape), self.time_lags(y))
 
     def outcomes(

@@ -97,7 +97,7 @@ def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None
         raise InputError("The j test needs rival weights: pass w={'name': weights}.")
     if not settings.bootstraps(True):
         raise NotApplicableError("The j test has only its default bootstrap.")
-    problem = fit.problem
+    problem = fit.problem.without_entrants()
     in_model = problem.w if problem.lag or problem.lagged else (problem.m,)
     if problem.spatial_terms or problem.lagged:
         w = {name: v for name, v in w.items() if all(v.plain is not u.plain for u in in_model)}

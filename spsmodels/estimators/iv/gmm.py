@@ -40,7 +40,7 @@ class RecentredGMM(MomentEstimator):
         problem = self.problem
         mean = at.mean + self._expected @ at.delta[: len(problem.endogenous)]
         columns = list(self._outside.T)
-        for w in problem.lags:
+        for w in problem.without_entrants().lags:
             columns.append(w @ mean)
             for _ in range(self.options.w_lags - 1):
                 columns.append(w @ columns[-1])

@@ -57,6 +57,7 @@ def build_instruments(
     The constant and absorbed effects are never lagged, and nor are the columns ``unlagged``. If
     some columns are ``chosen`` by name, the rest of X is not lagged either.
     """
+    problem = problem.without_entrants()
     if chosen is not None:
         unlagged = {*unlagged, *(j for j in range(problem.k) if problem.columns[j] not in chosen)}
     operators: list[Operator] = list(problem.lags)

@@ -79,8 +79,7 @@ class Within:
         """Return A^-1 V A^-1', where A is the scores' expected slope and V their variance."""
         problem, projection, lags = self.problem, at.projection, len(self.problem.lags)
         variance = at.e @ at.e / self.count
-        reduced_form = at.lag.solve(at.mean)
-        lagged_means = np.reshape([w @ reduced_form for w in problem.lags], (lags, problem.n)).T
+        lagged_means = np.reshape(problem.expected_lags(at.lag, at.mean), (lags, problem.n)).T
         expected_lags = at.error.whiten(lagged_means)
         instruments = projection.residualise(expected_lags)
         traces, meat, slope = self.traces.quadratic_parts(at.values)
