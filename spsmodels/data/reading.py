@@ -11,7 +11,6 @@ from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.assembly import Matched, SpatialTerms, assemble
 from spsmodels.data.coordinates import FittedRows, has_coordinates, read_locations
 from spsmodels.data.formula import parsing, sources
-from spsmodels.data.frame import subset_mask
 from spsmodels.data.islands import rows_to_drop
 from spsmodels.data.labels import Labels
 from spsmodels.data.model_data import ModelData, add_weights
@@ -19,6 +18,7 @@ from spsmodels.data.panel.assembly import PanelOptions, refuse_shifts, require_p
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.data.panel.rows import PanelRows, read_rows
+from spsmodels.data.subset import subset_mask
 from spsmodels.exceptions import InputError
 
 
@@ -54,7 +54,7 @@ def read_model(
         design, table = sources.from_formula(endog, endogenous, instruments, absorb, weights, fixed)
     else:
         design, table = sources.from_arrays(endog, exog, instruments, absorb, weights, fixed)
-    keep = subset_mask(table, subset)
+    keep = subset_mask(table, subset, endog.environment.namespace if by_formula else {})
     design = design.subset(keep)
     labelled = by_formula or any(isinstance(v, pd.Series | pd.DataFrame) for v in (endog, exog))
     rows: Rows | PanelRows
