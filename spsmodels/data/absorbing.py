@@ -28,7 +28,7 @@ def _read_term(design: Design, term: patsy.Term, frame: pd.DataFrame) -> Levels:
     """Return one absorbed term as a factor, in which numbers serve as labels."""
     parts = []
     for name in (factor.name() for factor in term.factors):
-        value = design.value(name, frame)
+        value = design.labels(name, frame)
         if not isinstance(value, Levels):
             if value.shape[1] != 1 or (len(term.factors) > 1 and (value % 1 > 0).any()):
                 raise InputError(

@@ -9,7 +9,7 @@ import pandas as pd
 from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.core import Variable
-from spsmodels.data.frame import not_a_column
+from spsmodels.data.frame import not_a_column, without_rounding
 from spsmodels.data.model_data import ModelData
 from spsmodels.exceptions import AlignmentError, InputError
 
@@ -22,7 +22,7 @@ def on_fitted_rows(argument: str, values: Any, keep: Array, index: pd.Index) -> 
         if values.index.is_unique and index.is_unique and index.isin(values.index).all():
             return values.loc[index]
         raise AlignmentError(f"{argument} has another index than the data. Pass the column's name.")
-    values = pd.Series(values)
+    values = pd.Series(without_rounding(values))
     if len(values) not in (len(keep), len(index)):
         raise InputError(
             f"{argument} has {len(values)} values, but the data have {len(keep)} rows."

@@ -68,7 +68,12 @@ def _data_state(data: ModelData) -> State:
         ),
         "root": data.problem.sqrt_weights,
         "locations": problem.locations and problem.locations.state(),
-        "design": {"kept": design.kept, "arrays": design.arrays, "dropped": design.dropped},
+        "design": {
+            "kept": design.kept,
+            "arrays": design.arrays,
+            "dropped": design.dropped,
+            "in_days": design.in_days,
+        },
     }
     return frame_state(design.frame) | layout | state
 
@@ -135,6 +140,7 @@ def restore_data(state: State) -> ModelData:
     model, instruments, names = state["recipe"]
     # Format 1 stored only the fitted rows, and had neither effects nor weights.
     rest = state.get("design", {"kept": np.ones(problem.n, dtype=bool)})
+    rest = {"in_days": False} | rest
     formulas = Formulas(model, instruments, *state.get("absorb", ()))
     return ModelData(
         problem=working_problem(problem, state.get("codes", []), state.get("root")),

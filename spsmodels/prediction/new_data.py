@@ -214,7 +214,9 @@ def _as_table(data: ModelData, given: Any) -> pd.DataFrame:
     names = model[1]
     if hasattr(given, "columns") or isinstance(given, dict):
         return as_frame(given).rename(columns=str)
-    values = np.asarray(given, dtype=float)
+    values = np.asarray(given)
+    if values.dtype.kind not in "mMO":  # Floats would count durations in their unit of storage.
+        values = values.astype(float)
     if values.ndim == 1:
         values = values[:, None] if len(names) == 1 else values[None]
     if values.shape[1:] != (len(names),):

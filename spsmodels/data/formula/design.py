@@ -12,9 +12,15 @@ import patsy
 from spsmodels._caching import cached_property
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import operands, parsing, size
 from spsmodels.data.formula.expressions import Expression, Value, as_levels, missing_rows
-from spsmodels.data.formula.levels import UNSEEN, Levels, check_text
+from spsmodels.data.formula.levels import (
+    UNSEEN,
+    Levels,
+    check_text,
+    unreadable_cells,
+    warn_of_rounded_codes,
+)
 from spsmodels.data.frame import select
 from spsmodels.exceptions import DataWarning, InputError, TooLargeError
 
@@ -24,6 +30,7 @@ OUTCOME, REGRESSORS, INSTRUMENTS, ABSORBED, WEIGHTS = range(5)
 # Missing values are dealt with before patsy, where rows can be named.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
 _DEALS_WITH_NAN = re.compile(r"fill|nan|isna|notna|null|where|interpolate|combine_first")
+_ABSORB_FACTORS = "Give factors with many levels to absorb=, which forms no dummies."
 
 Values = dict[str, Value]
 
@@ -104,7 +111,8 @@ class Design:
     As in statsmodels, expressions run on all of ``frame``, and then only the ``kept`` rows are
     fitted. ``namespace`` holds what the formulas read from the caller, and ``arrays`` the names of
     the caller's arrays that joined the frame. patsy's objects cannot be stored, so they are
-    rebuilt when first needed.
+    rebuilt when first needed. ``in_days`` is False only in old files, whose coefficients count
+    durations in their unit of storage.
     """
 
     formulas: Formulas
@@ -114,6 +122,7 @@ class Design:
     arrays: tuple[str, ...] = ()
     # The places, among all the columns that the formula gives, of those that X goes without.
     dropped: tuple[int, ...] = ()
+    in_days: bool = True
 
     @cached_property
     def termlists(self) -> list[list[patsy.Term]]:
@@ -174,11 +183,20 @@ class Design:
         """Return every expression and its value on all of ``frame``, both by name."""
         namespace = dict(self.namespace)
         factors = parsing.factors(*self.termlists)
-        expressions = {f.name(): Expression(f, self.frame, namespace, self.arrays) for f in factors}
+        for factor in factors:
+            df = size.spline_columns(factor, namespace)
+            # A natural spline also forms a square matrix over its knots.
+            _require_room(max(len(self.frame), df), df, f"Lower the df of {factor.name()}.")
+        expressions = {
+            f.name(): Expression(f, self.frame, namespace, self.arrays, self.in_days)
+            for f in factors
+        }
         return expressions, {name: e.learn(self.frame) for name, e in expressions.items()}
 
     def _design_infos(self, values: Values) -> list[patsy.DesignInfo]:
         """Return patsy's coding of y, X and the instruments. One row is enough to settle it."""
+        for terms in self.termlists[:ABSORBED]:
+            _require_room(len(self.index), size.fewest_columns(terms, values), _ABSORB_FACTORS)
         row = {name: _first_row(value) for name, value in values.items()}
         termlists = [list(map(_evaluated, terms)) for terms in self.termlists[:ABSORBED]]
         no_names = patsy.EvalEnvironment([])
@@ -244,6 +262,12 @@ class Design:
         if isinstance(value, Levels):
             column = columns[0] if len(columns) == 1 else name
             check_text(column, value, as_labels or not expression.names.bare)
+            operands.check_factor(name, self.frame[columns], value, name == self.outcome_name)
+        elif as_labels:
+            if not isinstance(codes := expression.labels(self.frame), Levels):
+                warn_of_rounded_codes(name, np.unique(codes[self.kept]))
+        elif expression.gives_durations:
+            operands.warn_of_days(name)
         if expression.names.compares and not _DEALS_WITH_NAN.search(name):
             hidden = self.fitted_frame[columns].isna().any(axis=1)
             if hidden.any():
@@ -257,12 +281,7 @@ class Design:
     def _build(self, part: int, values: Values, n: int) -> Array:
         """Return the matrix of one part of the model, given its values on n rows."""
         info = self._learnt.infos[part]
-        if n * len(info.column_names) > MAX_ENTRIES:
-            raise TooLargeError(
-                f"The formula gives {len(info.column_names):,} columns for {n:,} rows; the "
-                f"limit is {MAX_ENTRIES:,} entries. Give factors with many levels to absorb=, "
-                "which forms no dummies."
-            )
+        _require_room(n, len(info.column_names), _ABSORB_FACTORS)
         if not info.factor_infos:
             return np.ones((n, len(info.column_names)))
         data = {name: v.categorical() if isinstance(v, Levels) else v for name, v in values.items()}
@@ -280,7 +299,13 @@ class Design:
 
     def value(self, name: str, frame: pd.DataFrame) -> Value:
         """Return the value of one expression on any rows, with the levels that occur in them."""
-        return self._learnt.expressions[name](frame)
+        expression = self._learnt.expressions[name]
+        with operands.naming_the_column(name, frame, expression.columns):
+            return expression(frame)
+
+    def labels(self, name: str, frame: pd.DataFrame) -> Value:
+        """Return `value` for an absorbed factor, whose integers must not pass through floats."""
+        return self._learnt.expressions[name].labels(frame)
 
     def column_names(self, part: int) -> list[str]:
         """Return the names of all the columns that y, X or the instruments have in the formula."""
@@ -298,7 +323,7 @@ class Design:
                 if not set(value.labels) <= {False, True}:
                     raise InputError(
                         f"{name!r} was numeric in the fit, but now holds "
-                        f"{listing(value.labels, 3)}. Convert it with pd.to_numeric."
+                        f"{unreadable_cells(value.labels)}. Convert it with pd.to_numeric."
                     )
                 value = np.where(value.codes < 0, np.nan, value.codes)[:, None]
             values[name] = value
@@ -338,7 +363,7 @@ class Design:
         require_finite(_on_rows(values, rows), frame.index[rows])
 
     def conform(self, part: int, data: pd.DataFrame) -> pd.DataFrame:
-        """Return the columns of new data that a part reads, with categories in the fit's order."""
+        """Return the columns of new data that a part reads, with the fit's categories and units."""
         new = select(data, parsing.columns_of(self.termlists[part], self.frame.columns))
         for name in new:
             if isinstance(dtype := self.frame[name].dtype, pd.CategoricalDtype):
@@ -346,6 +371,8 @@ class Design:
                 extra = column[column.notna() & ~column.isin(dtype.categories)].unique()
                 levels = [*dtype.categories, *extra] if len(extra) else dtype.categories
                 new[name] = pd.Categorical(column, levels, dtype.ordered)
+            else:
+                new[name] = operands.like_fitted(name, new[name], self.frame[name])
         return new
 
     def coding(self, name: str) -> tuple[list[Any], Array]:
@@ -376,6 +403,15 @@ class Design:
                         "cannot be carried to changed data. Use patsy's center() or "
                         "standardize(), or make it a column."
                     )
+
+
+def _require_room(rows: int, columns: int, advice: str) -> None:
+    """Raise TooLargeError if a matrix of this shape is past the limit."""
+    if rows * columns > MAX_ENTRIES:
+        raise TooLargeError(
+            f"The formula gives {columns:,} columns for {rows:,} rows; the limit is "
+            f"{MAX_ENTRIES:,} entries. {advice}"
+        )
 
 
 def _numbers(value: Value) -> Array:

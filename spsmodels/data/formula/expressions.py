@@ -9,8 +9,9 @@ import pandas as pd
 import patsy
 
 from spsmodels._typing import Array
-from spsmodels.data.formula import indicators, parsing
+from spsmodels.data.formula import indicators, operands, parsing
 from spsmodels.data.formula.levels import MISSING, UNSEEN, Levels
+from spsmodels.data.frame import holds_integers, holds_long_integers, standard_copy
 from spsmodels.exceptions import AlignmentError, InputError
 
 # Numbers are a float array with a row for each row of the table, and NaN where one is missing.
@@ -37,11 +38,16 @@ class Expression:
     exceptions. Whole numbers that serve as quantities become floats, so that their powers cannot
     overflow. And an expression that a NaN breaks altogether sees only the rows that have none.
     ``scope`` holds what it reads from the caller, and ``arrays`` names the columns that the user
-    gave as bare arrays.
+    gave as bare arrays. Durations are counted in days, unless ``in_days`` is False.
     """
 
     def __init__(
-        self, factor: Any, frame: pd.DataFrame, scope: Mapping[str, Any], arrays: Collection[str]
+        self,
+        factor: Any,
+        frame: pd.DataFrame,
+        scope: Mapping[str, Any],
+        arrays: Collection[str],
+        in_days: bool,
     ) -> None:
         self._factor = factor
         self._arrays = arrays
@@ -49,11 +55,19 @@ class Expression:
         self.names = parsing.names_of(factor)
         self.columns = [name for name in self.names.read if name in frame.columns]
         self._state: dict[str, Any] = {}
-        self._as_floats = self._complete_only = False
+        self._in_days = in_days
+        self._integers_as: type = int
+        self._complete_only = False
+        self.gives_durations = False
         self._environment = patsy.EvalEnvironment([scope, {"i": indicators.i}])
 
     def learn(self, frame: pd.DataFrame) -> Value:
         """Return the value on ``frame``, and settle how the expression runs on any other rows."""
+        with operands.naming_the_column(self.name, frame, self.columns):
+            return self._learn_rows(frame)
+
+    def _learn_rows(self, frame: pd.DataFrame) -> Value:
+        """Return the value on ``frame``, and settle whether it may see incomplete rows."""
         if not self._incomplete_rows(frame).any():
             return self._learn_number_type(frame)
         with suppress(patsy.PatsyError):
@@ -69,14 +83,18 @@ class Expression:
 
     def _learn_number_type(self, frame: pd.DataFrame) -> Value:
         """Return the value on ``frame``, and settle whether whole numbers become floats."""
-        has_integers = any(frame[name].dtype.kind in "iu" for name in self.columns)
+        if any(holds_long_integers(frame[name]) for name in self.columns):
+            self._integers_as = object  # Python's integers neither round nor overflow.
+            with suppress(patsy.PatsyError, TypeError):
+                return self._memorise(frame)
+        has_integers = any(holds_integers(frame[name]) for name in self.columns)
         if has_integers and not any(mark in self.name for mark in _LABEL_MARKS):
-            self._as_floats = True
+            self._integers_as = float
             with suppress(patsy.PatsyError):
                 value = self._memorise(frame)
                 if not isinstance(value, Levels) or value.origin == "fixed":
                     return value
-        self._as_floats = False
+        self._integers_as = int
         return self._memorise(frame)
 
     def _memorise(self, frame: pd.DataFrame) -> Value:
@@ -85,20 +103,24 @@ class Expression:
         for step in range(self._factor.memorize_passes_needed(self._state, self._environment)):
             rows = frame[~self._incomplete_rows(frame)] if self._complete_only else frame
             with np.errstate(all="ignore"):
-                self._factor.memorize_chunk(self._state, step, self._inputs(rows))
+                self._factor.memorize_chunk(
+                    self._state, step, self._inputs(rows, self._integers_as)
+                )
                 try:
                     self._factor.memorize_finish(self._state, step)
                 except (ValueError, TypeError) as error:
                     raise patsy.PatsyError(str(error), self._factor) from error
         return self(frame)
 
-    def _inputs(self, frame: pd.DataFrame) -> dict[str, Any]:
+    def _inputs(self, frame: pd.DataFrame, integers_as: type) -> dict[str, Any]:
         """Return copies of the columns, since a user's function may write to its argument."""
         inputs = {}
         for name in self.columns:
             column = frame[name].copy()
-            if self._as_floats and column.dtype.kind in "iu":
-                column = column.astype(float)
+            if integers_as is not int and holds_integers(column):
+                column = pd.Series(
+                    column.to_numpy(integers_as, na_value=np.nan), column.index, integers_as, name
+                )
             elif column.dtype.name == "geometry":
                 import geopandas
 
@@ -108,10 +130,20 @@ class Expression:
 
     def __call__(self, frame: pd.DataFrame) -> Value:
         """Return the value on these rows, using what was learnt."""
+        return self._evaluate(frame, self._integers_as, as_labels=False)
+
+    def labels(self, frame: pd.DataFrame) -> Value:
+        """Return the value on these rows, as a factor if it is integers or durations."""
+        integers_as = int if self._integers_as is float else self._integers_as
+        return self._evaluate(frame, integers_as, as_labels=True)
+
+    def _evaluate(self, frame: pd.DataFrame, integers_as: type, as_labels: bool) -> Value:
+        """Return the value on these rows, given the type in which it sees whole numbers."""
         complete = ~self._incomplete_rows(frame) if self._complete_only else None
         rows = frame if complete is None else frame[complete]
         with np.errstate(all="ignore"):
-            value = self._as_value(self._factor.eval(self._state, self._inputs(rows)), rows.index)
+            result = self._factor.eval(self._state, self._inputs(rows, integers_as))
+            value = self._as_value(result, rows.index, as_labels)
         if complete is None:
             return value
         if isinstance(value, Levels):
@@ -122,7 +154,7 @@ class Expression:
         numbers[complete] = value
         return numbers
 
-    def _as_value(self, result: Any, index: pd.Index) -> Value:
+    def _as_value(self, result: Any, index: pd.Index, as_labels: bool) -> Value:
         """Return whatever the expression gave as numbers or as a factor."""
         # C() wraps the values in a box, with any contrast and levels.
         box = result if hasattr(result, "contrast") and hasattr(result, "levels") else None
@@ -135,7 +167,9 @@ class Expression:
         if not isinstance(values, _PANDAS):
             values = np.asarray(values)
         self._check_rows(values, index)
-        if box is None and (isinstance(values, pd.DataFrame) or values.dtype.kind in "iufm"):
+        if self._integers_as is object and values.ndim == 1:
+            values = standard_copy(pd.Series(values, dtype=values.dtype))
+        if box is None and self._is_quantity(values, as_labels):
             return self._as_numbers(values)
         if values.ndim > 1:
             if box is not None or values.dtype.kind != "b":
@@ -154,6 +188,17 @@ class Expression:
             levels = listed._replace(origin="fixed")
         return levels._replace(contrast=box.contrast)
 
+    def _is_quantity(self, values: Any, as_labels: bool) -> bool:
+        """Return whether the values are to be numbers. As labels, only floats are."""
+        if isinstance(values, pd.DataFrame) or values.dtype.kind == "f":
+            return True
+        as_labels = as_labels and values.ndim == 1
+        if values.dtype.kind == "m":
+            return not (as_labels and self._in_days)
+        if values.dtype == object and self._integers_as is not object:
+            return False
+        return holds_integers(values) and not as_labels
+
     def _check_rows(self, values: Any, index: pd.Index) -> None:
         """Raise unless the values have the rows of the data."""
         if len(values) != len(index):
@@ -169,9 +214,16 @@ class Expression:
 
     def _as_numbers(self, values: Any) -> Array:
         """Return the values as a two-dimensional float array, with NaN where one is missing."""
-        durations = getattr(values, "dtype", np.dtype(float)).kind == "m"
+        if isinstance(values, pd.DataFrame) and any(t.kind in "mM" for t in values.dtypes):
+            return np.hstack([self._as_numbers(column) for _, column in values.items()])
+        kind = getattr(values, "dtype", np.dtype(float)).kind
+        if kind == "M":
+            raise self._not_numbers()
+        if kind == "m" and self._in_days:
+            self.gives_durations = True
+            values = np.asarray(values) / np.timedelta64(1, "D")
         try:
-            if isinstance(values, np.ndarray) or durations:
+            if isinstance(values, np.ndarray) or kind == "m":
                 numbers = np.where(pd.isna(values), np.nan, np.asarray(values).astype(float))
             else:
                 numbers = values.to_numpy(dtype=float, na_value=np.nan)

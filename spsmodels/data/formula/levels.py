@@ -1,5 +1,6 @@
 """Code a categorical factor, and catch the slips in its text that a file can hide."""
 
+import datetime
 import re
 import unicodedata
 from typing import Any, NamedTuple
@@ -10,9 +11,13 @@ from patsy.util import SortAnythingKey
 
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
+from spsmodels.data.frame import LONGEST_EXACT
 from spsmodels.exceptions import DataWarning, InputError
 
 MISSING, UNSEEN = -1, -2
+CONVERT_TEXT = (
+    "Convert it with pd.to_numeric, or read the file with decimal=, thousands= or na_values=."
+)
 _NUMBER_AS_TEXT = re.compile(
     r"""[\s"'=<>~(]*[-+\u2212]?[$€£¥]?\s*[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?"""
     r"""\s*([%$€£¥‰]|[A-Z]{3})?[-)"\s]*"""
@@ -51,9 +56,10 @@ class Levels(NamedTuple):
 
     def among(self, labels: list[Any]) -> "Levels":
         """Return the same rows, coded by other labels."""
-        place = {label: i for i, label in enumerate(labels)}
+        place = {_key(label): i for i, label in enumerate(labels)}
+        places = (place.get(_key(label), UNSEEN) for label in self.labels)
         # The last two entries serve the codes -2 and -1, which stay as they are.
-        recode = np.array([*(place.get(label, UNSEEN) for label in self.labels), UNSEEN, MISSING])
+        recode = np.array([*places, UNSEEN, MISSING])
         return self._replace(codes=recode[self.codes], labels=labels)
 
     def on_rows(self, rows: Array) -> "Levels":
@@ -76,21 +82,59 @@ class Levels(NamedTuple):
         return listing(self.labels[i] for i in np.unique(self.codes[rows]))
 
 
+def _key(label: Any) -> Any:
+    """Return a label in a form that is equal for the same date or duration in any type."""
+    if isinstance(label, np.datetime64) or type(label) is datetime.date:
+        return pd.Timestamp(label)
+    return pd.Timedelta(label) if isinstance(label, np.timedelta64) else label
+
+
+def warn_of_rounded_codes(name: str, labels: Any) -> None:
+    """Warn if codes are floats too long for their precision, so that some may have merged."""
+    codes = np.array([v for v in labels if isinstance(v, float | np.floating)], dtype=float)
+    codes = np.abs(codes[np.isfinite(codes)])
+    if (largest := codes.max(initial=0)) > LONGEST_EXACT:
+        precision = "float64 keeps only 15"
+    elif largest >= 2**24 and (codes.astype(np.float32) == codes).all():
+        precision = "float32 keeps only 7"
+    else:
+        return
+    warn(
+        DataWarning,
+        f"{name!r} holds long codes as floats, such as {largest:.0f}. As {precision} digits, "
+        "distinct codes may have merged already. Read the column from its source as text, or as "
+        "integers with dtype='Int64'.",
+    )
+
+
+def mostly_numbers(labels: list[Any]) -> bool:
+    """Return whether there is text among the labels, and half or more of them spell numbers."""
+    if not any(isinstance(label, str) for label in labels):
+        return False
+    return 2 * sum(bool(_NUMBER_AS_TEXT.fullmatch(str(label))) for label in labels) >= len(labels)
+
+
+def unreadable_cells(labels: list[Any]) -> str:
+    """Return the first labels that keep a column from being numbers, or else its first labels."""
+    texts = pd.Series([str(label) for label in labels], dtype=object)
+    unreadable = texts[pd.to_numeric(texts, errors="coerce").isna()]
+    return listing(unreadable if len(unreadable) else texts, 3)
+
+
 def check_text(name: str, levels: Levels, as_labels: bool) -> None:
-    """Raise or warn if a text column seems to hold numbers or mistyped labels.
+    """Raise or warn if a factor seems to hold numbers as text, mistyped labels or rounded codes.
 
     ``as_labels`` says that the formula asks for labels, as C() does.
     """
+    warn_of_rounded_codes(name, levels.labels)
     if levels.origin != "values" or not any(isinstance(label, str) for label in levels.labels):
         return
     texts = [str(label) for label in levels.labels]
-    numeric = [bool(_NUMBER_AS_TEXT.fullmatch(text)) for text in texts]
-    if not as_labels and 2 * sum(numeric) >= len(texts):
-        examples = [t for t in texts if np.isnan(pd.to_numeric(t, errors="coerce"))] or texts
+    if not as_labels and mostly_numbers(texts):
         raise InputError(
-            f"The column {name!r} holds numbers as text, such as {listing(examples, 3)}, and "
-            f"would become {len(texts) - 1} dummies. Convert it with pd.to_numeric, or read the "
-            f"file with decimal=, thousands= or na_values=. If these are labels, write C({name})."
+            f"The column {name!r} holds numbers as text, such as {unreadable_cells(texts)}, and "
+            f"would become {len(texts) - 1} dummies. {CONVERT_TEXT} If these are labels, write "
+            f"C({name})."
         )
     visible = pd.Index([_visible_text(text) for text in texts])
     if (twins := visible.duplicated(keep=False)).any():

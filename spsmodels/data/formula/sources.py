@@ -13,7 +13,7 @@ from spsmodels._messages import check_count
 from spsmodels.data.formula import parsing, spellings
 from spsmodels.data.formula.design import Design, Formulas, termlists_of
 from spsmodels.data.formula.indicators import split_indicators
-from spsmodels.data.frame import as_frame, not_a_column, select
+from spsmodels.data.frame import as_frame, not_a_column, select, without_rounding
 from spsmodels.exceptions import AlignmentError, InputError
 
 Environment: TypeAlias = patsy.EvalEnvironment
@@ -220,8 +220,10 @@ def _as_table(values: Any, prefix: str, name: str) -> pd.DataFrame:
         return values.to_frame(prefix if values.name is None else str(values.name))
     if isinstance(values, pd.DataFrame):
         return pd.DataFrame(values).rename(columns=str)
-    if sparse.issparse(values):
-        values = values.toarray()
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray) and values.ndim == 1:
+        # numpy would lose the order of categories, and round long integers beside a missing one.
+        return pd.DataFrame({"y" if prefix == "y" else f"{prefix}1": values})
+    values = values.toarray() if sparse.issparse(values) else without_rounding(values)
     if isinstance(values, str) or np.ndim(values) not in (1, 2):
         raise InputError(
             f"{name} must be an array, a Series or a DataFrame. For formulas use from_formula()."

@@ -10,6 +10,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem, Variable
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import Design
+from spsmodels.data.frame import holds_integers
 
 # For each term: its columns of X, and for each factor its code and the data columns it reads.
 TermTable = Sequence[tuple[Sequence[int], Mapping[str, Sequence[str]]]]
@@ -32,7 +33,8 @@ def is_factor(name: str, column: pd.Series, codes: Collection[str]) -> bool:
     heads += tuple(f"i{head[1:]}" for head in heads)
     if column.dtype.kind in "mM" and name in codes:
         return column.dtype.kind == "M"
-    return column.dtype.kind not in "iufmM" or any(code.startswith(heads) for code in codes)
+    is_quantity = column.dtype.kind in "fmM" or holds_integers(column)
+    return not is_quantity or any(code.startswith(heads) for code in codes)
 
 
 def is_opaque(column: pd.Series) -> bool:

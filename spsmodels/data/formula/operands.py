@@ -1,0 +1,118 @@
+"""Explain an expression that meets a column of the wrong kind: text, dates or durations."""
+
+import datetime
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from spsmodels._messages import warn
+from spsmodels.data.formula.levels import (
+    CONVERT_TEXT,
+    Levels,
+    mostly_numbers,
+    unreadable_cells,
+    warn_of_rounded_codes,
+)
+from spsmodels.data.frame import holds_long_integers
+from spsmodels.exceptions import DataWarning, InputError
+
+_NEEDS_NUMBERS = re.compile(r"\b(np\.(log|exp|sqrt)\w*|bs|cr|cc|center|standardize|scale)\(")
+
+
+def days_advice(name: str, kind: str) -> str:
+    """Return how to write a column of dates ("M") or of durations ("m") as a number of days."""
+    duration = f"({name} - pd.Timestamp('2000-01-01'))" if kind == "M" else name
+    return f"Choose its unit, as in {duration} / pd.Timedelta(days=1)."
+
+
+def _labels(column: pd.Series) -> list[str]:
+    """Return the distinct values of a column that holds text, and otherwise none."""
+    if column.dtype.kind not in "OU" or not any(isinstance(value, str) for value in column):
+        return []
+    return list(column.dropna().astype(str).unique())
+
+
+def _text_error(code: str, name: str, labels: list[str]) -> InputError:
+    """Return the error for an expression that takes a column of text for numbers."""
+    return InputError(
+        f"{code} needs numbers, but the column {name!r} holds text, such as "
+        f"{unreadable_cells(labels)}. {CONVERT_TEXT}"
+    )
+
+
+@contextmanager
+def naming_the_column(code: str, frame: pd.DataFrame, names: list[str]) -> Iterator[None]:
+    """Raise an expression's failure as InputError, if one of the columns it reads is to blame."""
+    try:
+        yield
+    except patsy.PatsyError as error:
+        _blame_column(code, frame[names], error)
+        raise
+
+
+def _blame_column(code: str, columns: pd.DataFrame, error: patsy.PatsyError) -> None:
+    """Raise InputError if one of the columns that a failed expression reads is to blame."""
+    if re.search("NameError|AttributeError|KeyError|SyntaxError", error.message):
+        return
+    needs_numbers = _NEEDS_NUMBERS.search(code) is not None
+    texts = {name: labels for name, column in columns.items() if (labels := _labels(column))}
+    # A text column may serve as a label elsewhere in the expression, so slips come first.
+    slips = [name for name, labels in texts.items() if mostly_numbers(labels)]
+    for name in slips:
+        raise _text_error(code, name, texts[name]) from None
+    for name, column in columns.items():
+        if needs_numbers and (kind := column.dtype.kind) in "mM":
+            raise InputError(
+                f"{code} needs numbers, but the column {name!r} holds "
+                f"{'dates' if kind == 'M' else 'durations'}. {days_advice(name, kind)}"
+            ) from error
+    if needs_numbers and len(texts) == columns.shape[1] == 1:
+        raise _text_error(code, *texts.popitem()) from None
+
+
+def check_factor(code: str, columns: pd.DataFrame, value: Levels, is_outcome: bool) -> None:
+    """Raise if an expression that was meant to give numbers has given a factor."""
+    _refuse_text_arithmetic(code, columns, value)
+    if is_outcome and isinstance(value.labels[0], datetime.date | np.datetime64):
+        raise InputError(f"The outcome {code!r} holds dates, not numbers. {days_advice(code, 'M')}")
+
+
+def _refuse_text_arithmetic(code: str, columns: pd.DataFrame, value: Levels) -> None:
+    """Raise if I(2 * x) or I(x + z) has repeated or joined numbers that are stored as text."""
+    if not re.fullmatch(r"I\([\w\s()]*[+*][\w\s()+*]*\)", code) or value.origin != "values":
+        return
+    for name, column in columns.items():
+        labels = _labels(column)
+        # Codes of digits alone may be joined on purpose, as a state's and a county's are.
+        joins_codes = "*" not in code and all(label.isdigit() for label in labels)
+        if mostly_numbers(labels) and not joins_codes:
+            raise _text_error(code, name, labels)
+
+
+def warn_of_days(code: str) -> None:
+    """Warn that an expression gives durations, whose unit its coefficient depends on."""
+    warn(
+        DataWarning,
+        f"{code!r} holds durations, which are counted in days. To choose the unit yourself, "
+        "divide them by it, as by pd.Timedelta(hours=1).",
+    )
+
+
+def like_fitted(name: str, new: pd.Series, fitted: pd.Series) -> pd.Series:
+    """Return a column of new data with dates or durations in the unit that the fit's had."""
+    kind = new.dtype.kind
+    if kind in "mM" and fitted.dtype.kind in "iuf":
+        raise InputError(
+            f"{name!r} held numbers in the fit, but now holds {new.dtype}. Convert it to numbers "
+            "in the fit's unit."
+        )
+    if kind == "f" and holds_long_integers(fitted):
+        warn_of_rounded_codes(name, new.unique())
+    if kind == fitted.dtype.kind and hasattr(new.array, "unit") and hasattr(fitted.array, "unit"):
+        with suppress(ValueError):  # They keep their own unit if the fit's would round them.
+            return pd.Series(new.array.as_unit(fitted.array.unit, round_ok=False), new.index)
+    return new
