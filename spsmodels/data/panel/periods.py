@@ -1,7 +1,6 @@
-"""Put a panel's periods in order, however the table writes them."""
+"""Put a panel's periods in order and on the calendar, however the table writes them."""
 
 import re
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,21 +8,27 @@ import pandas as pd
 
 from spsmodels._messages import listing
 from spsmodels._typing import Array
+from spsmodels.data.panel.calendar.clock import Clock
+from spsmodels.data.panel.calendar.reading import (
+    CONVERT,
+    agreed,
+    clocks_of,
+    standard_labels,
+    without_categories,
+)
+from spsmodels.data.panel.calendar.spelling import tidy
 from spsmodels.exceptions import InputError
 from spsmodels.weights import WeightsList, as_weights_list, is_dict_of_weights
-from spsmodels.weights.ids import locate, sorted_as_text
+from spsmodels.weights.ids import locate
 
-CONVERT = (
-    "Convert them with pd.to_numeric or pd.to_datetime, or list their order in "
-    "pd.Categorical(..., ordered=True)."
-)
 _DIGITS = re.compile(r"\d+")
+_MARKS_AT_ENDS = re.compile(r"^[\s'\"=*]+|[\s'\"*.,;?]+$")
 
 
 class Periods(NamedTuple):
     """The sorted periods, ``labels``, and in ``codes`` each row's place among them.
 
-    ``ordered`` is False if they are text whose sorted order may not be their order in time.
+    ``ordered`` is False if their order in time is unknown. They are then sorted as they stand.
     """
 
     codes: Array
@@ -31,78 +36,52 @@ class Periods(NamedTuple):
     ordered: bool = True
 
 
-def _without_categories(labels: pd.Index) -> pd.Index:
-    """Return a categorical index as an ordinary one, and any other as it is."""
-    return pd.Index(np.asarray(labels)) if isinstance(labels, pd.CategoricalIndex) else labels
-
-
 def read_periods(values: pd.Index) -> Periods:
     """Return the periods, sorted, given each row's value of ``time=``."""
     codes, labels = pd.factorize(values)
-    if isinstance(labels, pd.CategoricalIndex) and not labels.ordered:
-        labels = _without_categories(labels)
-    kind = pd.api.types.infer_dtype(labels)
-    if kind in ("date", "datetime"):
-        labels = pd.DatetimeIndex(labels)
-    elif kind.startswith("mixed") and kind != "mixed-integer-float":
+    labels = standard_labels(labels)
+    if not len(labels):
+        return Periods(codes, labels)
+    _require_one_type(labels)
+    clocks = clocks_of(labels)
+    _require_one_spelling(without_categories(labels), clocks)
+    clock = agreed(clocks)
+    order = labels.argsort() if clock is None else clock.ticks.argsort()
+    return Periods(np.argsort(order)[codes], labels[order], clock is not None)
+
+
+def _require_one_type(labels: pd.Index) -> None:
+    """Raise if the periods mix types, such as numbers and text, or are not finite."""
+    if pd.api.types.infer_dtype(labels).startswith("mixed"):
         kinds = {type(label).__name__: label for label in labels}
         raise InputError(f"The periods are of several types: {listing(kinds.values())}. {CONVERT}")
-    order = labels.argsort()
-    labels = labels[order]
-    return Periods(np.argsort(order)[codes], labels, kind != "string" or _text_is_in_order(labels))
+    if labels.dtype.kind == "f" and np.isinf(labels).any():
+        raise InputError("Some periods are infinite. Correct them, or leave them out with subset=.")
 
 
-def _text_is_in_order(labels: pd.Index) -> bool:
-    """Return whether sorted text is known to run forward in time. Raise if known not to."""
-    if not (stripped := labels.str.strip()).is_unique:
+def _require_one_spelling(labels: pd.Index, clocks: list[Clock]) -> None:
+    """Raise if two labels stand for one period, which would split its rows in two."""
+    if pd.api.types.infer_dtype(labels) == "string":
+        plain = pd.Index([_MARKS_AT_ENDS.sub("", tidy(label)).casefold() for label in labels])
+        if not plain.is_unique:
+            raise InputError(
+                "Some periods differ only by spaces, case or stray marks: "
+                f"{listing(labels[plain.duplicated(keep=False)])}. Clean them with .str.strip(), "
+                ".str.lower() or .replace()."
+            )
+    if clocks and not any(clock.distinct for clock in clocks):
+        twins = labels[pd.Index(clocks[0].ticks).duplicated(keep=False)]
         raise InputError(
-            "Some periods differ only by spaces: "
-            f"{listing(labels[stripped.duplicated(keep=False)])}. Clean them with .str.strip()."
+            f"Some periods are written in two ways: {listing(twins)}. Give each one spelling, "
+            "with .replace()."
         )
-    if sorted_as_text(labels):
-        raise InputError(
-            f"The periods are text, which would sort wrongly: {listing(labels, 4)}. {CONVERT}"
-        )
-    if len({_DIGITS.sub("#", label) for label in labels}) > 1:
-        return False
-    numbers = [_DIGITS.findall(label) for label in labels]
-    # Several numbers sort rightly only if the year comes first.
-    return len(numbers[0]) == 1 or all(parts and len(parts[0]) == 4 for parts in numbers)
 
 
-def _date_clock(labels: pd.DatetimeIndex) -> tuple[Array, pd.DateOffset]:
-    """Return the dates counted in months, working days or plain time, and their last step."""
-    local = labels.tz_localize(None)
-    steps = local[1:] - local[:-1]
-    days = local.to_numpy().astype("datetime64[D]")
-    if steps.min() >= pd.Timedelta(days=28) and steps.max() > pd.Timedelta(days=28):
-        months = np.asarray(12 * local.year + local.month)
-        count = int(months[-1] - months[-2])
-        ends = local.is_month_end.all()
-        return months, pd.offsets.MonthEnd(count) if ends else pd.DateOffset(months=count)
-    if steps.min() == pd.Timedelta(days=1) < steps.max() and np.is_busday(days).all():
-        return np.busday_count(days[0], days), pd.offsets.BDay()
-    return local.asi8, pd.DateOffset(days=steps[-1].days, seconds=steps[-1].seconds)
-
-
-def _clock(labels: pd.Index) -> Array | None:
-    """Return the periods as numbers that rise evenly if none is left out, or None if unknown."""
-    if isinstance(labels, pd.CategoricalIndex):
-        values = _without_categories(labels)
-        measured = values.dtype.kind in "iufM" and values.is_monotonic_increasing
-        return _clock(values) if measured else np.asarray(labels.codes)
-    if isinstance(labels, pd.PeriodIndex):
-        return labels.asi8
-    if isinstance(labels, pd.DatetimeIndex):
-        return _date_clock(labels)[0]
-    if labels.dtype.kind in "iufm":
-        return np.asarray(pd.to_numeric(labels), dtype=float)
-    numbers = [list(map(int, _DIGITS.findall(str(label)))) for label in labels]
-    if all(len(parts) == 1 for parts in numbers):
-        return np.ravel(numbers)
-    with suppress(ValueError, TypeError):
-        return _clock(pd.DatetimeIndex([pd.Period(label).start_time for label in labels]))
-    return None
+def _clocks_in_order(labels: pd.Index) -> list[Clock]:
+    """Return the readings of sorted periods, or none if they are in doubt."""
+    clocks = clocks_of(standard_labels(labels))
+    clock = agreed(clocks)
+    return clocks if clock is not None and (np.diff(clock.ticks) > 0).all() else []
 
 
 def calendar_positions(labels: pd.Index) -> Array | None:
@@ -112,44 +91,97 @@ def calendar_positions(labels: pd.Index) -> Array | None:
     period that the whole table lacks leaves a hole: 1990, 1991, 1993 give 0, 1, 3, and 1990, 1995,
     2000 give 0, 1, 2. A step that is no multiple of the shortest is rounded up: 1990, 1992, 1995
     give 0, 1, 3. So two periods are neighbours only if they lie exactly one step apart.
+
+    Pass all of a panel's periods, since a part of them may be ambiguous, or have a longer step.
     """
     if len(labels) < 2:
         return np.zeros(len(labels), dtype=np.int64)
-    if not read_periods(labels).ordered or (clock := _clock(labels)) is None:
-        return None
-    steps = np.diff(clock)
-    counts = np.ceil(steps / steps.min() - 0.01).astype(np.int64)
-    return np.concatenate([[0], np.cumsum(counts)])
+    clocks = _clocks_in_order(labels)
+    return clocks[0].positions if clocks else None
 
 
 def first_gap(labels: pd.Index) -> tuple[object, object] | None:
     """Return the first two periods that lie further apart than the nearest two, or None."""
-    if (clock := _clock(labels)) is None:
+    if (positions := calendar_positions(labels)) is None:
         return None
-    steps = np.diff(clock)
-    wide = np.flatnonzero(steps > 1.01 * steps.min())
+    wide = np.flatnonzero(np.diff(positions) > 1)
     return (labels[wide[0]], labels[wide[0] + 1]) if len(wide) else None
 
 
 def following(labels: pd.Index, count: int) -> pd.Index | None:
-    """Return the next periods of an even series, or None if its labels do not tell them."""
-    ahead = np.arange(1, count + 1)
-    if isinstance(labels, pd.PeriodIndex):
-        return pd.PeriodIndex([labels[-1] + int(h * np.diff(labels.asi8)[-1]) for h in ahead])
-    if isinstance(labels, pd.DatetimeIndex):
-        return pd.DatetimeIndex([labels[-1] + int(h) * _date_clock(labels)[1] for h in ahead])
-    if labels.dtype.kind in "iuf":
-        return pd.Index(labels[-1] + ahead * (labels[-1] - labels[-2]))
-    return None
+    """Return the periods after these sorted ones, or None if their labels do not tell them."""
+    guesses = [_continued(clock, count) for clock in _clocks_in_order(labels)]
+    if not guesses or guesses[0] is None:
+        return None
+    return guesses[0] if all(guesses[0].equals(other) for other in guesses[1:]) else None
+
+
+def _continued(clock: Clock, count: int) -> pd.Index | None:
+    """Return the next labels by one reading, or None if it has none, or they are out of range."""
+    if clock.labels_at is None or float(clock.ticks[-1]) + float(clock.step) * count >= 2.0**63:
+        return None
+    try:
+        labels = pd.Index(clock.labels_at(clock.ticks[-1] + clock.step * np.arange(1, count + 1)))
+    except (ValueError, OverflowError, NotImplementedError):  # Dates end in 2262 or in 9999.
+        return None
+    return labels if labels.is_unique else None
+
+
+def steps_after(periods: Periods, known: pd.Index) -> Array | None:
+    """Return how many steps each new period lies after the last known one, or None if unknown.
+
+    A period that is not among the next ones gets a number outside 1 to the count of new periods.
+    """
+    labels = periods.labels
+    early = locate_periods(labels, known) >= 0
+    expected = following(known, len(labels))
+    if expected is not None and (steps := locate_periods(labels, expected) + 1).all():
+        return steps
+    if early.any():
+        return np.zeros(len(labels), dtype=int)
+    # Read together with the known ones, new labels may be plain though they are not alone.
+    both = known.append(labels)
+    if not pd.api.types.infer_dtype(both).startswith("mixed"):
+        together = read_periods(both)
+        if (positions := calendar_positions(together.labels)) is not None:
+            places = positions[together.codes]
+            step = np.diff(places[: len(known)]).min()
+            ahead, broken = np.divmod(places[len(known) :] - places[len(known) - 1], step)
+            return np.where(broken, 0, ahead)
+    if expected is not None:
+        return steps
+    own = calendar_positions(labels)
+    return None if own is None else own + 1
 
 
 def locate_periods(labels: pd.Index, known: pd.Index) -> Array:
-    """Return each label's place among the known periods, or -1. Dates may be written as text."""
-    labels, known = _without_categories(labels), _without_categories(known)
-    if isinstance(known, pd.DatetimeIndex | pd.PeriodIndex) and labels.dtype != known.dtype:
-        with suppress(ValueError, TypeError):
-            labels = labels.astype(str).astype(known.dtype)
-    return locate(labels, known)
+    """Return each label's place among the known periods, or -1. Their spellings may differ."""
+    labels, known = (without_categories(standard_labels(index)) for index in (labels, known))
+    places = np.full(len(labels), -1)
+    if not any(isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) for index in (labels, known)):
+        places = locate(labels, known)
+    if (places >= 0).all() or labels.hasnans:
+        return places
+    ours, theirs = ([c.dates for c in clocks_of(x) if c.dates is not None] for x in (labels, known))
+    matches = [_locate_dates(dates, among) for dates in ours for among in theirs]
+    complete = [match for match in matches if (match >= 0).all()] or matches
+    if not complete or any((match != complete[0]).any() for match in complete):
+        return places
+    return np.where(places >= 0, places, complete[0])
+
+
+def _locate_dates(dates: pd.Index, known: pd.Index) -> Array:
+    """Return the place of each date or Period among others, or -1. A Period matches its dates."""
+    zoned = [getattr(index, "tz", None) is not None for index in (dates, known)]
+    if not all(zoned):
+        dates = dates.tz_localize(None) if zoned[0] else dates
+        known = known.tz_localize(None) if zoned[1] else known
+    if isinstance(dates, pd.DatetimeIndex) and isinstance(known, pd.PeriodIndex):
+        dates = dates.to_period(known.freq)
+    elif isinstance(dates, pd.PeriodIndex) and isinstance(known, pd.DatetimeIndex):
+        known = known.to_period(dates.freq)
+    single = np.flatnonzero(~known.duplicated(keep=False))
+    return np.append(single, -1)[known[single].get_indexer(dates)]
 
 
 def split_weights(w: Any, periods: pd.Index | None, any_keys: bool = False) -> WeightsList:

@@ -1,0 +1,1 @@
+"""Read periods as times on a calendar, whether they are dates, numbers or text."""
