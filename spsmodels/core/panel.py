@@ -25,14 +25,21 @@ class Panel:
     ``unit`` numbers the units in W's order, and ``period`` the periods in theirs, from 0.
 
     ``dynamic`` names the lagged outcomes, "tau" and "eta", which are the last columns of X.
-    ``ordered`` is False if the periods were text that does not show their order.
+    ``order_doubt`` says why the periods' order is unknown, if it is. ``positions`` holds each
+    period's place on the calendar, and is None if the periods are taken to be consecutive.
     """
 
     unit: Array
     period: Array
     effects: str
     dynamic: tuple[str, ...] = ()
-    ordered: bool = True
+    order_doubt: str | None = None
+    positions: Array | None = None
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the periods are known to run forward in time."""
+        return self.order_doubt is None
 
     @cached_property
     def units(self) -> int:
@@ -76,6 +83,21 @@ class Panel:
         grid = np.full((self.periods, self.units), -1)
         grid[self.period, self.unit] = np.arange(len(self.unit))
         return grid
+
+    @cached_property
+    def calendar(self) -> Array:
+        """Each period's number of steps from the first, counting any periods that are missing."""
+        if self.positions is None:
+            return np.arange(self.periods)
+        return self.positions - self.positions[0]
+
+    def rows_apart(self, lag: int) -> tuple[Array, Array]:
+        """Return the earlier and the later row of each pair of one unit, ``lag`` steps apart."""
+        before = np.flatnonzero(np.isin(self.calendar + lag, self.calendar))
+        earlier = self.grid[before]
+        later = self.grid[np.searchsorted(self.calendar, self.calendar[before] + lag)]
+        both = (earlier >= 0) & (later >= 0)
+        return earlier[both], later[both]
 
     @cached_property
     def _by_unit(self) -> Sparse:

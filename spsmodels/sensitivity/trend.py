@@ -116,7 +116,7 @@ def trend_columns(problem: Problem) -> Array:
         columns = surface_over_graph(_links(problem))[panel.unit if panel else slice(None)]
     columns = columns / columns.std(axis=0)
     if panel:
-        time = np.linspace(-1, 1, panel.periods)[panel.period]
+        time = (2 * panel.calendar / panel.calendar[-1] - 1)[panel.period]
         powers = legendre.legvander(time, _DEGREE_IN_TIME)
         columns = np.hstack([power[:, None] * columns for power in powers.T])
     both = np.hstack([problem.exog, problem.constant[:, None] * columns])

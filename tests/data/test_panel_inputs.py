@@ -52,6 +52,8 @@ FORMS = {
     "business days": DATA.assign(year=pd.bdate_range("2020-01-01", periods=17)[YEARS - 1970]),
     "years as text": DATA.assign(year=YEARS.astype(str)),
     "months as text": DATA.assign(year=MONTHS.astype(str)),
+    "months in words": DATA.assign(year=MONTHS.strftime("%b %Y")),
+    "waves": DATA.assign(year="t" + (YEARS - 1969).astype(str)),
     "categories": DATA.astype({"year": "category", "state": "category"}),
     "ordered words": DATA.assign(
         year=pd.Categorical.from_codes(YEARS - 1970, list("qwertyuiopasdfghj"), ordered=True)
@@ -140,7 +142,7 @@ def test_units_with_one_row_or_none_are_named():
         sar(DATA[DATA["state"] != "OHIO"])
 
 
-WORDS = DATA.assign(year=MONTHS.strftime("%b %Y"))
+WORDS = FORMS["ordered words"].astype({"year": str})
 BAD = {
     "a repeated row": (pd.concat([DATA, DATA[20:21]]), {}, r"repeat.*\('ARIZONA', 1973\).*Drop"),
     "one period": (DATA[YEARS == 1980], {}, "one period only.*Leave out time="),
@@ -157,13 +159,7 @@ BAD = {
     "a word is absent": (FORMS["ordered words"][YEARS != 1975], {"dynamic": True}, "gap in time"),
     "a row is absent": (DATA.drop(20), {"dynamic": True}, r"gaps in time.*\('ARIZONA', 1973\)"),
     "a start is absent": (DATA.drop(17), {"dynamic": True}, r"gaps in time.*\('ARIZONA', 1970\)"),
-    "numbers as text": (
-        DATA.assign(year=(YEARS - 1969).astype(str)),
-        {},
-        "sort wrongly.*to_numeric",
-    ),
-    "waves": (DATA.assign(year="t" + (YEARS - 1969).astype(str)), {}, "sort wrongly"),
-    "months in words": (WORDS, {"dynamic": True}, "may sort wrongly.*to_datetime"),
+    "words": (WORDS, {"dynamic": True}, "may sort wrongly.*to_datetime"),
     "day first": (DATA.assign(year=MONTHS.strftime("01/%m/%Y")), {"dynamic": True}, "sort wrongly"),
     "mixed": (
         DATA.assign(year=YEARS.astype(object).mask(YEARS == 1975, "1975")),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spsmodels._messages import Note, check_choice, listing
+from spsmodels._messages import Note, check_choice
 from spsmodels._typing import Array
 from spsmodels.core import Panel, Problem
 from spsmodels.core.capabilities import Feature, check_model, features_of
@@ -14,9 +14,9 @@ from spsmodels.core.panel import EFFECTS
 from spsmodels.data.absorbing import singleton_notes
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import Design
+from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.dynamic import with_time_lags
 from spsmodels.data.panel.matching import PanelMatch
-from spsmodels.data.panel.periods import CONVERT
 from spsmodels.data.panel.tables import fitted_cells, outcome_table, presence_table
 from spsmodels.exceptions import BiasWarning, DataWarning, InputError
 
@@ -57,16 +57,17 @@ def fitted_panel(matching: PanelMatch, effects: str, dynamic: tuple[str, ...]) -
     period, unit = (
         (np.cumsum(np.bincount(codes) > 0) - 1)[codes] for codes in fitted_cells(matching)
     )
-    return Panel(unit, period, effects, dynamic, matching.ordered)
+    doubt = None if matching.ordered else why_unordered(matching.periods)
+    positions = matching.positions
+    if positions is not None:
+        positions = positions[np.unique(matching.period[matching.kept])]
+    return Panel(unit, period, effects, dynamic, doubt, positions)
 
 
 def require_order(matching: PanelMatch, what: str) -> None:
     """Raise if the order of the periods, which the option ``what`` needs, is unknown."""
     if not matching.ordered:
-        raise InputError(
-            f"{what} needs the periods' order, but they are text that may sort wrongly: "
-            f"{listing(matching.periods, 4)}. {CONVERT}"
-        )
+        raise InputError(f"{what} needs the periods' order, but {why_unordered(matching.periods)}")
 
 
 def require_periods(count: int, options: PanelOptions) -> None:

@@ -14,7 +14,7 @@ from spsmodels.data.alignment.base import BaseMatch, CutIslands
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows, islands_advice
 from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
-from spsmodels.data.panel.periods import locate_periods
+from spsmodels.data.panel.periods import calendar_positions, locate_periods
 from spsmodels.data.panel.rows import PanelRows, require_distinct
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
@@ -96,7 +96,8 @@ class PanelMatch(BaseMatch):
     ``unit`` and ``period`` place each row that ``subset`` chose in ``units`` and ``periods``.
     ``kept`` marks those of them that are in the fit, and ``keep`` does so for the whole table.
     ``rule``, ``whole`` and ``divisors`` are as in `RowMatch`, ``ids`` and ``time`` as in
-    `PanelRows`, and ``ordered`` as in `Periods`.
+    `PanelRows`, and ``ordered`` as in `Periods`. ``positions`` are the periods'
+    `calendar_positions`, and None if their order is unknown or an older file did not save them.
     """
 
     units: pd.Index
@@ -117,6 +118,7 @@ class PanelMatch(BaseMatch):
     islands: str | None = "zero"
     cut_islands: list[CutIslands] = field(default_factory=list)
     dropped_islands: int = 0
+    positions: Array | None = None
     # The first W as the user gave it and as `of` read it, so that `add` need not read it again.
     _already_read: tuple[Any, _Given] | None = field(default=None, init=False, repr=False)
 
@@ -155,6 +157,7 @@ class PanelMatch(BaseMatch):
             ordered=rows.periods.ordered,
             rule="by position, with the units sorted" if by_position else f"by {rows.source}",
             by_position=by_position,
+            positions=calendar_positions(rows.periods.labels),
         )
         match._already_read = w, given
         return match
@@ -166,7 +169,7 @@ class PanelMatch(BaseMatch):
             return read[1]
         return _read_weights(w, name, _unit_rows(self.units, self.by_position), self.time)
 
-    def _positions(self, weights: Weights) -> Array:
+    def _places_in(self, weights: Weights) -> Array:
         """Return each unit's position in W, or -1."""
         if not self.by_position:
             return locate(self.units, weights.ids)
@@ -181,6 +184,12 @@ class PanelMatch(BaseMatch):
         """Return each period's place among the distinct W in the dict, or -1 if it has none."""
         which = np.full(len(self.periods), -1)
         places = locate_periods(pd.Index(list(w), tupleize_cols=False), self.periods)
+        if (twice := pd.Index(places).duplicated(keep=False) & (places >= 0)).any():
+            keys_given = [key for key, repeated in zip(w, twice, strict=True) if repeated]
+            raise InputError(
+                f"{name} has several keys for one period: {listing(keys_given)}. Give each period "
+                "one W."
+            )
         numbers = pd.factorize(np.array([id(item) for item in w.values()]))[0]
         which[places[places >= 0]] = numbers[places >= 0]
         needed = np.bincount(self.period[self.kept], minlength=len(which)) > 0
@@ -201,7 +210,7 @@ class PanelMatch(BaseMatch):
         neighbours = []
         unused = 0
         for j, weights in enumerate(given.distinct):
-            positions = self._positions(weights)
+            positions = self._places_in(weights)
             rows = self.kept if which is None else self.kept & (which[self.period] == j)
             present = np.bincount(self.unit[rows], minlength=len(self.units)) > 0
             if (lacking := present & (positions < 0)).any():
