@@ -163,7 +163,12 @@ class NewPanel(NewData):
         used = self._used()
         align = "position" if old.by_position else self._align
         given = split_weights(w, self._rows.periods.labels)
-        new = PanelMatch.of(self._rows, used, used, given.items[0], align, old.normalize)
+        rows = self._rows
+        if old.by_position and (self._unit >= 0).all():
+            # The fit's order of units holds, however the new table stores their ids.
+            units = pd.Categorical.from_codes(self._unit, old.units, ordered=True)
+            rows = rows._replace(labels=pd.CategoricalIndex(units))
+        new = PanelMatch.of(rows, used, used, given.items[0], align, old.normalize)
         return self._target_on(self._add_weights(new, given, w_error), used)
 
     def future(self) -> tuple[Array, Array, pd.Index]:

@@ -15,12 +15,12 @@ from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows, islands_advice
 from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.data.panel.periods import calendar_positions, locate_periods
-from spsmodels.data.panel.rows import PanelRows, require_distinct
+from spsmodels.data.panel.rows import PanelRows, require_distinct, sorted_places
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
 from spsmodels.weights import Weights, is_dict_of_weights, link_counts, take_known, to_weights
 from spsmodels.weights.edge_columns import split_by_period
-from spsmodels.weights.ids import is_default, keys, locate, sorted_as_text
+from spsmodels.weights.ids import is_default, locate
 
 
 class Maps(NamedTuple):
@@ -130,13 +130,13 @@ class PanelMatch(BaseMatch):
 
         The units take the order of ``w``, the first W, so the rows' order changes nothing.
         """
-        codes, labels = pd.factorize(rows.labels)
-        labels = pd.Index(np.asarray(labels), tupleize_cols=False)
+        codes, as_given = pd.factorize(rows.labels)
+        labels = pd.Index(np.asarray(as_given), tupleize_cols=False)
         by_position = align == "position"
         given = _read_weights(w, "w", _unit_rows(labels, by_position), rows.time)
         distinct = given.distinct
         if by_position:
-            places = _sorted_places(labels)
+            places = sorted_places(as_given)
         else:
             ids = _all_ids(distinct)
             if ((places := locate(labels, ids)) < 0).any():
@@ -347,14 +347,3 @@ def _refuse_mix_ups(rows: PanelRows, ids: pd.Index) -> None:
         )
     if len(ids) == len(rows.periods.labels) and (locate(rows.periods.labels, ids) >= 0).all():
         raise AlignmentError("The ids of w are in time=, and not in ids=. Swap the two.")
-
-
-def _sorted_places(labels: pd.Index) -> Array:
-    """Return each unit's rank. Ids that are numbers count as numbers, even if written as text."""
-    ids = keys(labels)
-    if pd.api.types.infer_dtype(ids).startswith("mixed") or sorted_as_text(ids.sort_values()):
-        raise AlignmentError(
-            f"The units' ids ({listing(labels)}) have no plain sorted order, so they cannot be "
-            "matched by position. Give W as a DataFrame that is labelled by unit."
-        )
-    return pd.factorize(ids, sort=True)[0]

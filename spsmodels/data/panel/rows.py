@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spsmodels._messages import check_choice, listing
+from spsmodels._messages import check_choice, listing, warn
 from spsmodels._typing import Array
 from spsmodels.data.alignment.cross_section import rows_of
-from spsmodels.data.frame import not_a_column, require_length
+from spsmodels.data.frame import as_frame, not_a_column, require_length
 from spsmodels.data.panel.periods import Periods, read_periods
-from spsmodels.exceptions import InputError
-from spsmodels.weights.ids import is_default
+from spsmodels.exceptions import AlignmentError, DataWarning, InputError
+from spsmodels.weights.ids import is_default, keys, sorted_as_text
 
 
 class PanelRows(NamedTuple):
@@ -33,21 +33,33 @@ def _name(value: Any) -> Any:
     return None if pd.api.types.is_list_like(value) else value
 
 
+def _missing(labels: pd.Index) -> Array:
+    """Return which labels are missing or blank, which is how Stata writes missing text."""
+    if labels.dtype.kind in "biufmM":
+        return labels.isna()
+    blank = [label for label in labels.unique() if isinstance(label, str) and not label.strip()]
+    return labels.isna() | labels.isin(blank)
+
+
 def _read_labels(table: pd.DataFrame, value: Any, what: str, chosen: Array) -> tuple[pd.Index, str]:
     """Return the values of ``ids=`` or ``time=`` on the chosen rows, and where they came from."""
     name = _name(value)
     if name is None:
         require_length(what, value, len(table))
+        if type(value).__module__.startswith("polars"):  # An Enum must keep its order.
+            value = as_frame(value.to_frame()).iloc[:, 0].array
     elif name not in [*table.columns, *table.index.names]:
         raise not_a_column(what, name, table)
     rows = rows_of(table, value, "auto")
     labels = rows.labels
     if name is None and isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         labels = labels.astype(value.dtype)
+    if isinstance(labels.dtype, pd.ArrowDtype) and hasattr(labels.dtype.pyarrow_dtype, "ordered"):
+        labels = pd.CategoricalIndex(labels.array.__arrow_array__().to_pandas())
     labels = labels if chosen.all() else labels[chosen]
-    if labels.hasnans:
+    if (missing := _missing(labels)).any():
         raise InputError(
-            f"{what} is missing in the rows {listing(table.index[chosen][labels.isna()])}, so they "
+            f"{what} is missing in the rows {listing(table.index[chosen][missing])}, so they "
             "have no place in the panel. Fill it in, or leave them out with subset=."
         )
     return labels, rows.source
@@ -89,3 +101,38 @@ def require_distinct(rows: PanelRows, unit: Array) -> None:
         f"{len(repeats)} rows repeat a unit and period: {listing(pairs, 3)}. A panel has one row "
         "for each. Drop the copies that a merge made, average them, or give time= a finer column."
     )
+
+
+def sorted_places(units: pd.Index) -> Array:
+    """Return each unit's rank, given the units in the order in which the rows first name them.
+
+    An ordered Categorical follows its categories, and numbers count as numbers even if they are
+    written as text.
+    """
+    if isinstance(units, pd.CategoricalIndex) and units.ordered:
+        return units.codes.argsort().argsort()
+    ids = keys(pd.Index(np.asarray(units), tupleize_cols=False))
+    if pd.api.types.infer_dtype(ids).startswith("mixed") or sorted_as_text(ids.sort_values()):
+        raise AlignmentError(
+            f"The units' ids ({listing(units)}) have no plain sorted order, so they cannot be "
+            "matched by position. Give W as a DataFrame that is labelled by unit."
+        )
+    places = pd.factorize(ids, sort=True)[0]
+    if isinstance(units, pd.CategoricalIndex):
+        _check_unordered_categories(units, places)
+    return places
+
+
+def _check_unordered_categories(units: pd.CategoricalIndex, places: Array) -> None:
+    """Warn if the categories rank the units otherwise, and raise if the rows follow them too."""
+    by_category = units.codes.argsort().argsort()
+    if (by_category == places).all() or units.categories.is_monotonic_increasing:
+        return
+    cause = (
+        "align='position' takes W to follow the sorted ids, but their categories have another "
+        f"order: {listing(units.categories, 3)}. If W follows the categories, say so with "
+        ".cat.as_ordered(). If it follows the ids' values, convert them with .astype(object)."
+    )
+    if (np.diff(by_category) > 0).all():
+        raise AlignmentError(cause)
+    warn(DataWarning, f"{cause} They were sorted by their values, which is a guess.")
