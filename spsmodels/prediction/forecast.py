@@ -8,13 +8,28 @@ import pandas as pd
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_count
 from spsmodels._typing import Array
+from spsmodels.core import Problem, panel_of
 from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import following
-from spsmodels.exceptions import InputError, NotApplicableError
+from spsmodels.exceptions import InputError, NotApplicableError, TooLargeError
 from spsmodels.linalg import Probes
 from spsmodels.prediction.new_panel import NewPanel
 from spsmodels.prediction.results import Prediction
+
+_MAX_STEPS = 100_000
+# The intervals take a derivative for each forecast and parameter.
+_MAX_ENTRIES = 200_000_000
+
+
+def _check_size(problem: Problem, steps: int) -> None:
+    """Raise if a forecast of this many steps would take too much memory or time."""
+    most = min(_MAX_STEPS, max(_MAX_ENTRIES // (panel_of(problem).units * problem.k_params), 1))
+    if steps > most:
+        raise TooLargeError(
+            f"A forecast of this model is limited to {most:,} steps, not {steps:,}. Ask for "
+            "fewer. For the long run, use impacts(horizon='long')."
+        )
 
 
 class Forecaster:
@@ -39,14 +54,16 @@ class Forecaster:
             check_count("steps", steps)
         if exog is None:
             count = steps or 1
+            _check_size(problem, int(count))
             units = matching.fitted_units
-            periods = following(matching.fitted_periods, count)
+            periods = following(matching.periods_so_far, count)
             if periods is None:
                 periods = pd.RangeIndex(1, count + 1, name="step")
             names = [units.name, periods.name or matching.time]
             self.index: pd.Index = pd.MultiIndex.from_product([units, periods], names=names)
             self._grid = np.arange(len(self.index)).reshape(-1, count).T
-            self._exog = np.array([problem.exog[self._panel.grid[-1], : self._k]] * count)
+            last = problem.exog[self._panel.grid[-1], : self._k]
+            self._exog = np.broadcast_to(last, (count, *last.shape))
             return
         new = NewPanel(fitted.data, exog, None, "auto", outcome=False, errors=False)
         self._exog, self._grid, self.index = new.future()
@@ -80,13 +97,13 @@ class Forecaster:
             for h, response in enumerate(dynamics.impulse(block, steps)):
                 cumulative += response
                 permanent[h] += (cumulative**2).sum(axis=1)
-                transitory[h:] += (response**2).sum(axis=1)
+                transitory[h] += (response**2).sum(axis=1)
         from_effects = permanent / panel.periods if panel.unit_effects else 0 * permanent
         if panel.period_effects:
             common = np.cumsum(list(dynamics.impulse(np.ones(panel.units), steps)), axis=0)
             share = 1 - 1 / panel.periods if panel.unit_effects else 1
             from_effects += share * common**2 / panel.units
-        return self._in_rows(from_effects), self._in_rows(transitory)
+        return self._in_rows(from_effects), self._in_rows(transitory.cumsum(axis=0))
 
     def with_intervals(self) -> Prediction:
         """Return the forecasts with their standard errors, by the delta method."""

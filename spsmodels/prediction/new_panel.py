@@ -10,8 +10,9 @@ from spsmodels._caching import cached_property
 from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.data import ModelData
+from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.matching import PanelMatch
-from spsmodels.data.panel.periods import following, locate_periods, split_weights
+from spsmodels.data.panel.periods import locate_periods, split_weights, steps_after
 from spsmodels.data.panel.rows import PanelRows, read_rows, require_distinct
 from spsmodels.exceptions import AlignmentError, InputError, NotApplicableError
 from spsmodels.linalg import Operator
@@ -171,17 +172,26 @@ class NewPanel(NewData):
         new = PanelMatch.of(rows, used, used, given.items[0], align, old.normalize)
         return self._target_on(self._add_weights(new, given, w_error), used)
 
+    def _steps_ahead(self) -> Array:
+        """Return how far each period lies after the fit's last. Raise unless they follow on."""
+        labels = self._rows.periods.labels
+        known = self._matching.periods_so_far
+        if (steps := steps_after(labels, known)) is None:
+            raise InputError(
+                f"A forecast needs the order of the periods in exog, but {why_unordered(labels)}"
+            )
+        if sorted(steps) != list(range(1, len(labels) + 1)):
+            raise InputError(
+                f"A forecast starts after {known[-1]} and skips no period, but exog has "
+                f"{listing(labels)}. Pass only the periods that follow."
+            )
+        return steps
+
     def future(self) -> tuple[Array, Array, pd.Index]:
         """Return X with WX by coming period and fitted unit, each entry's row, and the index."""
         matching = self._matching
-        period, labels, _ = self._rows.periods
-        expected = following(matching.fitted_periods, len(labels))
-        early = (locate_periods(labels, matching.fitted_periods) >= 0).any()
-        if early or (expected is not None and (locate_periods(labels, expected) < 0).any()):
-            raise InputError(
-                f"A forecast starts after {matching.fitted_periods[-1]} and skips no period, but "
-                f"exog has {listing(labels)}. Pass only the periods that follow."
-            )
+        labels = self._rows.periods.labels
+        period = self._steps_ahead()[self._rows.periods.codes] - 1
         unit = locate(self._rows.labels, matching.fitted_units)
         if (unit < 0).any() or len(unit) != len(labels) * self._panel.units:
             raise AlignmentError(

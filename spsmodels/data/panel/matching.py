@@ -330,6 +330,11 @@ class PanelMatch(BaseMatch):
         """The periods that have a row in the fit."""
         return self.periods[np.flatnonzero(np.bincount(self.period[self.kept]))].rename(self.time)
 
+    @property
+    def periods_so_far(self) -> pd.Index:
+        """The periods up to the fit's last, with any that gave only lags."""
+        return self.periods[: self.period[self.kept].max() + 1]
+
     def by_unit(self) -> RowMatch:
         """Return the match of a table with one row for each unit in the fit."""
         units = self.fitted_units

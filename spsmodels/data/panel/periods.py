@@ -127,17 +127,15 @@ def _continued(clock: Clock, count: int) -> pd.Index | None:
     return labels if labels.is_unique else None
 
 
-def steps_after(periods: Periods, known: pd.Index) -> Array | None:
+def steps_after(labels: pd.Index, known: pd.Index) -> Array | None:
     """Return how many steps each new period lies after the last known one, or None if unknown.
 
     A period that is not among the next ones gets a number outside 1 to the count of new periods.
     """
-    labels = periods.labels
-    early = locate_periods(labels, known) >= 0
     expected = following(known, len(labels))
     if expected is not None and (steps := locate_periods(labels, expected) + 1).all():
         return steps
-    if early.any():
+    if (locate_periods(labels, known) >= 0).any():
         return np.zeros(len(labels), dtype=int)
     # Read together with the known ones, new labels may be plain though they are not alone.
     both = known.append(labels)
