@@ -106,10 +106,11 @@ def _restore_cross_section(state: State) -> tuple[RowMatch, Problem]:
 def _panel_state(matching: PanelMatch, problem: Problem) -> State:
     """Return the stored form of a panel's layout, with each W once, over the units."""
     assert problem.panel is not None
-    fields = ("unit", "period", "kept", "keep", "normalize", "ids", "time", "ordered", "rule")
+    rows = ("unit", "period", "kept", "keep", "ids", "time", "ordered", "positions")
+    weights = ("normalize", "rule", "by_position", "divisors")
     return {
         "panel": (problem.panel.effects, problem.panel.dynamic, len(problem.w)),
-        "layout": {name: getattr(matching, name) for name in (*fields, "by_position", "divisors")},
+        "layout": {name: getattr(matching, name) for name in (*rows, *weights)},
         "labels": {name: column_state(getattr(matching, name)) for name in ("units", "periods")},
         "whole": [(list(map(_matrix_state, parts)), which) for parts, which in matching.whole],
     }

@@ -44,9 +44,8 @@ def null_model(fit: Fit) -> Fit:
 def _neighbours_in_time(panel: Panel, lag: int) -> Sparse:
     """Return A, for which e'Ae sums the products of a unit's values ``lag`` periods apart."""
     n = len(panel.unit)
-    first, second = panel.grid[:-lag], panel.grid[lag:]
-    both = (first >= 0) & (second >= 0)
-    half = sparse.csr_array((np.full(both.sum(), 0.5), (first[both], second[both])), (n, n))
+    earlier, later = panel.rows_apart(lag)
+    half = sparse.csr_array((np.full(len(earlier), 0.5), (earlier, later)), (n, n))
     return half + half.T
 
 
@@ -82,10 +81,7 @@ def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
     panel = fit.require_panel("serial")
     check_count("lag", lag)
     if not panel.ordered:
-        raise InputError(
-            "serial needs the periods' order, but they are text that may sort wrongly. Give time= "
-            "as numbers, dates, or an ordered Categorical."
-        )
+        raise InputError(f"serial needs the periods' order, but {panel.order_doubt}")
     bootstrap = settings.bootstraps(True)
     null = null_model(fit) if bootstrap else fit
     products = _LaggedProducts(null, lag)
@@ -104,7 +100,7 @@ def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
         draws = settings.draw(lambda s: products.z(refitted(sampler.wild(s))), len(e), "serial")
         details |= settings.record(draws)
     z = float(products.z(e)[0])
-    lags = range(1, min(panel.periods, _SHOWN_LAGS + 1))
+    lags = range(1, min(panel.calendar[-1], _SHOWN_LAGS) + 1)
     each = (_LaggedProducts(null, h) for h in lags)
     heights = [part.z(e)[0] if part.informative.any() else 0.0 for part in each]
     layers = [Layer("bars", list(lags), heights), Layer("level", None, 1.96, "5% critical values")]
