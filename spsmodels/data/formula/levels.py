@@ -84,6 +84,8 @@ class Levels(NamedTuple):
 
 def _key(label: Any) -> Any:
     """Return a label in a form that is equal for the same date or duration in any type."""
+    if type(label) is tuple:
+        return tuple(map(_key, label))
     if isinstance(label, np.datetime64) or type(label) is datetime.date:
         return pd.Timestamp(label)
     return pd.Timedelta(label) if isinstance(label, np.timedelta64) else label
