@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from spsmodels._typing import Array
-from spsmodels.core.problem import Problem
+from spsmodels.core.problem import ROUNDING_MULTIPLE, Problem
 from spsmodels.linalg.threads import one_blas_thread
 
 # A column is collinear if those before it leave less than this share of its length.
@@ -28,29 +28,41 @@ def qr_triangle(matrix: Array) -> Array:
         return np.asarray(np.linalg.qr(stacked, "r"))
 
 
-def independent_columns(triangle: Array, tol: float = COLLINEAR) -> tuple[list[int], Array]:
+def independent_columns(
+    triangle: Array, tol: float = COLLINEAR, errors: Array | None = None
+) -> tuple[list[int], Array]:
     """Return the columns that add to those before them, and an orthonormal basis of these.
 
     Takes the R of a QR decomposition, whose own diagonal misleads after the first dependence.
+    ``errors`` are the columns' rounding errors, if any. A column must then add more than the same
+    combination of those errors would.
     """
+    errors = np.empty((0, triangle.shape[1])) if errors is None else qr_triangle(errors)
     basis = np.empty((len(triangle), min(triangle.shape)))
+    basis_errors = np.empty((len(errors), basis.shape[1]))
     kept: list[int] = []
     for j, column in enumerate(triangle.T):
         known = basis[:, : len(kept)]
         rest = column
+        error = errors[:, j]
         for _ in range(2):
-            rest = rest - known @ (known.T @ rest)
+            coefficients = known.T @ rest
+            rest = rest - known @ coefficients
+            error = error - basis_errors[:, : len(kept)] @ coefficients
         size = np.linalg.norm(rest)
-        if size > tol * np.linalg.norm(column):
+        if size > tol * np.linalg.norm(column) + ROUNDING_MULTIPLE * np.linalg.norm(error):
             basis[:, len(kept)] = rest / size
+            basis_errors[:, len(kept)] = error / size
             kept.append(j)
     return kept, basis[:, : len(kept)]
 
 
-def orthonormal(matrix: Array, tol: float = COLLINEAR) -> tuple[Array, list[int]]:
+def orthonormal(
+    matrix: Array, tol: float = COLLINEAR, errors: Array | None = None
+) -> tuple[Array, list[int]]:
     """Return an orthonormal basis built from left to right, and the columns that gave it."""
     q, r = qr(matrix)
-    kept, rotation = independent_columns(r, tol)
+    kept, rotation = independent_columns(r, tol, errors)
     return (q if len(kept) == matrix.shape[1] else q @ rotation), kept
 
 

@@ -1,5 +1,6 @@
 """The model as arrays, which every estimator and test takes."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -17,6 +18,12 @@ from spsmodels.linalg import ErrorFilter, LagFilter, Operator, Propagation
 from spsmodels.linalg.threads import threads_for
 from spsmodels.locations import Locations
 
+# What is left of a column is only rounding, up to this multiple of its rounding errors. The margin
+# allows for the errors that a sum of many float32 columns gathers.
+ROUNDING_MULTIPLE = 5
+# The outcome's name in `Problem.rounding`.
+OUTCOME_NAME = "(outcome)"
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -28,6 +35,7 @@ class Problem:
     ``random`` holds a panel's unit dummies, if their effects are random. ``w_labels`` are the
     names that the user gave the W, if any. ``islands`` names the columns of X that are islands'
     intercepts, each with the place of the W all of whose islands it serves, or None.
+    ``rounding`` holds errors as large as those of any columns that came as float32, by name.
 
     A dynamic panel has ``spells`` unless its units and W are the same in every period. Rows that
     are not fitted can then add to Wy, so take the lags of an outcome from `spatial_lags`.
@@ -52,6 +60,7 @@ class Problem:
     locations: Locations | None = None
     spells: Spells | None = None
     islands: dict[str, int | None] = field(default_factory=dict)
+    rounding: dict[str, Array] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -88,6 +97,7 @@ class Problem:
             w=tuple(scaled[w] for w in self.w),
             m=scaled[self.m],
             instruments={name: sqrt_weights * values for name, values in self.instruments.items()},
+            rounding={name: sqrt_weights * errors for name, errors in self.rounding.items()},
             sqrt_weights=sqrt_weights,
         )
 
@@ -106,12 +116,25 @@ class Problem:
         """Return the values less their least-squares fit on the absorbed effects."""
         return self.effects.residualise(values) if self.effects else values
 
-    def within_or_zero(self, columns: Array) -> Array:
-        """Return `within`, with exact zeros where the effects leave only rounding of a column."""
+    def rounding_errors(self, names: Sequence[str]) -> Array | None:
+        """Return `within` of these columns' rounding errors, or None if they are all exact."""
+        if self.rounding.keys().isdisjoint(names):
+            return None
+        exact = np.zeros(self.n)
+        return self.within(np.column_stack([self.rounding.get(name, exact) for name in names]))
+
+    def within_or_zero(self, columns: Array, errors: Array | None = None) -> Array:
+        """Return `within`, with exact zeros where the effects leave only rounding of a column.
+
+        ``errors`` are the columns' `rounding_errors`.
+        """
         if not self.effects:
             return columns
         rest = self.effects.residualise(columns)
-        return rest * (np.linalg.norm(rest, axis=0) > 1e-11 * np.linalg.norm(columns, axis=0))
+        rounding = 1e-11 * np.linalg.norm(columns, axis=0)
+        if errors is not None:
+            rounding += ROUNDING_MULTIPLE * np.linalg.norm(errors, axis=0)
+        return rest * (np.linalg.norm(rest, axis=0) > rounding)
 
     @property
     def k(self) -> int:

@@ -65,6 +65,7 @@ def assemble(
         ar=terms.ar,
         ma=terms.ma,
         instruments={name: v for name, v in instruments.items() if name != "Intercept"},
+        rounding=design.rounding_errors(matrices),
     )
     problem = specification.with_endogenous(problem, design, endogenous)
     problem = specification.with_durbin(problem, design, terms.durbin)

@@ -1,5 +1,6 @@
 """Drop the columns of categorical terms that are all zero, or that the effects absorb."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +30,7 @@ def drop_redundant(problem: Problem, design: Design) -> tuple[Problem, Design, l
         for term in categorical_terms(design, REGRESSORS)
         if len(term.cells) > 1 or min(term.cells) in margins
     ]
-    alone, jointly = _redundant(problem, design, problem.exog, terms, margins)
+    alone, jointly = _redundant(problem, design, problem.exog, problem.columns, terms, margins)
     dropped = sorted([*alone, *jointly])
     design = design.without_columns(dropped)
     if not dropped:
@@ -59,6 +60,7 @@ def _redundant(
     problem: Problem,
     design: Design,
     matrix: Array,
+    names: Sequence[str],
     terms: list[CategoricalTerm],
     margins: list[int],
 ) -> tuple[list[int], dict[int, list[int]]]:
@@ -72,13 +74,15 @@ def _redundant(
     columns = [*(j for j in margins if j not in columns), *columns]
     if not columns:
         return [], {}
-    triangle = qr_triangle(problem.within_or_zero(matrix[:, columns]))
+    errors = problem.rounding_errors([names[j] for j in columns])
+    triangle = qr_triangle(problem.within_or_zero(matrix[:, columns], errors))
     alone = [j for j, column in zip(columns, triangle.T, strict=True) if not column.any()]
-    if len(independent_columns(triangle)[0]) + len(alone) == len(columns):
+    if len(independent_columns(triangle, errors=errors)[0]) + len(alone) == len(columns):
         return alone, {}
     order = [j for term in terms for j in _order_of_keeping(term) if j not in alone]
     triangle = triangle[:, [columns.index(j) for j in order]]
-    kept = independent_columns(triangle)[0]
+    errors = problem.rounding_errors([names[j] for j in order])
+    kept = independent_columns(triangle, errors=errors)[0]
     lost = (i for i in range(len(order)) if i not in kept)
     return alone, {order[i]: [order[p] for p in collinear_with(triangle, kept, i)] for i in lost}
 
@@ -102,7 +106,7 @@ def _independent_instruments(problem: Problem, design: Design) -> dict[str, Arra
         return problem.instruments
     names = design.column_names(INSTRUMENTS)
     matrix = np.column_stack([problem.instruments.get(name, problem.constant) for name in names])
-    alone, jointly = _redundant(problem, design, matrix, terms, [])
+    alone, jointly = _redundant(problem, design, matrix, names, terms, [])
     dropped = {names[j] for j in (*alone, *jointly)}
     return {name: values for name, values in problem.instruments.items() if name not in dropped}
 

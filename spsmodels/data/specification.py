@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import patsy
 
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import Note, listing
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.core.least_squares import independent_columns, qr_triangle
+from spsmodels.core.problem import OUTCOME_NAME
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import INSTRUMENTS, OUTCOME, Design
 from spsmodels.data.formula.indicators import split_indicators
@@ -94,13 +96,25 @@ def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
         raise InputError("There is no regressor to lag: WX needs one that varies. Use SAR or SEM.")
     pairs = [(j, r) for r in range(len(problem.w)) for j in sources]
     lagged = dict(enumerate(pairs, problem.k))
-    names = (f"{problem.w_names[r]}_{problem.columns[j]}" for j, r in pairs)
+    width = problem.k + len(pairs)
+    require_memory(
+        WORKING_COPIES * problem.n * width,
+        f"With WX the model has {width:,} columns for {problem.n:,} rows",
+        "Name the regressors to lag with durbin=, and give factors with many levels to absorb=.",
+    )
+    names = [f"{problem.w_names[r]}_{problem.columns[j]}" for j, r in pairs]
+    rounding = {
+        name: problem.w[r] @ problem.rounding[problem.columns[j]]
+        for name, (j, r) in zip(names, pairs, strict=True)
+        if problem.columns[j] in problem.rounding
+    }
     endogenous = (c for c, (j, _) in lagged.items() if j in problem.endogenous)
     return replace(
         problem,
         exog=np.column_stack([problem.exog, *(w @ problem.exog[:, sources] for w in problem.w)]),
         columns=(*problem.columns, *names),
         lagged=lagged,
+        rounding=problem.rounding | rounding,
         endogenous=(*problem.endogenous, *endogenous),
     )
 
@@ -109,13 +123,26 @@ def collinear_with(triangle: Array, kept: list[int], j: int) -> list[int]:
     """Return the earlier columns of which column j is a combination."""
     earlier = [i for i in kept if i < j]
     norms = np.linalg.norm(triangle[:, earlier], axis=0)
-    sizes = np.abs(np.linalg.lstsq(triangle[:, earlier] / norms, triangle[:, j], rcond=None)[0])
-    return np.array(earlier)[sizes > 1e-7 * sizes.max()].tolist()
+    columns = triangle[:, earlier] / norms
+    slopes = np.linalg.lstsq(columns, triangle[:, j], rcond=None)[0]
+    sizes = np.abs(slopes)
+    # The rounding of float32 gives every other column a small share.
+    rounding = min(10 * np.linalg.norm(triangle[:, j] - columns @ slopes), sizes.max() / 100)
+    return np.array(earlier)[sizes > max(1e-7 * sizes.max(), rounding)].tolist()
 
 
 def _partners(triangle: Array, kept: list[int], j: int, names: list[str]) -> str:
     """Return the names of the columns that `collinear_with` finds."""
     return listing((names[i] for i in collinear_with(triangle, kept, j)), 8)
+
+
+def _rounding_errors(problem: Problem) -> Array | None:
+    """Return the rounding errors of X, Wy and y, or None if they are all exact."""
+    lags = {f"(lag {r})": w for r, w in enumerate(problem.lags)}
+    if (of_y := problem.rounding.get(OUTCOME_NAME)) is not None:
+        of_lags = {name: w @ of_y for name, w in lags.items()}
+        problem = replace(problem, rounding=problem.rounding | of_lags)
+    return problem.rounding_errors([*problem.columns, *lags, OUTCOME_NAME])
 
 
 def checked(
@@ -138,9 +165,11 @@ def checked(
     if not problem.varies(problem.y):
         raise InputError(f"The outcome {outcome!r} is constant, so there is nothing to explain.")
     # The columns are X, then Wy, then y.
-    triangle = qr_triangle(problem.within_or_zero(np.vstack([problem.regressors.T, problem.y]).T))
+    errors = _rounding_errors(problem)
+    columns = np.vstack([problem.regressors.T, problem.y]).T
+    triangle = qr_triangle(problem.within_or_zero(columns, errors))
     _require_variation(problem, triangle, outcome, terms)
-    kept = independent_columns(triangle)[0]
+    kept = independent_columns(triangle, errors=errors)[0]
     lost = [j for j in range(problem.k) if j not in kept]
     for j in (j for j in lost if j not in problem.lagged):
         cause = "is all zero"

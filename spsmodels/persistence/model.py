@@ -55,7 +55,9 @@ def _data_state(data: ModelData) -> State:
     else:
         layout = _cross_section_state(matching, problem)
     state = {
-        "problem": {name: getattr(problem, name) for name in (*fields, "w_labels", "islands")},
+        "problem": {
+            name: getattr(problem, name) for name in (*fields, "w_labels", "islands", "rounding")
+        },
         "terms": [(list(columns), dict(factors)) for columns, factors in data.terms],
         "recipe": (*design.formulas[:2], names),
         "absorb": design.formulas[2:],

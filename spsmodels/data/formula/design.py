@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ import patsy
 from spsmodels._caching import cached_property
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
-from spsmodels.data.formula import operands, parsing, size
+from spsmodels.core.problem import OUTCOME_NAME
+from spsmodels.data.formula import operands, parsing, precision, size
 from spsmodels.data.formula.expressions import Expression, Value, as_levels, missing_rows
 from spsmodels.data.formula.levels import (
     UNSEEN,
@@ -253,6 +255,25 @@ class Design:
         vars(self).setdefault("_learnt", _Learnt(expressions, self._design_infos(values)))
         parts = OUTCOME, REGRESSORS, INSTRUMENTS
         return [self._build(part, values, len(self.index)) for part in parts]
+
+    def rounding_errors(self, matrices: Sequence[Array]) -> dict[str, Array]:
+        """Return how far the rounding of float32 data may move each column of `matrices`."""
+        if not (errors := precision.simulated_errors(self.frame)):
+            return {}
+        below, above = (precision.moved(self.frame, errors, sign) for sign in (-1, 1))
+        values = {}
+        for name, expression in self._learnt.expressions.items():
+            value = self.value(name, self.frame)
+            if not (isinstance(value, Levels) or errors.keys().isdisjoint(expression.columns)):
+                value = precision.moved_value(partial(self.value, name), value, below, above)
+            values[name] = value
+        values = _on_rows(values, self.kept)
+        changes = {}
+        for part, matrix in zip((OUTCOME, REGRESSORS, INSTRUMENTS), matrices, strict=True):
+            names = [OUTCOME_NAME] if part == OUTCOME else self.column_names(part)
+            change = self._build(part, values, len(matrix)) - matrix
+            changes |= {name: e.copy() for name, e in zip(names, change.T, strict=True) if e.any()}
+        return changes
 
     def _check_value(self, expression: Expression, value: Value, as_labels: bool) -> None:
         """Raise or warn on infinities, mistyped text, and NaN that a comparison hides."""

@@ -1,11 +1,12 @@
 """The instruments: exogenous variables and their spatial lags, pruned and orthonormal."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import Note, listing
 from spsmodels._typing import Array
 from spsmodels.core import Problem
@@ -76,20 +77,39 @@ def build_instruments(
     columns |= {(name,): (name, values) for name, values in problem.instruments.items()}
     newest = [path for path, (_, values) in columns.items() if problem.varies(values)]
     newest = [path for path in newest if path[0] not in {*unlagged, *problem.island_columns}]
+    _require_room(problem, len(columns), len(newest), len(operators), w_lags)
+    rounding = dict(problem.rounding)
     for _ in range(w_lags):
         newest = [(*path, w) for w in operators for path in newest if (*path, w) not in columns]
         for path in newest:
             name, values = columns[path[:-1]]
             columns[path] = f"{labels.get(path[-1], 'M')}_{name}", path[-1] @ values
+            if name in rounding:
+                rounding[columns[path][0]] = path[-1] @ rounding[name]
     names = [name for name, _ in columns.values()]
     stacked = np.array([values for _, values in columns.values()]).reshape(-1, problem.n).T
-    basis, kept = orthonormal(problem.within_or_zero(stacked), 1e-10)
+    errors = replace(problem, rounding=rounding).rounding_errors(names)
+    basis, kept = orthonormal(problem.within_or_zero(stacked, errors), 1e-10, errors)
     notes = []
     # The lag of a dummy for islands is all zero, which is not worth a warning.
     if dropped := [name for j, name in enumerate(names) if j not in kept and stacked[:, j].any()]:
         text = f"Left out of the instruments, as collinear with the others: {listing(dropped, 12)}."
         notes.append(Note(CollinearityWarning, text))
     return Instruments(basis, sum(j < included for j in kept), tuple(notes))
+
+
+def _require_room(
+    problem: Problem, unlagged: int, sources: int, matrices: int, w_lags: int
+) -> None:
+    """Raise TooLargeError if ``w_lags`` lags of some sources, by several W, cannot be held."""
+    # With several W the count doubles with each order, so the first 64 settle the matter.
+    products = w_lags if matrices == 1 else sum(matrices**p for p in range(1, min(w_lags, 64) + 1))
+    count = unlagged + sources * int(products)
+    require_memory(
+        WORKING_COPIES * problem.n * count,
+        f"w_lags={w_lags} gives {count:,} instruments for {problem.n:,} rows",
+        "Lower w_lags, or name the regressors to lag with lag_instruments=.",
+    )
 
 
 def first_stage_names(problem: Problem) -> list[str]:

@@ -1,0 +1,31 @@
+"""Refuse a job that this machine's memory cannot hold, before any of that memory is taken."""
+
+import os
+import sys
+
+from spsmodels.exceptions import TooLargeError
+
+# A matrix of regressors or instruments is stacked, residualised and factorised, each in a copy.
+WORKING_COPIES = 4
+# The memory that is assumed where the system does not tell: one terabyte.
+_UNKNOWN_MEMORY = 10**12
+
+
+def memory_limit() -> int:
+    """Return the bytes that this process could have at most: the machine's, or its own cap."""
+    if sys.platform == "win32":
+        return _UNKNOWN_MEMORY
+    import resource
+
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return physical if cap == resource.RLIM_INFINITY else min(physical, cap)
+
+
+def require_memory(entries: float, cause: str, advice: str) -> None:
+    """Raise TooLargeError if this many float64 numbers could never be held at once."""
+    if (needed := 8 * entries) > (limit := memory_limit()):
+        raise TooLargeError(
+            f"{cause}, which needs about {needed / 1e9:,.0f} GB of memory; the limit here is "
+            f"{limit / 1e9:,.0f} GB. {advice}"
+        )
