@@ -155,6 +155,7 @@ def draw_panels(charts: Sequence[Chart], ax: Any = None) -> Any:
 def _draw_layer(ax: Any, layer: Layer, shift: float, xlim: tuple[float, float] | None) -> None:
     """Draw one layer. ``shift`` moves intervals off the centres of their rows."""
     style, x, y, label = layer
+    label = label and escape_dollars(label)
     if style == "points":
         size = 14 if len(x) < 1000 else 4
         ax.scatter(x, y, s=size, alpha=0.5, color=_BLUE, lw=0, label=label, rasterized=size < 14)
@@ -187,7 +188,6 @@ def _draw_bars(
     centres, low, high = intervals
     left, right = xlim or (-np.inf, np.inf)
     margins = np.abs([centres - np.maximum(low, left), np.minimum(high, right) - centres])
-    label = label and escape_dollars(label)
     points = ax.errorbar(centres, rows, xerr=margins, fmt="o", ms=4, label=label)[0]
     for edge, cut, arrow in (left, low < left, "<"), (right, high > right, ">"):
         if cut.any():

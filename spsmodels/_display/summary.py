@@ -1,4 +1,4 @@
-"""Format estimates as cells, and offer them as statsmodels' summaries."""
+"""Format estimates as cells, and offer them as a summary in statsmodels' style."""
 
 import csv
 import io
@@ -9,12 +9,10 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-from statsmodels.iolib import summary2
-from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
+from spsmodels._display.inherited import EscapedSummary, EscapedTable
 from spsmodels._display.table import Block, Grid
-from spsmodels._display.text import column_format, escape_latex
+from spsmodels._display.text import column_format
 from spsmodels._typing import Array
 
 Pairs = Sequence[tuple[str, str]]
@@ -58,7 +56,7 @@ def _to_csv(rows: Iterable[Sequence[str]]) -> str:
     return text.getvalue()
 
 
-class _CsvTable(SimpleTable):
+class _CsvTable(EscapedTable):
     """A SimpleTable whose CSV is quoted, and holds no formula."""
 
     def as_csv(self, **options: Any) -> str:
@@ -66,7 +64,7 @@ class _CsvTable(SimpleTable):
         return _to_csv([str(cell.data) for cell in row] for row in self)
 
 
-class TableSummary(Summary):
+class TableSummary(EscapedSummary):
     """A statsmodels Summary: facts in two columns, long facts, estimates, then notes.
 
     ``columns`` and ``lines`` hold the facts as (name, value). The first of ``rows`` is the header,
@@ -85,7 +83,7 @@ class TableSummary(Summary):
         facts = [[*left, *right] for left, right in zip_longest(*columns, fillvalue=("", ""))]
         header, *body = ([*row, *[""] * (len(rows[0]) - len(row))] for row in rows)
         align = "l" + "r" * (len(header) - 1)
-        self._grid = Grid(header, [Block(body)], align, list(notes), title, facts, lines)
+        self._grid = Grid(header, [Block(body)], align, list(notes), str(title), facts, lines)
         self._csv_rows = [[title], *facts, *lines, header, *body]
         all_facts = facts + [[*line, "", ""] for line in lines]
         self.tables = [_CsvTable(all_facts, title=title), _CsvTable(body, header)]
@@ -115,24 +113,3 @@ class TableSummary(Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
-
-
-class Summary2(summary2.Summary):
-    """statsmodels' second form of summary, whose own LaTeX does not escape every name."""
-
-    def as_latex(self, label: str = "") -> str:
-        """Return the summary as LaTeX, which needs booktabs. ``label`` goes on the first table."""
-        text = [rf"\begin{{center}}\textbf{{{escape_latex(self.title or '')}}}\end{{center}}"]
-        for j, (table, settings) in enumerate(zip(self.tables, self.settings, strict=True), 1):
-            form = settings["float_format"]
-            rows = [
-                [form % cell if isinstance(cell, float) else str(cell).strip() for cell in row]
-                for row in table.itertuples(index=settings["index"])
-            ]
-            if settings["header"]:
-                rows.insert(0, [*([""] if settings["index"] else []), *map(str, table.columns)])
-            notes = self.extra_txt if j == len(self.tables) else ()
-            align = "l" + ("r" if settings["header"] else "l") * (len(rows[0]) - 1)
-            grid = Grid(rows[0], [Block(rows[1:])], align, notes)
-            text.append(grid.as_latex(label=label if label and j == 1 else None))
-        return "\n".join(text)

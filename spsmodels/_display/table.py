@@ -15,7 +15,7 @@ WIDTH = 88
 _SUMMARY_WIDTH = 78
 _LATEX_LONG_FACT = r"%s & \multicolumn{3}{p{10cm}}{%s} \\"
 _SIDES = {"l": "left", "c": "center", "r": "right"}
-_NUMBER = re.compile(r"(\(?-?[\d.]+(?:e[-+]\d+)?\)?|<[\d.]+)(\**)")
+_NUMBER = re.compile(r"(\(?-?[\d.]+(?:e[-+]\d+)?\)?|<[\d.]+)([*+]*)")
 
 
 class Block(NamedTuple):
@@ -151,7 +151,7 @@ class Grid:
 
 def _hang(cell: str, side: str) -> str:
     """Return the cell; if centred, padded so that stars and brackets hang right of the digits."""
-    return cell.ljust(len(cell.rstrip("*)")) + 3) if side == "c" else cell
+    return cell.ljust(len(cell.rstrip("*+†)")) + 3) if side == "c" else cell
 
 
 def _text_row(row: Row, align: str, widths: list[int]) -> str:

@@ -1,5 +1,6 @@
 """Numbers and names as they print: one format for a column, and names that LaTeX accepts."""
 
+import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -20,19 +21,69 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 # At the start of a row, a bare [ or * would be read as an option of the line break before it.
 _LATEX |= {character: f"{{{character}}}" for character in "[]*"}
+_TO_LATEX = str.maketrans(_LATEX)
 _SYMBOLS = {"−": "-", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx", "′": "'"}
 _SYMBOLS |= {"∆": r"\Delta", "√": r"\surd", "∞": r"\infty"}
 _SYMBOLS |= {mark: f"_{digit}" for digit, mark in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 _SYMBOLS |= {mark: f"^{digit}" for digit, mark in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
-for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
+# LaTeX has no command for the Greek letters that look like Latin ones.
+_GREEK = dict(
+    zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧ", ["o", *(rf"\mathrm{{{c}}}" for c in "ABEZHIKMNOPTX")], strict=True)
+)
+_GREEK |= {"ς": r"\varsigma", "ϑ": r"\vartheta", "ϕ": r"\phi", "ϖ": r"\varpi", "ϱ": r"\varrho"}
+_GREEK |= {"ϵ": r"\epsilon"}
+for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ":
     _name = unicodedata.name(_letter).split()[-1].lower().replace("lamda", "lambda")
-    _SYMBOLS[_letter] = "\\" + (_name.title() if _letter.isupper() else _name)
-_TO_LATEX = str.maketrans(_LATEX | {mark: f"${code}$" for mark, code in _SYMBOLS.items()})
+    _GREEK[_letter] = "\\" + (_name.title() if _letter.isupper() else _name)
+_ACCENTS = {
+    "\u0300": "grave",
+    "\u0301": "acute",
+    "\u0302": "hat",
+    "\u0304": "bar",
+    "\u0308": "ddot",
+}
+_ACCENTS |= {"\u0303": "tilde", "\u0342": "tilde", "\u0306": "breve", "\u0307": "dot"}
+# XML admits none of these, and LaTeX stops at most of them.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+# A character with the accents that are written after it.
+_CHARACTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
+
+
+def without_controls(text: str) -> str:
+    """Return the text with a newline for each kind of line break, and spaces for other controls."""
+    return _CONTROL.sub(" ", re.sub("\r\n?|[\v\u2028\u2029]", "\n", text))
+
+
+def _as_mathematics(character: str) -> str | None:
+    """Return LaTeX's mathematics for a symbol, or a Greek letter with any accents, or else None."""
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if letter not in _GREEK:
+        return _SYMBOLS.get(character)
+    code = _GREEK[letter]
+    for mark in marks:  # Mathematics has no breathings, so they are left out.
+        code = rf"\{_ACCENTS[mark]}{{{code}}}" if mark in _ACCENTS else code
+    return code
+
+
+def _characters(text: str) -> list[str]:
+    """Return the characters of the text, each together with its accents."""
+    return _CHARACTER.findall(unicodedata.normalize("NFC", text))
 
 
 def escape_latex(text: str) -> str:
     """Return text that pdflatex sets as it reads, for names in Latin or Greek letters."""
-    return unicodedata.normalize("NFC", text).translate(_TO_LATEX)
+    return "".join(
+        f"${code}$" if (code := _as_mathematics(character)) else character.translate(_TO_LATEX)
+        for character in _characters(without_controls(text))
+    )
+
+
+def with_greek_commands(latex: str) -> str:
+    """Return the user's own LaTeX, with commands for the Greek letters and symbols in it."""
+    return "".join(
+        rf"\ensuremath{{{code}}}" if (code := _as_mathematics(character)) else character
+        for character in _characters(without_controls(latex))
+    )
 
 
 def column_format(values: Any, finest: Any = None, decimals: int = 4) -> Callable[[float], str]:

@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 from spsmodels._display.table import Grid, Row
+from spsmodels._display.text import without_controls
 
 
 def _add_rule(row: Any, side: str, eighths: int) -> None:
@@ -32,7 +33,7 @@ def as_docx(grid: Grid, caption: str | None) -> bytes:
     normal.font.name, normal.font.size = "Times New Roman", Pt(10)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(0), 1
     if caption:
-        document.add_paragraph().add_run(caption).bold = True
+        document.add_paragraph().add_run(without_controls(str(caption))).bold = True
     table = document.add_table(0, len(grid.header))
     for j, column in enumerate(table.columns):
         column.width = Inches(min(1.2, 4.2 / (len(grid.header) - 1)) if j else 1.8)
@@ -41,7 +42,7 @@ def as_docx(grid: Grid, caption: str | None) -> bytes:
         """Return a new last row that holds these texts."""
         row = table.add_row()
         for cell, text, side in zip(row.cells, texts, grid.align, strict=False):
-            cell.text = text
+            cell.text = without_controls(text)
             if side != "l":
                 cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.CENTER
         return row
@@ -57,6 +58,6 @@ def as_docx(grid: Grid, caption: str | None) -> bytes:
         _add_rule(table.rows[first], "top", 4)
     _add_rule(table.rows[-1], "bottom", 12)
     for note in grid.notes:
-        document.add_paragraph().add_run(note).font.size = Pt(8)
+        document.add_paragraph().add_run(without_controls(note)).font.size = Pt(8)
     document.save(file := io.BytesIO())
     return file.getvalue()

@@ -14,7 +14,8 @@ from statsmodels.iolib import summary2
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults
 
 from spsmodels._display.charts import draw_panels
-from spsmodels._display.summary import Summary2, TableSummary
+from spsmodels._display.inherited import Summary2
+from spsmodels._display.summary import TableSummary
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_choice, check_flag, check_level, resolve_seed, warn
 from spsmodels._typing import Array, Seed
@@ -401,7 +402,7 @@ class SpatialResults(LikelihoodModelResults):
         test = super().t_test(restrictions, cov_p=cov_p, use_t=use_t)
         if self._fitted.estimate.distributions and cov_p is None and use_t is not False:
             return wald.OwnTTest(test, self._fitted, *restrictions)
-        return test
+        return wald.TTest(test)
 
     def wald_test(
         self,

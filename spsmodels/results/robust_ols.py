@@ -11,16 +11,37 @@ from statsmodels.regression.linear_model import (
     RegressionResultsWrapper,
 )
 
+from spsmodels._display.inherited import EscapedSummary, Summary2
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level
 from spsmodels._typing import Array
 from spsmodels.data.formula.parsing import constraints
 from spsmodels.exceptions import NotApplicableError
 from spsmodels.results.results import SpatialResultsWrapper
-from spsmodels.results.wald import OwnTTest, own_contrasts
+from spsmodels.results.wald import OwnTTest, TTest, own_contrasts
 
 
-class RobustWLSResults(RegressionResults):
+class EscapedWLSResults(RegressionResults):
+    """statsmodels' results, with tables in which users' text stays text."""
+
+    def summary(self, *args: Any, **keywords: Any) -> EscapedSummary:
+        """Return statsmodels' summary, whose names stay text in HTML and LaTeX."""
+        return EscapedSummary.of(super().summary(*args, **keywords))
+
+    def summary2(self, *args: Any, **keywords: Any) -> Summary2:
+        """Return statsmodels' second form of summary, whose names stay text too."""
+        return Summary2.of(super().summary2(*args, **keywords))
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Return statsmodels' t test of each restriction."""
+        return TTest(super().t_test(r_matrix, cov_p=cov_p, use_t=use_t))
+
+
+class EscapedOLSResults(EscapedWLSResults, OLSResults):
+    """The same, with the methods that statsmodels has for OLS alone."""
+
+
+class RobustWLSResults(EscapedWLSResults):
     """The estimates of statsmodels, with inference by a ``refit`` on X's independent columns.
 
     statsmodels' parameters are ``expansion`` times the refit's. Unless X has redundant columns,
@@ -105,7 +126,9 @@ class RobustWLSResults(RegressionResults):
 
     def get_robustcov_results(self, *args: Any, **keywords: Any) -> RegressionResults:
         """Return statsmodels' plain results, with one of its own covariances."""
-        return self.model.fit().get_robustcov_results(*args, **keywords)
+        kind = EscapedOLSResults if isinstance(self, OLSResults) else EscapedWLSResults
+        plain = kind(self.model, np.array(self.params), self.normalized_cov_params)
+        return plain.get_robustcov_results(*args, **keywords)
 
     def _overall_test(self) -> tuple[float, float]:
         """Return the F statistic of all the slopes and its p-value, or NaN if there is no test."""

@@ -12,6 +12,7 @@ from statsmodels.stats.contrast import (
     t_test_multi,
 )
 
+from spsmodels._display.inherited import EscapedTable
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
@@ -29,11 +30,22 @@ def own_contrasts(fitted: FittedModel, matrix: Array) -> Contrasts:
     return Contrasts(estimate, estimate.distributions, matrix, std_errors)
 
 
-class OwnTTest(ContrastResults):
+class TTest(ContrastResults):
+    """statsmodels' t test, with a summary whose names stay text in HTML and LaTeX."""
+
+    def __init__(self, test: ContrastResults) -> None:
+        self.__dict__.update(test.__dict__)
+
+    def summary(self, xname: Any = None, alpha: float = 0.05, title: Any = None) -> EscapedTable:
+        """Return the table of the combinations, their tests and their intervals."""
+        return EscapedTable.of(super().summary(xname, alpha, title))
+
+
+class OwnTTest(TTest):
     """statsmodels' t test of R params = q, with p-values and intervals by the fit's own rules."""
 
     def __init__(self, test: ContrastResults, fitted: FittedModel, r: Array, q: Array) -> None:
-        self.__dict__.update(test.__dict__)
+        super().__init__(test)
         self._contrasts = own_contrasts(fitted, r)
         self.pvalue = self._contrasts.pvalues(np.ravel(q)).reshape(np.shape(test.pvalue))
 
