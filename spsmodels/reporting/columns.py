@@ -1,13 +1,13 @@
 """What one fit, spatial or OLS, brings to the table."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
+from statsmodels.robust.robust_linear_model import RLMResultsWrapper
 
 from spsmodels._fitted import FittedModel
 from spsmodels.covariance import Clustered
@@ -19,6 +19,7 @@ from spsmodels.exceptions import (
     ConvergenceWarning,
     IdentificationWarning,
 )
+from spsmodels.reporting.terms import Names
 from spsmodels.results import SpatialResultsWrapper
 from spsmodels.results.summary import estimator_name
 
@@ -44,7 +45,8 @@ class Column:
     ``estimates`` and ``impacts`` have the columns of `Impacts.summary_frame`. ``spatial`` names the
     parameters that are no regressor's, and ``tests`` holds p-values. ``statistics`` and ``facts``
     are the numbers and the words at the foot of the table. ``notes`` say how the fit was made, and
-    repeat its serious warnings.
+    repeat its serious warnings. ``linear`` is False if slopes are not impacts, as in a Poisson fit.
+    ``own_names`` has the fit's name for each row that is spelt as in another fit.
     """
 
     estimates: pd.DataFrame
@@ -55,21 +57,19 @@ class Column:
     notes: list[str] = field(default_factory=list)
     impacts: pd.DataFrame | None = None
     tests: dict[str, float] = field(default_factory=dict)
+    linear: bool = True
+    own_names: dict[str, str] = field(default_factory=dict)
 
 
-def unlagged_name(name: str, names: Iterable[str]) -> str:
-    """Return the regressor that this one is the spatial lag of, or else its own name."""
-    if not re.match(r"W\d*_", name):
-        return name
-    return max((other for other in names if name.endswith(f"_{other}")), key=len, default=name)
+def estimates_frame(names: Iterable[Any], *parts: Any) -> pd.DataFrame:
+    """Return a row for each parameter, from the estimates, errors, p-values and 95% intervals."""
+    columns = ["estimate", "std_err", "pvalue", "ci_lower", "ci_upper"]
+    return pd.DataFrame(np.column_stack(parts), list(map(str, names)), columns)
 
 
-def _estimates(fit: Results, names: list[str]) -> pd.DataFrame:
-    """Return each parameter's estimate, standard error, p-value and 95% interval."""
-    values = np.column_stack([fit.params, fit.bse, fit.pvalues, fit.conf_int()])
-    frame = pd.DataFrame(values, names, ["estimate", "std_err", "pvalue", "ci_lower", "ci_upper"])
-    # The two ways of making a model name the constant differently, and it should be one row.
-    return frame if "Intercept" in names else frame.rename(index={"const": "Intercept"})
+def _estimates(fit: Any, names: Iterable[Any]) -> pd.DataFrame:
+    """Return the estimates of results in the style of statsmodels."""
+    return estimates_frame(names, fit.params, fit.bse, fit.pvalues, fit.conf_int())
 
 
 def _statistics(fit: Results, rsquared: float) -> dict[str, float]:
@@ -84,9 +84,20 @@ def ols_column(ols: RegressionResultsWrapper) -> Column:
         "Outcome": str(ols.model.endog_names),
         "Estimator": "OLS" if isinstance(ols.model, OLS) else type(ols.model).__name__,
         "Standard errors": ols.cov_type,
+        "Clusters": ", ".join(map(str, np.ravel(getattr(ols, "n_groups", [])))),
     }
-    estimates = _estimates(ols, list(map(str, ols.model.exog_names)))
+    estimates = _estimates(ols, ols.model.exog_names)
     return Column(estimates, [], _statistics(ols, ols.rsquared), facts)
+
+
+def rlm_column(rlm: RLMResultsWrapper) -> Column:
+    """Return the column of statsmodels' robust linear model, which has no measure of fit."""
+    facts = {
+        "Outcome": str(rlm.model.endog_names),
+        "Estimator": f"RLM, {type(rlm.model.M).__name__}",
+        "Standard errors": rlm.fit_options["cov"],
+    }
+    return Column(_estimates(rlm, rlm.model.exog_names), [], {"Observations": rlm.nobs}, facts)
 
 
 def _weights(results: FittedModel) -> list[WeightsEntry]:
@@ -121,7 +132,8 @@ def spatial_column(fit: SpatialResultsWrapper) -> Column:
     spatial = names[labels.k_exog :]
     if estimate.largest_root is not None:
         spatial = [name for name in ("tau", "eta") if name in names] + spatial
-    has_wx = any(unlagged_name(name, labels.terms) != name for name in labels.terms)
+    terms = Names(labels.terms)
+    has_wx = any(terms.split(name)[0] for name in labels.terms)
     is_ols = not (has_wx or spatial or labels.endogenous or estimate.error_filter)
     in_words = labels.panel.get("Effects")
     effects = [text for key, text in _SHORT_NAMES.items() if EFFECTS_IN_WORDS[key] == in_words]
@@ -137,5 +149,7 @@ def spatial_column(fit: SpatialResultsWrapper) -> Column:
     weights = _weights(results) if has_wx or spatial not in ([], ["phi"]) else []
     warnings = [text for category, text in estimate.notes if issubclass(category, _SERIOUS)]
     statistics = _statistics(fit, results.prsquared)
+    if results.rsquared_within is not None:
+        statistics["Within R-squared"] = results.rsquared_within
     notes = [*_method_notes(estimate), *warnings]
     return Column(_estimates(fit, names), spatial, statistics, facts, weights, notes)

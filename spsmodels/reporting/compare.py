@@ -8,29 +8,32 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from statsmodels.regression.linear_model import OLS, RegressionResults, RegressionResultsWrapper
+from statsmodels.robust.robust_linear_model import RLMResultsWrapper
 
 from spsmodels._display.text import and_list
 from spsmodels._fitted import FittedModel
-from spsmodels._messages import check_choice, check_choices, resolve_seed
+from spsmodels._messages import check_choice, listing, resolve_seed
 from spsmodels._typing import Seed
 from spsmodels.data.formula.sources import Environment, environment_of
 from spsmodels.data.ols import rows_used
 from spsmodels.diagnostics.bootstrap.engine import DEFAULT_REPS
 from spsmodels.diagnostics.bootstrap.large_sample import LARGE_ROWS
+from spsmodels.diagnostics.kinds import KINDS
 from spsmodels.diagnostics.table import MAIN_KINDS
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.impacts import Impacts
 from spsmodels.models.from_ols import refit_ols
 from spsmodels.models.functions import spec_tests
-from spsmodels.reporting.columns import Column, Results, ols_column, spatial_column
+from spsmodels.reporting.columns import Column, Results, ols_column, rlm_column, spatial_column
 from spsmodels.reporting.comparison import Comparison
-from spsmodels.reporting.layout import Style
+from spsmodels.reporting.options import Style, read_choices, read_flag
+from spsmodels.reporting.peers import fits_within, is_peer, peer_column
+from spsmodels.results import SpatialResultsWrapper
 from spsmodels.results.robust_ols import RobustWLSResults
 from spsmodels.selection.refits import common_basis
 from spsmodels.selection.spillover import Support, judge_spillover
 from spsmodels.weights import take_known
 
-_EFFECTS = ("direct", "indirect", "total")
 _SPILLOVER_LEVEL = 0.05
 
 
@@ -44,7 +47,7 @@ def compare(
     drop: str | Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
     digits: int | None = None,
-    stars: Sequence[float] = (0.1, 0.05, 0.01),
+    stars: bool | float | Sequence[float] | Mapping[Any, Any] = (0.1, 0.05, 0.01),
     horizon: Literal["short", "long"] = "short",
     reps: int | None = None,
     rng: Seed = 0,
@@ -55,8 +58,9 @@ def compare(
     Parameters
     ----------
     fits : dict or list
-        Results of spsmodels, of statsmodels' OLS or WLS, or of `spatial_robust`. The keys of a dict
-        head the columns, and the fits in a list are numbered.
+        Results of spsmodels, of `spatial_robust`, of statsmodels' OLS, WLS or RLM, of linearmodels'
+        panel and IV estimators, or of pyfixest. The keys of a dict head the columns, and the fits
+        in a list are numbered. Each fit in a ``FixestMulti`` gets a column.
     impacts : bool, str or list of str, default False
         Add a block for any of "direct", "indirect" and "total", or with True for all three. The
         impacts go by variable if, in any spatial fit, a variable feeds several columns.
@@ -70,11 +74,13 @@ def compare(
         The regressors to show, in this order, or to hide. A name brings its levels and its lags,
         and anything else is a regular expression. Only ``drop`` hides a spatial parameter.
     rename : dict, optional
-        Labels for parameters and outcomes. Names that no fit has are ignored.
+        Labels for parameters and outcomes. A variable's label also serves its interactions, levels
+        and lags. Names that no fit has are ignored.
     digits : int, optional
         The number of decimals. By default it is three, or as many as the smallest row needs.
-    stars : sequence of float, default (0.1, 0.05, 0.01)
-        Up to three levels. An estimate gets a star for each level that its p-value is below.
+    stars : bool, float, sequence of float or dict, default (0.1, 0.05, 0.01)
+        Up to three levels. An estimate gets a star for each level that its p-value is below. True
+        is the default, and a dict such as ``{"+": 0.1, "*": 0.05}`` gives each level its mark.
     horizon : {"short", "long"}, default "short"
         Whether a dynamic panel's impacts are those of the short run or of the long run.
     reps : int, optional
@@ -98,7 +104,8 @@ def compare(
     -----
     Each column has the standard errors of its own fit. For a spatial model, R-squared is the
     squared correlation of y with its fitted values. Only least squares and ML have a
-    log-likelihood and an AIC.
+    log-likelihood and an AIC. R-squared includes what fixed effects explain, and the within
+    R-squared leaves it out, whichever library made the fit.
 
     The tests' p-values are not adjusted for running several. If a fit can have no impacts or no
     tests, as when its data were removed, its cells are empty and a note says why. The notes also
@@ -130,13 +137,12 @@ def compare(
     """
     check_choice("horizon", horizon, ("short", "long"))
     named = _named(fits)
-    impacts = _EFFECTS if impacts is True else impacts
-    effects = check_choices("impact", impacts, _EFFECTS) if impacts else ()
-    style = Style(keep, drop, rename or {}, digits, tuple(stars or ()), effects)
-    columns = {k: ols_column(v) if _is_ols(v) else spatial_column(v) for k, v in named.items()}
-    notes = _add_impacts(named, columns, horizon, environment_of(0)) if impacts else []
-    if tests:
-        kinds = MAIN_KINDS if tests is True else tests
+    style = Style.read(keep, drop, rename, digits, stars, impacts)
+    kinds = read_choices("tests", tests, MAIN_KINDS, list(KINDS))
+    spillover = read_flag("spillover", spillover)
+    columns = {name: _column(name, fit) for name, fit in named.items()}
+    notes = _add_impacts(named, columns, horizon, environment_of(0)) if style.effects else []
+    if kinds:
         options = {"kinds": kinds, "reps": reps, "rng": resolve_seed(rng), "n_jobs": n_jobs}
         notes += _add_tests(named, columns, options)
     if spillover:
@@ -144,27 +150,53 @@ def compare(
     return Comparison(columns, style, notes)
 
 
-def _is_ols(fit: Results) -> bool:
-    """Return whether the fit is statsmodels' least squares, and not one of spsmodels."""
+def _is_ols(fit: Any) -> bool:
+    """Return whether the fit is statsmodels' least squares."""
     return isinstance(fit, RegressionResultsWrapper)
 
 
-def _named(fits: Any) -> dict[str, Results]:
-    """Return the fits by name, numbering those of a list, or raise if one is not a fit."""
-    if isinstance(fits, list | tuple):
-        fits = {f"({j})": fit for j, fit in enumerate(fits, 1)}
-    if not isinstance(fits, Mapping) or not fits:
+def _is_spatial(fit: Any) -> bool:
+    """Return whether the fit is of one of our models."""
+    return isinstance(fit, SpatialResultsWrapper)
+
+
+def _named(fits: Any) -> dict[str, Any]:
+    """Return the fits by name. Those of a list, and those in a FixestMulti, are numbered."""
+    if fits_within(fits):
+        fits = [fits]
+    if not isinstance(fits, Mapping | list | tuple) or not fits:
         raise InputError("compare takes a dict of fits, as in compare({'OLS': ols, 'SAR': sar}).")
-    # statsmodels' get_robustcov_results leaves off the wrapper.
-    fits = {
-        name: RegressionResultsWrapper(fit) if isinstance(fit, RegressionResults) else fit
-        for name, fit in fits.items()
-    }
+    if not isinstance(fits, Mapping):
+        each = [fit for item in fits for fit in fits_within(item) or [item]]
+        fits = {f"({j})": fit for j, fit in enumerate(each, 1)}
+    named = []
     for name, fit in fits.items():
-        if not isinstance(fit, Results):
-            advice = "Call its fit()." if hasattr(fit, "fit") else "Pass those of spsmodels or OLS."
-            raise InputError(f"{name!r} is a {type(fit).__name__}, not fitted results. {advice}")
-    return {str(name): fit for name, fit in fits.items()}
+        if several := fits_within(fit):
+            named += [(f"{name} ({j})", one) for j, one in enumerate(several, 1)]
+        elif isinstance(fit, RegressionResults):  # get_robustcov_results leaves off the wrapper.
+            named.append((str(name), RegressionResultsWrapper(fit)))
+        else:
+            named.append((str(name), fit))
+    if len(dict(named)) < len(named):
+        names = listing((name for name, _ in named), 20)
+        raise InputError(f"Two fits would have one heading: {names}. Give each its own name.")
+    return dict(named)
+
+
+def _column(name: str, fit: Any) -> Column:
+    """Return the fit's column, or raise if it is not a fit that the table can hold."""
+    if _is_spatial(fit):
+        return spatial_column(fit)
+    if _is_ols(fit):
+        return ols_column(fit)
+    if isinstance(fit, RLMResultsWrapper):
+        return rlm_column(fit)
+    if is_peer(fit):
+        return peer_column(fit)
+    advice = "Call its fit()."
+    if not hasattr(fit, "fit"):
+        advice = "Pass those of spsmodels, OLS, WLS or RLM, or of linearmodels or pyfixest."
+    raise InputError(f"{name!r} is a {type(fit).__name__}, not fitted results to compare. {advice}")
 
 
 def _has_formula(ols: RegressionResultsWrapper) -> bool:
@@ -172,13 +204,28 @@ def _has_formula(ols: RegressionResultsWrapper) -> bool:
     return isinstance(getattr(ols.model, "formula", None), str)
 
 
+def _slopes_as_impacts(column: Column) -> pd.DataFrame:
+    """Return the impacts by column of a linear fit without spillovers, which are its slopes."""
+    constant = "Intercept" if "Intercept" in column.estimates.index else "const"
+    slopes = column.estimates.drop(constant, errors="ignore")
+    return pd.concat({"direct": slopes, "indirect": 0 * slopes, "total": slopes})
+
+
+def _other_impacts(column: Column, by: str) -> pd.DataFrame:
+    """Return the impacts of a fit of which only the estimates are known."""
+    if not column.linear:
+        raise NotApplicableError("It is not linear, so its slopes are not effects on y.")
+    if by == "variable":
+        raise NotApplicableError("Impacts by variable need a fit of spsmodels or of OLS.")
+    return _slopes_as_impacts(column)
+
+
 def _ols_impacts(
     ols: RegressionResultsWrapper, column: Column, by: str, environment: Environment
 ) -> pd.DataFrame:
     """Return the impacts of OLS. It has no spillovers, so the direct and the total are slopes."""
     if by == "column" or not _has_formula(ols):
-        slopes = column.estimates.drop("Intercept", errors="ignore")
-        return pd.concat({"direct": slopes, "indirect": 0 * slopes, "total": slopes})
+        return _slopes_as_impacts(column)
     # The model has no use for its W, so any will do.
     rows = len(rows_used(ols.model)[1])
     chain = sparse.eye_array(rows, k=1) + sparse.eye_array(rows, k=-1)
@@ -196,7 +243,7 @@ def _add_impacts(
     fits: dict[str, Results], columns: dict[str, Column], horizon: str, environment: Environment
 ) -> list[str]:
     """Give each column its impacts, on a common basis, and return the notes on them."""
-    spatial = [fit._fitted for fit in fits.values() if not _is_ols(fit)]
+    spatial = [fit._fitted for fit in fits.values() if _is_spatial(fit)]
     by = common_basis(spatial)
     notes = []
     if by == "variable":
@@ -209,8 +256,10 @@ def _add_impacts(
                 columns[name].impacts = _ols_impacts(fit, columns[name], by, environment)
                 if by == "variable" and not _has_formula(fit):
                     notes.append(f"{name} has no formula, so each of its columns is a variable.")
-            else:
+            elif _is_spatial(fit):
                 columns[name].impacts = fit.impacts(by, horizon=horizon)._estimates()
+            else:
+                columns[name].impacts = _other_impacts(columns[name], by)
         except (NotApplicableError, InputError) as reason:
             notes.append(f"{name} has no impacts: {reason}")
     return notes
@@ -226,7 +275,7 @@ def _fit_with_same_rows(ols: RegressionResultsWrapper, fits: dict[str, Results])
     labels = ols.model.data.row_labels
     variables = [v for v in (ols.model.endog, *ols.model.exog.T) if len(np.unique(v)) > 2]
     for name, fit in fits.items():
-        data = None if _is_ols(fit) else fit.model._stored
+        data = fit.model._stored if _is_spatial(fit) else None
         if data is None or data.problem.panel or data.problem.n != ols.nobs:
             continue
         others = data.unweighted.y, *data.unweighted.exog.T
@@ -240,17 +289,18 @@ def _add_tests(
     fits: dict[str, Results], columns: dict[str, Column], options: dict[str, Any]
 ) -> list[str]:
     """Give each column its p-values from `spec_tests`, and return the notes on them."""
-    large = options["reps"] is None and any(fit.nobs >= LARGE_ROWS for fit in fits.values())
+    most_rows = max(column.statistics["Observations"] for column in columns.values())
+    large = options["reps"] is None and most_rows >= LARGE_ROWS
     draws = "their default" if large else options["reps"] or DEFAULT_REPS
     notes = [f"The tests use {draws} draws and rng={options['rng']}."]
     supported = []
     for name, fit in fits.items():
-        if not _is_ols(fit):
+        if _is_spatial(fit):
             if fit.model._stored is None:
                 notes.append(f"{name} has no tests, since its data were removed.")
                 continue
             table = fit.spec_tests(**options)
-        elif (other := _fit_with_same_rows(fit, fits)) is not None:
+        elif _is_ols(fit) and (other := _fit_with_same_rows(fit, fits)) is not None:
             # The rows that OLS dropped come back as islands, for the match to drop again.
             used = rows_used(fit.model)[1]
             w = fits[other].model._data.unweighted.w[0].matrix

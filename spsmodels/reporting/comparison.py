@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from spsmodels._display.charts import draw_intervals
+from spsmodels._display.text import with_greek_commands
 from spsmodels._display.word import as_docx
 from spsmodels._messages import check_choice, check_choices
 from spsmodels.persistence.files import write_atomically
 from spsmodels.reporting.columns import Column
-from spsmodels.reporting.layout import Layout, Style
+from spsmodels.reporting.layout import Layout
+from spsmodels.reporting.options import Style
+from spsmodels.reporting.rows import reference_notes, with_shared_rows
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=2cm]{geometry}
-\usepackage{booktabs, longtable}
+\usepackage{booktabs, longtable, iftex}
+\ifPDFTeX \usepackage[T1]{fontenc} \else \usepackage{fontspec} \fi
+\IfFileExists{lmodern.sty}{\ifPDFTeX \usepackage{lmodern} \fi}{}
 \begin{document}
 """
 # More rows than this would run off a page.
@@ -31,8 +36,8 @@ class Comparison:
     ----------
     params, bse, pvalues : DataFrame
         The estimates, standard errors and p-values, unrounded, with a column for each fit. They
-        have every parameter under its own name, whatever ``keep``, ``drop`` and ``rename`` say,
-        and NaN where a fit lacks it.
+        have every parameter, whatever ``keep``, ``drop`` and ``rename`` say, under the name that
+        the first fit to have it gives it, and NaN where a fit lacks it.
 
     Examples
     --------
@@ -51,7 +56,8 @@ class Comparison:
     """
 
     def __init__(self, columns: Mapping[str, Column], style: Style, notes: list[str]) -> None:
-        self._layout = Layout(columns, style, notes)
+        columns = with_shared_rows(columns)
+        self._layout = Layout(columns, style, [*notes, *reference_notes(columns.values())])
         self.params, self.bse, self.pvalues = (
             pd.concat({name: c.estimates[part] for name, c in columns.items()}, axis=1)
             for part in ("estimate", "std_err", "pvalue")
@@ -136,6 +142,8 @@ class Comparison:
         """
         grid = self._layout.grid(greek=True)
         rows = sum(len(block.rows) + 1 for block in grid.blocks) + len(grid.notes)
+        if document and caption:
+            caption = with_greek_commands(str(caption))
         table = grid.as_latex(caption, label, longtable or (document and rows > _ROWS_PER_PAGE))
         return f"{_PREAMBLE}{table}\n\\end{{document}}\n" if document else table
 
@@ -261,7 +269,8 @@ class Comparison:
         layout = self._layout
         if variables is None:
             variables = [n for n in (*layout.regressors, *layout.spatial) if n != "Intercept"]
-        names = check_choices("variable", variables, self.params.index)
+        given = [variables] if isinstance(variables, str) else variables
+        names = check_choices("variable", map(layout.row_of, given), self.params.index)
         parts = ["estimate", "ci_lower", "ci_upper"]
         intervals = np.array([c.estimates.reindex(names)[parts] for c in layout.columns.values()])
         labels = [layout.label(name) for name in names]

@@ -1,63 +1,27 @@
 """Which rows the table has, and what stands in each cell."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from spsmodels._display.table import Block, Grid
 from spsmodels._display.text import and_list, column_format, pvalue_text
-from spsmodels._messages import check_count, listing
-from spsmodels.exceptions import InputError
-from spsmodels.reporting.columns import Column, unlagged_name
+from spsmodels.reporting.columns import Column
+from spsmodels.reporting.options import Style
+from spsmodels.reporting.rows import matches
+from spsmodels.reporting.terms import Labeller, Names
 
 _GREEK = {"rho": "ρ", "lambda": "λ", "theta": "θ", "tau": "τ", "eta": "η", "phi": "φ"}
-_DECIMALS = {"Observations": 0, "R-squared": 3, "Log-likelihood": 1, "AIC": 1}
-
-
-@dataclass(frozen=True)
-class Style:
-    """The options of `compare` that change only what is shown."""
-
-    keep: str | Sequence[str] | None
-    drop: str | Sequence[str] | None
-    rename: Mapping[str, str]
-    digits: int | None
-    stars: Sequence[float]
-    effects: Sequence[str]
-
-    def __post_init__(self) -> None:
-        if self.digits is not None:
-            check_count("digits", self.digits, 0)
-        if not isinstance(self.rename, Mapping):
-            raise InputError("rename must be a dict from a name in the table to its label.")
-        if len(self.stars) > 3 or not all(0 < level < 1 for level in self.stars):
-            raise InputError("stars takes up to three levels, such as (0.1, 0.05, 0.01), or ().")
-
-
-def _matches(option: str, patterns: str | Sequence[str], names: list[str]) -> list[str]:
-    """Return the parameters that ``keep`` or ``drop`` picks, in the order of its patterns.
-
-    A pattern is a term's name, which brings its levels and lags, or else a regular expression.
-    """
-    aliases = {}
-    for name in names:
-        spellings = [text.replace(" ", "") for text in (name, unlagged_name(name, names))]
-        aliases[name] = {*spellings, *(text.split("[")[0] for text in spellings)}
-    picked = []
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        hits = [name for name in names if pattern.replace(" ", "") in aliases[name]]
-        with suppress(re.error):
-            hits = hits or [name for name in names if re.search(pattern, name)]
-        if not hits:
-            raise InputError(
-                f"{option}= names {pattern!r}, which no fit has. Use any of: {listing(names, 40)}."
-            )
-        picked += hits
-    return list(dict.fromkeys(picked))
+_DECIMALS = {
+    "Observations": 0,
+    "R-squared": 3,
+    "Within R-squared": 3,
+    "Pseudo R-squared": 3,
+    "Log-likelihood": 1,
+    "AIC": 1,
+}
 
 
 def _weights_titles(columns: Iterable[Column]) -> dict[object, tuple[str, str]]:
@@ -86,18 +50,24 @@ class Layout:
         names = list(dict.fromkeys(name for c in columns.values() for name in c.estimates.index))
         self._names = names
         spatial = {name for column in columns.values() for name in column.spatial}
-        dropped = _matches("drop", style.drop or (), names)
-        kept = names if style.keep is None else _matches("keep", style.keep, names)
+        spellings = {n: [n, *(c.own_names.get(n, n) for c in columns.values())] for n in names}
+        dropped = matches("drop", style.drop, spellings)
+        kept = names if style.keep is None else matches("keep", style.keep, spellings)
+        self._terms = Names(names)
+        self._labeller = Labeller(style.rename, self._terms)
         self.regressors = [name for name in kept if name not in (*spatial, *dropped)]
-        self.regressors.sort(key=lambda name: unlagged_name(name, names) != name)
+        self.regressors.sort(key=lambda name: bool(self._terms.split(name)[0]))
         self.spatial = [name for name in names if name in spatial and name not in dropped]
         self._impacts = [c.impacts for c in columns.values() if c.impacts is not None]
         self._variables = self._impact_variables()
         self._format = self._number_format()
-        known = [*names, *self._variables, *(c.facts["Outcome"] for c in columns.values())]
-        # patsy prints x**2 with spaces, which the user's own formula may lack.
-        spelt = {name.replace(" ", ""): name for name in known}
-        self._rename = {spelt.get(str(k).replace(" ", ""), k): v for k, v in style.rename.items()}
+
+    def row_of(self, name: str) -> str:
+        """Return the table's name for a parameter in any spelling, or else the name as it is."""
+        if name in self._names or not isinstance(name, str):
+            return name
+        key = self._terms.key(name)
+        return next((row for row in self._names if self._terms.key(row) == key), name)
 
     def _impact_variables(self) -> list[str]:
         """Return the variables whose impacts are shown, in the order of their regressors."""
@@ -125,10 +95,8 @@ class Layout:
 
     def label(self, name: str, greek: bool = False) -> str:
         """Return what the table calls a parameter or an outcome. A lag follows its regressor."""
-        if name in self._rename:
-            return str(self._rename[name])
-        if (source := unlagged_name(name, self._names)) in self._rename:
-            return f"{name.removesuffix(source)[:-1]} × {self._rename[source]}"
+        if (label := self._labeller.label(name)) is not None:
+            return label
         return _GREEK.get(name, name) if greek and name in self.spatial else name
 
     def _cells(self, frame: pd.DataFrame | None, key: Hashable) -> tuple[str, str]:
@@ -138,8 +106,10 @@ class Layout:
         row = frame.loc[key]
         if row["std_err"] == row["estimate"] == 0:  # The model fixes it at 0.
             return "0", ""
-        stars = "*" * sum(row["pvalue"] < level for level in self._style.stars)
-        return self._format(row["estimate"]) + stars, f"({self._format(row['std_err'])})"
+        marks = [mark for level, mark in self._style.stars.items() if row["pvalue"] < level]
+        return self._format(row["estimate"]) + "".join(
+            marks[-1:]
+        ), f"({self._format(row['std_err'])})"
 
     def _estimate_rows(self, names: list[str], greek: bool, effect: str = "") -> list[list[str]]:
         """Return two rows for each parameter, or for each variable's impact of this kind."""
@@ -166,7 +136,7 @@ class Layout:
         rows = []
         for name, default in _DECIMALS.items():
             digits = self._style.digits if default and self._style.digits is not None else default
-            values = (c.statistics[name] for c in columns)
+            values = (c.statistics.get(name, np.nan) for c in columns)
             rows.append([name, *("" if np.isnan(v) else f"{v:.{digits}f}" for v in values)])
         rows.append(["Outcome", *(self.label(c.facts["Outcome"]) for c in columns)])
         for name in ("Estimator", "Standard errors", "Clusters", "Effects", "Weighted by"):
@@ -178,8 +148,7 @@ class Layout:
 
     def _notes(self) -> list[str]:
         """Return the notes: the legend, each W, those on impacts and tests, and each fit's own."""
-        levels = sorted(self._style.stars, reverse=True)
-        stars = ", ".join(f"{'*' * j} p < {level:g}" for j, level in enumerate(levels, 1))
+        stars = ", ".join(f"{mark} p < {level:g}" for level, mark in self._style.stars.items())
         legend = "Standard errors are in parentheses." + (f" {stars}." if stars else "")
         if any(column.spatial for column in self.columns.values()):
             legend += " With spatial terms, R-squared is the squared correlation of y and its fit."
