@@ -32,7 +32,6 @@ class Feature(Enum):
     ABSORB = "absorb="
     WEIGHTS = "weights="
     NO_COORDS = "no coords="
-    CHANGING_W = "a W that changes by period"
     RANDOM_EFFECTS = "random effects"
     DYNAMIC = "dynamic="
     NICKELL_BIAS = "dynamic= with unit effects"
@@ -127,15 +126,12 @@ MODEL_RESTRICTIONS = {
             "dynamic= covers SAR and SDM with one W, without instruments, absorb= or weights=. "
             "Simplify the model, or leave dynamic= out.",
         ),
-        Restriction(
-            {Feature.CHANGING_W}, "dynamic= needs one W for all periods. Pass one, not a dict."
-        ),
     ),
 }
 
 
 def features_of(problem: Problem) -> set[Feature]:
-    """Return the features of a problem. A changing W matters only while a model is built."""
+    """Return the features of a problem."""
     panel = problem.panel
     present = {
         Feature.PANEL if panel else Feature.CROSS_SECTION: True,

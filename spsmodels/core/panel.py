@@ -99,6 +99,11 @@ class Panel:
         both = (earlier >= 0) & (later >= 0)
         return earlier[both], later[both]
 
+    @property
+    def last_rows(self) -> Array:
+        """The rows of the last period, in the order of their units."""
+        return self.grid[-1][self.grid[-1] >= 0]
+
     @cached_property
     def _by_unit(self) -> Sparse:
         """The matrix that sums each unit's rows."""

@@ -46,12 +46,35 @@ class Spells:
             periods.append(Period(w, row_in_fit[rows[inside]]))
         return stacked_for(periods)
 
+    def block_at(self, places: Array, periods: Array) -> Stacked:
+        """Return `block` for new rows, each of whose ``periods`` copies one period of the fit.
+
+        ``places`` gives the fitted row that each new one stands for.
+        """
+        originals = np.empty(len(self.fitted), dtype=int)
+        for t, (_, rows) in enumerate(self.block.periods):
+            originals[rows] = t
+        new_row = np.empty_like(originals)
+        copies = []
+        for period in np.unique(periods):
+            rows = np.flatnonzero(periods == period)
+            new_row[places[rows]] = rows
+            w, fitted_rows = self.block.periods[originals[places[rows[0]]]]
+            copies.append(Period(w, new_row[fitted_rows]))
+        return stacked_for(copies)
+
     @cached_property
     def lag_offset(self) -> Array:
         """The part of each fitted row's Wy that comes from the rows without an equation."""
         others = self.y.copy()
         others[self.fitted] = 0
         return (self.w @ others)[self.fitted]
+
+    @property
+    def were_islands(self) -> Array:
+        """The fitted rows that have neighbours, but had none a period ago for their W y(t-1)."""
+        islands = self.w.neighbours == 0
+        return islands[self.previous] & ~islands[self.fitted]
 
     def _zeros(self, like: Array) -> Array:
         """Return zeros on the rows that are present, with the columns of ``like``."""

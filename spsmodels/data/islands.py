@@ -81,6 +81,10 @@ def _islands_to_treat(problem: Problem, matching: Match) -> tuple[Array, dict[in
     shared = {}
     if matching.islands == "zero":
         return own, shared
+    spells = problem.spells if problem.panel and "eta" in problem.panel.dynamic else None
+    if spells and (matching.islands is not None or _is_row_standardised(spells.w)):
+        own |= spells.were_islands
+    problem = problem.without_entrants()
     lagging = {r for _, r in problem.lagged.values()} | set(range(len(problem.lags)))
     for r, (w, (cut, _)) in enumerate(zip(problem.w, matching.cut_islands, strict=False)):
         if matching.islands is not None:

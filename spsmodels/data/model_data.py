@@ -114,12 +114,13 @@ class ModelData:
         matching = self.matching
         formulas = self.design.formulas
         titles = [f"W ({name})" for name in problem.w_labels] or problem.w_names
-        weights = dict(zip(titles, problem.w, strict=True))
+        weights = dict(zip(titles, problem.without_entrants().w, strict=True))
         if problem.m is not problem.w[0]:
             weights["M (errors)"] = problem.m
         dropped = int((~matching.keep).sum())
         if problem.panel and problem.panel.dynamic:
-            dropped -= problem.panel.units  # The first period is used, as the start.
+            # The rows that give only their y are used too.
+            dropped -= len(problem.spells.y) - problem.n if problem.spells else problem.panel.units
         return Labels(
             outcome=self.design.outcome_name,
             names=tuple(self.problem.reported_names),

@@ -15,6 +15,7 @@ from spsmodels.data.islands import rows_to_drop
 from spsmodels.data.labels import Labels
 from spsmodels.data.model_data import ModelData, add_weights
 from spsmodels.data.panel.assembly import PanelOptions, refuse_shifts, require_periods
+from spsmodels.data.panel.dynamic import from_first_outcomes, without_first_rows
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.data.panel.rows import PanelRows, read_rows
@@ -64,8 +65,8 @@ def read_model(
         refuse_shifts(design)
         rows = read_rows(table, keep, ids, panel.time, align)
         require_periods(len(rows.periods.labels) - bool(panel.dynamic), panel)
-        if panel.dynamic:  # The first period gives only its y.
-            design = replace(design, kept=rows.periods.codes > 0)
+        if panel.dynamic:
+            design = without_first_rows(design, rows)
     fitted = FittedRows(table, keep, labelled=labelled)
     if drop and coords is not None:
         if isinstance(rows, PanelRows):
@@ -74,6 +75,9 @@ def read_model(
         design = replace(design, kept=design.kept & has_coordinates(coords, fitted))
     with parsing.explaining_errors(table.columns):
         design, matrices = design.validate(drop)
+    if drop and panel and panel.dynamic and isinstance(rows, PanelRows):
+        design = from_first_outcomes(design, rows)
+        matrices = design.matrices()
     listed = split_weights(w, rows.periods.labels if isinstance(rows, PanelRows) else None)
 
     def match(kept: Array) -> Matched:

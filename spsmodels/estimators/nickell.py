@@ -13,13 +13,13 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem, panel_of
 from spsmodels.core.least_squares import orthonormal
 from spsmodels.core.projection import row_dots
-from spsmodels.linalg.probes import BLOCK_ENTRIES, probe_blocks
+from spsmodels.linalg.probes import BLOCK_ENTRIES, probe_blocks, random_signs
 
 # The traces are exact up to this many rows times units.
 _EXACT_ENTRIES = 1_000_000
-# Beyond, random signs stand in for the units' dummies: as many as fit here, within these limits.
+# Beyond, units share probes: as many probes as fit in these entries, within these limits.
 _PROBE_ENTRIES = 1_000_000
-_PROBE_LIMITS = (4, 64)
+_PROBE_LIMITS = (12, 64)
 
 
 def in_model_order(problem: Problem, tau: float, eta: float, rho: float) -> Array:
@@ -71,14 +71,36 @@ class NickellBias:
         dummies = np.eye(self._panel.periods)[self._panel.period]
         return orthonormal(dummies - self._panel.means(dummies), 1e-9)[0]
 
+    @cached_property
+    def _probe_of_unit(self) -> Array:
+        """The column of Z that holds each unit's dummy, with a random sign.
+
+        Units that share a column add noise to b, most of all if they are neighbours. So those are
+        parted, as far as a few rounds of new draws can.
+        """
+        panel, n = self._panel, self._problem.n
+        if panel.units * n <= _EXACT_ENTRIES:
+            return np.arange(panel.units)
+        count = int(np.clip(_PROBE_ENTRIES // n, *_PROBE_LIMITS))
+        assert self._problem.spells is not None
+        w, rows = max(self._problem.spells.block.periods, key=lambda period: period.w.n)
+        rng = np.random.default_rng(0)
+        columns = rng.integers(count, size=panel.units)
+        if w.links < count * w.n:
+            one, other = np.sort(panel.unit[rows][np.array(w.matrix.nonzero())], axis=0)
+            for _ in range(20):
+                clashing = one[columns[one] == columns[other]]
+                columns[clashing] = rng.integers(count, size=len(clashing))
+        return columns
+
     def _blocks(self) -> Iterator[Array]:
         """Yield blocks of the columns of Z, with ZZ' = P: exactly, or on average."""
         panel, n = self._panel, self._problem.n
-        count = panel.units
-        if count * n > _EXACT_ENTRIES:
-            count = min(int(np.clip(_PROBE_ENTRIES // n, *_PROBE_LIMITS)), count)
-        for block in probe_blocks(panel.units, count, max(BLOCK_ENTRIES // n, 4)):
-            yield (block / np.sqrt(self._lengths)[:, None])[panel.unit]
+        columns = self._probe_of_unit
+        entries = random_signs(panel.units, 1, 0) / np.sqrt(self._lengths)[:, None]
+        width = max(BLOCK_ENTRIES // n, 4)
+        for block in probe_blocks(panel.units, columns.max() + 1, width, columns):
+            yield (entries * block)[panel.unit]
         if panel.period_effects:
             yield self._period_basis
 

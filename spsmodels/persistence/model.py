@@ -15,6 +15,7 @@ from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.formula.design import REGRESSORS, Design, Formulas
 from spsmodels.data.panel.assembly import fitted_panel
+from spsmodels.data.panel.dynamic import restore_spells
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.linalg import operator_for
 from spsmodels.locations import Locations
@@ -112,6 +113,7 @@ def _panel_state(matching: PanelMatch, problem: Problem) -> State:
     weights = ("normalize", "rule", "by_position", "divisors")
     return {
         "panel": (problem.panel.effects, problem.panel.dynamic, len(problem.w)),
+        "spells": problem.spells and (problem.spells.present, problem.spells.y),
         "layout": {name: getattr(matching, name) for name in (*rows, *weights)},
         "labels": {name: column_state(getattr(matching, name)) for name in ("units", "periods")},
         "whole": [(list(map(_matrix_state, parts)), which) for parts, which in matching.whole],
@@ -129,7 +131,10 @@ def _restore_panel(state: State) -> tuple[PanelMatch, Problem]:
     w = [operator for operator, _ in map(matching.on_fit, matching.whole, matching.divisors)]
     panel = fitted_panel(matching, effects, dynamic)
     m = w[count if len(w) > count else 0]
-    return matching, Problem(w=tuple(w[:count]), m=m, panel=panel, **state["problem"])
+    problem = Problem(w=tuple(w[:count]), m=m, panel=panel, **state["problem"])
+    if state.get("spells"):
+        problem = restore_spells(problem, matching, *state["spells"])
+    return matching, problem
 
 
 def restore_data(state: State) -> ModelData:

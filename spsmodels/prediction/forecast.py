@@ -13,7 +13,8 @@ from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import following
 from spsmodels.exceptions import InputError, NotApplicableError, TooLargeError
-from spsmodels.linalg import Probes
+from spsmodels.linalg import Probes, Propagation
+from spsmodels.prediction.islands import island_intercepts
 from spsmodels.prediction.new_panel import NewPanel
 from spsmodels.prediction.results import Prediction
 
@@ -35,7 +36,9 @@ def _check_size(problem: Problem, steps: int) -> None:
 class Forecaster:
     """The forecasts of a dynamic panel for the periods after its last.
 
-    Arrays run (period, unit), and ``_grid`` gives each entry's place in ``index``.
+    They are for the units with an equation in that period, on its W. Any other unit that is present
+    then keeps its last y. Arrays run (period, unit), and ``_grid`` gives each entry's place in
+    ``index``.
     """
 
     def __init__(self, fitted: FittedModel, steps: int | None, exog: Any) -> None:
@@ -49,20 +52,23 @@ class Forecaster:
         assert problem.panel is not None and isinstance(matching, PanelMatch)
         self._fitted = fitted
         self._panel = problem.panel
+        self._last = problem.panel.last_rows
+        self._w = problem.spells.block.periods[-1].w if problem.spells else problem.w[0].first_piece
         self._k = problem.time_lags[0]  # The lags of y come after the k columns of X and WX.
         if steps is not None:
             check_count("steps", steps)
         if exog is None:
             count = steps or 1
             _check_size(problem, int(count))
-            units = matching.fitted_units
+            units = matching.fitted_units[self._panel.unit[self._last]]
             periods = following(matching.periods_so_far, count)
             if periods is None:
                 periods = pd.RangeIndex(1, count + 1, name="step")
             names = [units.name, periods.name or matching.time]
             self.index: pd.Index = pd.MultiIndex.from_product([units, periods], names=names)
             self._grid = np.arange(len(self.index)).reshape(-1, count).T
-            last = problem.exog[self._panel.grid[-1], : self._k]
+            last = problem.exog[self._last, : self._k]
+            last[:, problem.island_columns] = island_intercepts(problem, [self._w], self._last)
             self._exog = np.broadcast_to(last, (count, *last.shape))
             return
         new = NewPanel(fitted.data, exog, None, "auto", outcome=False, errors=False)
@@ -76,33 +82,39 @@ class Forecaster:
         rows[self._grid] = values
         return rows
 
+    def _dynamics(self, params: Array) -> Propagation:
+        """Return the law of motion on the last period's W."""
+        return Propagation(self._w, *self._fitted.problem.lag_coefficients(params))
+
     def mean(self, params: Array) -> Array:
         """Return the forecasts at these parameters, holding the effects of the last period."""
         problem = self._fitted.problem
-        last = self._panel.grid[-1]
+        last = self._last
+        dynamics = self._dynamics(params)
         effects = (np.zeros(problem.n) + problem.offset(params))[last]
         inputs = self._exog @ params[: self._k] + effects
-        path = problem.propagation(params).run(inputs, problem.y[last])
+        if problem.spells:
+            inputs += (dynamics.rho + dynamics.eta) * problem.spells.lag_offset[last]
+        path = dynamics.run(inputs, problem.y[last])
         return self._in_rows(np.array(list(path)))
 
     def _variances(self) -> tuple[Array, Array]:
         """Return the variances over sigma^2 from the estimated effects and from the innovations."""
-        dynamics = self._fitted.problem.propagation(self._fitted.estimate.params)
+        dynamics = self._dynamics(self._fitted.estimate.params)
         panel = self._panel
+        lengths = np.bincount(panel.unit)[panel.unit[self._last]]
         steps = len(self._grid)
         # An error in a unit's effect recurs in every period, and an innovation comes once.
         permanent, transitory = np.zeros((2, *self._grid.shape))
         for block in Probes([dynamics.w], 256):
-            cumulative = 0 * block
-            for h, response in enumerate(dynamics.impulse(block, steps)):
-                cumulative += response
-                permanent[h] += (cumulative**2).sum(axis=1)
-                transitory[h] += (response**2).sum(axis=1)
-        from_effects = permanent / panel.periods if panel.unit_effects else 0 * permanent
+            recurring = dynamics.run([block / np.sqrt(lengths)[:, None]] * steps, 0 * block)
+            permanent += [(response**2).sum(axis=1) for response in recurring]
+            transitory += [(response**2).sum(axis=1) for response in dynamics.impulse(block, steps)]
+        from_effects = permanent if panel.unit_effects else 0 * permanent
         if panel.period_effects:
-            common = np.cumsum(list(dynamics.impulse(np.ones(panel.units), steps)), axis=0)
-            share = 1 - 1 / panel.periods if panel.unit_effects else 1
-            from_effects += share * common**2 / panel.units
+            common = np.cumsum(list(dynamics.impulse(np.ones(len(lengths)), steps)), axis=0)
+            share = 1 - np.mean(1 / lengths) if panel.unit_effects else 1
+            from_effects += share * common**2 / len(lengths)
         return self._in_rows(from_effects), self._in_rows(transitory.cumsum(axis=0))
 
     def with_intervals(self) -> Prediction:

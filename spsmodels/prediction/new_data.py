@@ -31,6 +31,7 @@ class Target(NamedTuple):
     """The rows to predict. ``on_map`` is the model on them, unless they lie on no map.
 
     ``dummies`` give their effects, and ``sqrt_weights`` are the roots of their observation weights.
+    ``lag_offset`` is what a dynamic panel's entrants add to their Wy.
     """
 
     exog: Array
@@ -38,6 +39,7 @@ class Target(NamedTuple):
     on_map: Problem | None
     dummies: Sparse | None
     sqrt_weights: Array | None
+    lag_offset: Array | float = 0.0
 
     @classmethod
     def of_fit(cls, data: ModelData) -> "Target":
@@ -45,7 +47,8 @@ class Target(NamedTuple):
         effects = data.problem.effects or data.problem.random
         dummies = effects.for_rows(effects.codes) if effects else None
         problem = data.unweighted
-        return cls(problem.exog, data.index, problem, dummies, data.problem.sqrt_weights)
+        offset = problem.spells.lag_offset if problem.spells else 0.0
+        return cls(problem.exog, data.index, problem, dummies, data.problem.sqrt_weights, offset)
 
 
 class NewData:
@@ -200,6 +203,7 @@ class NewData:
             effects=None,
             panel=None,
             random=None,
+            spells=None,
         )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from spsmodels._caching import cached_property
 from spsmodels._messages import listing
 from spsmodels._typing import Array
+from spsmodels.core import Problem
 from spsmodels.data import ModelData
 from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.matching import PanelMatch
@@ -110,11 +111,24 @@ class NewPanel(NewData):
         """Return the used rows on these weights, with the fit's lags of y if it is dynamic."""
         problem = self._problem(operators, used)
         rows = self._places[used]
+        fitted = self._data.problem
         if self._panel.dynamic:
-            fitted = self._data.problem
             earlier = fitted.exog[rows][:, fitted.time_lags]
             problem = replace(problem, exog=np.hstack([problem.exog, earlier]))
-        return self._target(used, problem, rows if (rows >= 0).all() else None)
+        if fitted.spells is None:
+            return self._target(used, problem, rows if (rows >= 0).all() else None)
+        exog = self._with_entrants(problem, rows)
+        exog[:, fitted.island_columns] = fitted.exog[rows][:, fitted.island_columns]
+        target = self._target(used, replace(problem, exog=exog), rows)
+        return target._replace(lag_offset=fitted.spells.lag_offset[rows])
+
+    def _with_entrants(self, problem: Problem, places: Array) -> Array:
+        """Return the new X, whose WX gains what entrants added to it at these rows of the fit."""
+        exog = problem.exog.copy()
+        as_fitted = self._data.problem.exog[places]
+        for j, (source, r) in problem.lagged.items():
+            exog[:, j] += as_fitted[:, j] - problem.w[r] @ as_fitted[:, source]
+        return exog
 
     def _lacking(self, used: Array) -> tuple[Array, ...]:
         """Return the units and periods of the fit's rows that the table's periods lack."""
@@ -132,6 +146,8 @@ class NewPanel(NewData):
                 f"The fit has no unit {listing(self._rows.labels[unknown].unique())}. Correct the "
                 "ids, or pass w= for another map."
             )
+        if spells := self._data.problem.spells:
+            return [spells.block_at(self._places[used], self._rows.periods.codes[used])]
         for maps, divisor in zip(matching.whole, matching.divisors, strict=True):
             period = self._rows.periods.codes
             if maps.which is not None:
@@ -192,15 +208,20 @@ class NewPanel(NewData):
         matching = self._matching
         labels = self._rows.periods.labels
         period = self._steps_ahead()[self._rows.periods.codes] - 1
-        unit = locate(self._rows.labels, matching.fitted_units)
-        if (unit < 0).any() or len(unit) != len(labels) * self._panel.units:
+        last = self._panel.last_rows
+        unit = locate(self._rows.labels, matching.fitted_units[self._panel.unit[last]])
+        if (unit < 0).any() or len(unit) != len(labels) * len(last):
             raise AlignmentError(
-                f"A forecast needs each of the fit's {self._panel.units} units in every period, "
-                f"and no other. exog has {len(unit)} rows for {len(labels)} periods."
+                f"A forecast needs each of the fit's {len(last)} units in every period, and no "
+                f"other: those with an equation in its last period. exog has {len(unit)} rows for "
+                f"{len(labels)} periods."
             )
-        grid = np.empty((len(labels), self._panel.units), dtype=int)
+        grid = np.empty((len(labels), len(last)), dtype=int)
         grid[period, unit] = np.arange(len(unit))
         used = np.ones(len(unit), dtype=bool)
-        self._places = self._panel.grid[-1, unit]  # An island keeps its last intercept.
+        self._places = last[unit]  # An island keeps its last intercept.
+        if self._data.problem.spells:
+            problem = self._problem(self._own_weights(used), used)
+            return self._with_entrants(problem, self._places)[grid], grid, self._table.index
         w = matching.stack(matching.whole[0], self._unit, period, matching.divisors[0])[0]
         return self._problem([w], used).exog[grid], grid, self._table.index

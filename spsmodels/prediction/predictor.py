@@ -58,6 +58,7 @@ class Predictor:
         mean = target.exog @ self._params[: self._fitted.k]
         if target.dummies is not None:
             mean += target.dummies @ self._fitted.effect_coefficients(self._params)
+        mean += self._lag.rho.sum() * target.lag_offset
         prediction = self._linear_part(mean[:, None])[:, 0]
         if self._conditional is not None and self._problem is not None:
             filled = self._problem.y.copy()

@@ -6,6 +6,7 @@ from spsmodels._fitted import FittedModel
 from spsmodels.covariance.choose import structure_named
 from spsmodels.data import ModelData
 from spsmodels.data.formula.parsing import quoted
+from spsmodels.data.panel.dynamic import follows_row
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.selection import revision
 
@@ -71,7 +72,8 @@ def _row_options(data: ModelData) -> dict[str, Any]:
         options["effects"] = None if panel.effects == "both" else panel.effects
         time_lags = {(): None, ("tau",): "time", ("eta",): "space"}
         options["dynamic"] = time_lags.get(panel.dynamic, True)
-        missing = missing & (matching.period > 0) if panel.dynamic else missing
+        if panel.dynamic:
+            missing = missing & follows_row(matching.unit, matching.period)
     absorb = data.design.formulas.absorb or None
     weights = data.design.formulas.weights
     return options | {

@@ -158,7 +158,11 @@ BAD = {
     "a text is absent": (FORMS["months as text"][YEARS != 1975], {"dynamic": True}, "gap in time"),
     "a word is absent": (FORMS["ordered words"][YEARS != 1975], {"dynamic": True}, "gap in time"),
     "a row is absent": (DATA.drop(20), {"dynamic": True}, r"gaps in time.*\('ARIZONA', 1973\)"),
-    "a start is absent": (DATA.drop(17), {"dynamic": True}, r"gaps in time.*\('ARIZONA', 1970\)"),
+    "a start is missing": (
+        DATA.assign(gsp=DATA["gsp"].mask(DATA.index == 17)),
+        {"dynamic": True},
+        r"gaps in time.*\('ARIZONA', 1970\)",
+    ),
     "words": (WORDS, {"dynamic": True}, "may sort wrongly.*to_datetime"),
     "day first": (DATA.assign(year=MONTHS.strftime("01/%m/%Y")), {"dynamic": True}, "sort wrongly"),
     "mixed": (

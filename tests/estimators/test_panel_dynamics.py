@@ -233,7 +233,5 @@ def test_what_dynamics_do_not_cover():
             panel.model(cls, dynamic=True, **options)
     with pytest.raises(NotApplicableError, match="random effects"):
         panel.model(dynamic=True, effects="random")
-    with pytest.raises(NotApplicableError, match="one W for all periods"):
-        case("changing").model(dynamic=True)
     with pytest.raises(NotApplicableError, match="dynamic="):
         panel.model().fit().impacts().path()

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spsmodels._messages import Note, check_choice
-from spsmodels._typing import Array
 from spsmodels.core import Panel, Problem
 from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.core.panel import EFFECTS
@@ -17,7 +16,7 @@ from spsmodels.data.formula.design import Design
 from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.dynamic import with_time_lags
 from spsmodels.data.panel.matching import PanelMatch
-from spsmodels.data.panel.tables import fitted_cells, outcome_table, presence_table
+from spsmodels.data.panel.tables import fitted_cells, interior_gaps, outcome_table, presence_table
 from spsmodels.exceptions import BiasWarning, DataWarning, InputError
 
 _ALONG_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|cumsum|ffill|bfill)\(")
@@ -94,15 +93,18 @@ def as_panel(
     # The problem gets its absorbed factors and its weights later.
     later = {Feature.ABSORB: design.formulas.absorb, Feature.WEIGHTS: design.formulas.weights}
     check_model(features_of(problem) | {feature for feature in later if later[feature]})
+    notes = []
     if panel.dynamic:
         require_order(matching, "dynamic=")
-        problem = with_time_lags(problem, design, matching)
+        problem, notes = with_time_lags(problem, design, matching)
+    elif problem.spatial_terms or problem.lagged:
+        notes = _missing_data_notes(matching)
     if panel.any_unit_effects and panel.units == problem.n:
+        enough = "two periods after its first" if panel.dynamic else "two periods"
         raise InputError(
-            "No unit has two periods, so unit effects cannot be told from the errors. Check that "
+            f"No unit has {enough}, so unit effects cannot be told from the errors. Check that "
             "ids= names the unit and not the row, or use effects='time'."
         )
-    notes = _missing_data_notes(matching) if problem.spatial_terms or problem.lagged else []
     if panel.any_unit_effects and not panel.dynamic:
         notes += _lagged_outcome_notes(problem, design, matching)
     if panel.unit_effects:
@@ -141,20 +143,13 @@ def _lagged_outcome_notes(problem: Problem, design: Design, matching: PanelMatch
     ]
 
 
-def _interior_gaps(present: Array) -> Array:
-    """Return where a unit is absent, though it was there before and comes back."""
-    seen_before = present.cumsum(axis=0) > 0
-    seen_after = present[::-1].cumsum(axis=0)[::-1] > 0
-    return seen_before & seen_after & ~present
-
-
 def _missing_data_notes(matching: PanelMatch) -> list[Note]:
     """Return a warning if some absent rows look unobserved.
 
     A unit that enters or leaves may truly not exist then. One that comes back probably did.
     """
     present = presence_table(matching)
-    doubtful = _interior_gaps(present) if matching.ordered else ~present
+    doubtful = interior_gaps(present) if matching.ordered else ~present
     doubtful[matching.period[~matching.kept], matching.unit[~matching.kept]] = True
     period, unit = np.nonzero(doubtful & present.any(axis=0) & present.any(axis=1, keepdims=True))
     if not len(unit):

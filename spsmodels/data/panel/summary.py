@@ -20,6 +20,8 @@ def _why_no_transformation(problem: Problem) -> str | None:
         return None
     if not problem.panel.balanced:
         return "absent units"
+    if problem.spells and problem.spells.lag_offset.any():
+        return "entering units"
     if problem.sqrt_weights is not None:
         return "observation weights"
     if any(w.pieces[0][1] < problem.panel.periods for w in (*problem.w, problem.m)):
@@ -47,6 +49,8 @@ def describe_panel(problem: Problem) -> dict[str, str]:
         lines["Absent units"] = (
             "have no influence; a row-standardised W is standardised again in each period"
         )
+    if problem.spells:
+        lines["First rows"] = "give only their y, which counts in their neighbours' Wy"
     if panel.factors and problem.spatial_terms:
         lines["Likelihood"] = "Lee and Yu's transformation"
         if cause := _why_no_transformation(problem):
@@ -54,5 +58,7 @@ def describe_panel(problem: Problem) -> dict[str, str]:
                 f"adjusted equations, as Lee and Yu's transformation does not exist with {cause}"
             )
         if panel.dynamic and panel.unit_effects:
-            lines["Likelihood"] += "; Yu, de Jong and Lee's bias correction"
+            exact = "the bias is corrected for each unit's own length"
+            limit = "Yu, de Jong and Lee's bias correction"
+            lines["Likelihood"] += f"; {exact if problem.spells else limit}"
     return lines

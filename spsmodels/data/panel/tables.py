@@ -24,3 +24,10 @@ def presence_table(matching: PanelMatch) -> Array:
     present = np.zeros((len(matching.periods), len(matching.units)), dtype=bool)
     present[fitted_cells(matching)] = True
     return present
+
+
+def interior_gaps(present: Array) -> Array:
+    """Return where a unit is absent, though it was there before and comes back."""
+    seen_before = present.cumsum(axis=0) > 0
+    seen_after = present[::-1].cumsum(axis=0)[::-1] > 0
+    return seen_before & seen_after & ~present
