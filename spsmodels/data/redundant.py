@@ -145,7 +145,7 @@ def _is_chosen(term: CategoricalTerm, column: int) -> bool:
 def _reference_notes(term: CategoricalTerm, design: Design, problem: Problem) -> list[Note]:
     """Return a warning if a term of periods needs more references than the user chose."""
     event = event_term(term, design, problem)
-    if event is None or len(event.references) < 2:
+    if event is None or len(event.references) < 2 or event.factor.time_ranks is None:
         return []
     text = (
         f"{term.name} needs {len(event.references)} references, and has "

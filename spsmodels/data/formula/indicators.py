@@ -22,6 +22,8 @@ _CALL = re.compile(r"\bi\s*\(")
 def locate_levels(wanted: Sequence[Any], levels: Sequence[Any], what: str) -> list[int]:
     """Return the place of each wanted level, or raise. Dates may be written as text."""
     known = pd.Index(list(levels), tupleize_cols=False)
+    if known.inferred_type == "date":
+        known = pd.DatetimeIndex(known)
     places = []
     for level in wanted:
         if level in list(levels):
