@@ -5,7 +5,7 @@ The public names are those listed here, and those of the four modules listed her
 
 from spsmodels import datasets, exceptions, graphics, simulate
 from spsmodels.diagnostics import SizeResult, SpecTestResult, SpecTestTable
-from spsmodels.impacts import Impacts
+from spsmodels.impacts import EventStudy, Impacts
 from spsmodels.models.classes import SAC, SAR, SARMA, SDM, SEM, SLX
 from spsmodels.models.functions import diagnose, spec_test, spec_tests
 from spsmodels.models.gmm import SpatialGMM
@@ -30,6 +30,7 @@ __all__ = [
     "SLX",
     "Comparison",
     "Diagnosis",
+    "EventStudy",
     "Impacts",
     "Prediction",
     "SensitivityTable",

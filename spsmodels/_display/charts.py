@@ -17,10 +17,20 @@ class Layer(NamedTuple):
     """One set of marks on a chart, with its label in the legend.
 
     ``y`` is (low, high) for a band, and (centre, low, high) for intervals, whose ``x`` names the
-    rows. A level is a horizontal line at ``y``.
+    rows or the periods. A level is a horizontal line at ``y``.
     """
 
-    style: Literal["points", "mark", "line", "reference", "band", "level", "bars", "intervals"]
+    style: Literal[
+        "points",
+        "mark",
+        "line",
+        "reference",
+        "band",
+        "level",
+        "bars",
+        "intervals",
+        "intervals by period",
+    ]
     x: Any
     y: Any
     label: str | None = None
@@ -172,6 +182,8 @@ def _draw_layer(ax: Any, layer: Layer, shift: float, xlim: tuple[float, float] |
     elif style == "bars":
         ax.bar([escape_dollars(name) for name in x], y, color=_BLUE, width=0.6, label=label)
         ax.set_xlim(-1, len(x))
+    elif style == "intervals by period":
+        _draw_periods(ax, x, np.array(y, float), shift, label)
     else:
         _draw_bars(ax, np.array(y, float), np.arange(len(x)) + shift, label, xlim)
         ax.set_yticks(np.arange(len(x)), [escape_dollars(name) for name in x])
@@ -179,6 +191,22 @@ def _draw_layer(ax: Any, layer: Layer, shift: float, xlim: tuple[float, float] |
         ax.axvline(0, color=_GREY, lw=0.8, zorder=0)
         ax.locator_params(axis="x", nbins=4)
         ax.ticklabel_format(axis="x", scilimits=(-3, 5))
+
+
+def _draw_periods(ax: Any, periods: Any, intervals: Array, shift: float, label: str | None) -> None:
+    """Draw (centres, lows, highs) upright: numbers at their own places, and text evenly spaced."""
+    numeric = np.asarray(periods).dtype.kind in "iuf"
+    places = np.asarray(periods, float) if numeric else np.arange(len(periods))
+    step = np.diff(places).min() if len(places) > 1 else 1
+    centres, low, high = intervals
+    margins = np.abs([centres - low, high - centres])
+    ax.errorbar(places + 0.6 * shift * step, centres, margins, fmt="o", ms=4, label=label)
+    ax.axhline(0, color=_GREY, lw=0.8, zorder=0)
+    ax.margins(y=0.2)  # Room for the legend, which does not avoid error bars.
+    shown = slice(None, None, 1 + (len(places) - 1) // 12)
+    names = [f"{period:.10g}" if numeric else escape_dollars(period) for period in periods[shown]]
+    slant = {"rotation": 45, "ha": "right"} if max(map(len, names)) > 5 else {}
+    ax.set_xticks(places[shown], names, **slant)
 
 
 def _draw_bars(

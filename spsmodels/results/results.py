@@ -35,7 +35,7 @@ from spsmodels.diagnostics.breusch_pagan import breusch_pagan
 from spsmodels.diagnostics.residual_charts import CHARTS
 from spsmodels.estimators import Estimate
 from spsmodels.exceptions import InputError
-from spsmodels.impacts import Impacts
+from spsmodels.impacts import EventStudy, Impacts
 from spsmodels.persistence.estimate import restore_fitted, results_state
 from spsmodels.persistence.files import write_pickle
 from spsmodels.prediction import Prediction
@@ -684,6 +684,104 @@ class SpatialResults(LikelihoodModelResults):
         {'INC': -1.8, 'HOVAL': -0.45}
         """
         return Impacts(self._fitted, by, method, nsim, rng, horizon)
+
+    def event_study(
+        self, term: str | None = None, *, start: Any = None, small_sample: bool = True
+    ) -> EventStudy:
+        """Return a treatment's impacts by period, with a joint test of its leads.
+
+        Parameters
+        ----------
+        term : str, optional
+            A term such as ``"C(year):treated"`` or ``"i(event_time, ref=-1)"``. It is needed only
+            if the formula has several.
+        start : period, optional
+            The first treated period. The leads are those before it, and by default those before
+            the reference.
+        small_sample : bool
+            With clustered errors, allow for how few clusters determine each coefficient. False
+            gives the intervals of `impacts` and the p-value of `wald_test`.
+
+        Returns
+        -------
+        EventStudy
+            It prints as a table, and has ``summary_frame``, ``leads_pvalue`` and ``plot``.
+
+        Raises
+        ------
+        NotApplicableError
+            If no term has one coefficient for each period.
+        InputError
+            If several have and ``term`` names none, or if the periods' order is unknown.
+
+        Warns
+        -----
+        InferenceWarning
+            If the clusters are too few to test all the leads. The p-value is then NaN.
+
+        Notes
+        -----
+        A period's impacts are those of `impacts`, on the W of that period if W changes or units are
+        absent. In a dynamic panel they are those of the short run.
+
+        The test is `wald_test` on the leads' coefficients and those of their spatial lags. With
+        ``small_sample`` it is referred to Hotelling's T^2 and the intervals to Student's t, with
+        degrees of freedom after Pustejovsky and Tipton (2018).
+
+        References
+        ----------
+        Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust variance
+        estimation and hypothesis testing in fixed effects models. *Journal of Business & Economic
+        Statistics* 36, 672-683.
+
+        Examples
+        --------
+        >>> import spsmodels as sps
+        >>> data, w = sps.datasets.load_produc()
+        >>> data = data[data["year"].between(1978, 1980)].assign(treated=lambda d: d["state"] < "M")
+        >>> formula = "unemp ~ i(year, treated, ref=1979)"
+        >>> res = sps.SAR.from_formula(formula, data, w, ids="state", time="year").fit()
+        >>> res.event_study().direct.round(2).to_dict()
+        {1978: 0.04, 1979: 0.0, 1980: -0.1}
+        """
+        return EventStudy(self, self._fitted, term, start, small_sample)
+
+    def plot_event_study(
+        self,
+        term: str | None = None,
+        *,
+        start: Any = None,
+        small_sample: bool = True,
+        ax: Any = None,
+        alpha: float = 0.05,
+        effects: str | Sequence[str] | None = None,
+    ) -> Any:
+        """Plot the direct and indirect impacts by period, under the joint test of the leads.
+
+        Parameters
+        ----------
+        term, start, small_sample
+            The term, the first treated period and the correction, as in `event_study`.
+        ax, alpha, effects
+            Where to draw, one minus the intervals' level and the impacts to draw, as in
+            `EventStudy.plot`.
+
+        Returns
+        -------
+        matplotlib Figure
+
+        Examples
+        --------
+        >>> import spsmodels as sps
+        >>> data, w = sps.datasets.load_produc()
+        >>> data = data[data["year"].between(1978, 1980)].assign(treated=lambda d: d["state"] < "M")
+        >>> formula = "unemp ~ i(year, treated, ref=1979)"
+        >>> res = sps.SAR.from_formula(formula, data, w, ids="state", time="year").fit()
+        >>> res.plot_event_study().axes[0].get_legend_handles_labels()[1]
+        ['direct', 'indirect']
+        """
+        study = self.event_study(term, start=start, small_sample=small_sample)
+        return study.plot(ax, alpha, effects)
 
     def predict(
         self,

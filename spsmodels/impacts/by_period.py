@@ -1,0 +1,92 @@
+"""Find a model's term of periods, and the impacts of each period's coefficients."""
+
+from typing import Any
+
+import numpy as np
+
+from spsmodels._fitted import FittedModel
+from spsmodels._messages import listing
+from spsmodels._typing import Array
+from spsmodels.core import Problem
+from spsmodels.covariance.distributions import TDistributions
+from spsmodels.data import ModelData
+from spsmodels.data.events import EventTerm, event_term
+from spsmodels.data.formula.categorical import categorical_terms
+from spsmodels.data.formula.design import REGRESSORS
+from spsmodels.data.specification import named_columns
+from spsmodels.exceptions import InputError, NotApplicableError
+from spsmodels.impacts.changes import Change
+from spsmodels.impacts.results import Impacts
+
+
+def find_event_term(data: ModelData, name: Any) -> EventTerm:
+    """Return the term of periods that ``name`` names, or else the model's only one."""
+    terms = categorical_terms(data.design, REGRESSORS)
+    events = [event for term in terms if (event := event_term(term, data.design, data.problem))]
+    if not events:
+        raise NotApplicableError(
+            "The model has no term with one coefficient for each period. Add one such as "
+            "i(year, treated, ref=1979), or i(event_time, ref=-1)."
+        )
+    if name is None:
+        chosen = _likely_terms(events)
+    else:
+        columns = set(named_columns(data.design, name, "term"))
+        chosen = [event for event in events if columns.intersection(event.columns.values())]
+    if len(chosen) != 1:
+        raise InputError(
+            f"Name the event study with term=, as one of: {listing((e.name for e in events), 10)}."
+        )
+    return chosen[0]
+
+
+def _likely_terms(events: list[EventTerm]) -> list[EventTerm]:
+    """Return the terms without main effects such as C(year), and without factors such as C(state).
+
+    The first are left out only beside their interaction, and the second only beside periods.
+    """
+    interacted = {event.factor for event in events if event.name != event.factor.name}
+    events = [e for e in events if e.name != e.factor.name or e.factor not in interacted]
+    return [event for event in events if event.factor.time_ranks is not None] or events
+
+
+class PeriodImpacts(Impacts):
+    """The impacts of the columns of a term of periods, in the order of its ``columns``.
+
+    ``distributions`` take the place of the fit's for the intervals.
+    """
+
+    def __init__(
+        self, fitted: FittedModel, event: EventTerm, distributions: TDistributions | None
+    ) -> None:
+        self._event = event
+        super().__init__(fitted, "column")
+        self._distributions = distributions or self._distributions
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes on how the impacts were computed."""
+        return self._notes
+
+    def _changes(self, data: ModelData, by: str) -> dict[str, Change]:
+        """Return a unit change in each column, in the periods in which it applies."""
+        event = self._event
+        codes = np.where(event.treatment != 0, event.factor.codes, -1)
+        return {
+            data.problem.columns[j]: Change([j], _amounts(data.unweighted, codes == level))
+            for level, j in event.columns.items()
+        }
+
+
+def _amounts(problem: Problem, treated: Array) -> Array:
+    """Return each row's weight in the impact of a dummy for the ``treated`` rows, with mean 1.
+
+    Where W differs between periods, a coefficient works only through the W of the periods that have
+    treated rows. Each of these counts as often as it has such rows.
+    """
+    panel = problem.panel
+    if panel is None or problem.has_equal_periods:
+        return np.ones((1, 1))
+    active = np.bincount(panel.period, treated)
+    shares = active / active.sum() / np.bincount(panel.period)
+    return problem.n * shares[panel.period, None]
