@@ -84,7 +84,6 @@ def ols_column(ols: RegressionResultsWrapper) -> Column:
         "Outcome": str(ols.model.endog_names),
         "Estimator": "OLS" if isinstance(ols.model, OLS) else type(ols.model).__name__,
         "Standard errors": ols.cov_type,
-        "Clusters": ", ".join(map(str, np.ravel(getattr(ols, "n_groups", [])))),
     }
     estimates = _estimates(ols, ols.model.exog_names)
     return Column(estimates, [], _statistics(ols, ols.rsquared), facts)

@@ -151,8 +151,8 @@ def compare(
 
 
 def _is_ols(fit: Any) -> bool:
-    """Return whether the fit is statsmodels' least squares."""
-    return isinstance(fit, RegressionResultsWrapper)
+    """Return whether the fit is statsmodels' least squares. RLM inherits its wrapper."""
+    return isinstance(fit, RegressionResultsWrapper) and not isinstance(fit, RLMResultsWrapper)
 
 
 def _is_spatial(fit: Any) -> bool:

@@ -15,7 +15,7 @@ _PANEL_ESTIMATORS = {
 }
 _PANEL_EFFECTS = {"RandomEffects": "random", "FirstDifferenceOLS": "differenced"}
 _ESTIMATORS = {"IV-2SLS": "2SLS", "IV-GMM": "GMM", "Absorbing LS": "OLS", "feols": "OLS"}
-_ESTIMATORS |= {"fepois": "Poisson"}
+_ESTIMATORS |= {"fepois": "Poisson", "IV-LIML": "LIML"}
 _EFFECTS = {"Entity": "unit", "Time": "period"}
 
 
@@ -52,13 +52,14 @@ def _pyfixest_column(fit: Any) -> Column:
         "Pseudo R-squared": getattr(fit, "_pseudo_r2", np.nan),
         "Log-likelihood": getattr(fit, "_loglik", np.nan),
     }
+    # With several kinds of cluster, it keeps only the smallest count, so their names are shown.
     clusters = getattr(fit, "_clustervar", None) or []
     effects = (fit._fixef or "").replace("^", ":").split("+")
     facts = {
         "Outcome": str(fit._depvar),
         "Estimator": "2SLS" if fit._is_iv else _ESTIMATORS.get(fit._method, fit._method),
         "Standard errors": str(fit._vcov_type_detail),
-        "Clusters": ", ".join(map(str, fit._G[: len(clusters)])) if clusters else "",
+        "Clusters": str(fit._G[0]) if len(clusters) == 1 else ", ".join(clusters),
         "Effects": ", ".join(map(str.strip, effects)),
         "Weighted by": fit._weights_name or "",
     }

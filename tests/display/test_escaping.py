@@ -101,14 +101,17 @@ def test_no_public_route_lets_markup_through():
     formula = f"Q({y!r}) ~ Q({x!r}) + kind"
     model = sps.SAR.from_formula(formula, data, {HOSTILE: w}, coords=["X", "Y"])
     res = model.fit()
-    robust = sps.spatial_robust(smf.ols(formula, data).fit(), coords=["X", "Y"], cov_type="scpc")
+    # An outcome with a plain fault, so that diagnose writes a call.
+    curved = data.assign(**{y: data[y] + data[x] ** 2})
+    ols = smf.ols(formula, curved).fit()
+    robust = sps.spatial_robust(ols, coords=["X", "Y"], cov_type="scpc")
     clustered = model.fit("2sls", cov_type="cluster", cov_kwds={"groups": g})
     roots = {
         "res": res,
         "robust": robust,
         "clustered": [clustered.summary(), clustered.summary2(), clustered.first_stage],
         "gmm": sps.SpatialGMM(model).fit().summary(),
-        "diagnose": res.diagnose({HOSTILE + "2": w > 0}, reps=199, rng=0),
+        "diagnose": sps.diagnose(ols, {HOSTILE: w}, reps=199, rng=0),
         "kernel": res.spec_test("kernel", reps=19, rng=0),
         "rivals": res.compare_weights({HOSTILE + "2": w > 0}, reps=19, rng=0),
         "compare": sps.compare(
