@@ -136,11 +136,11 @@ def fit_dynamic_ml(problem: Problem, options: Options) -> Estimate:
 
 def _corrected_exactly(problem: Problem, options: Options, ml: Estimate) -> Estimate:
     """Return ML at the root of the adjusted scores. Without one, it takes a step and warns."""
-    scores = DynamicScores(problem, replace(options, start=ml.params))
+    start = ml.params if problem.without_entrants().is_admissible(ml.params) else None
+    scores = DynamicScores(problem, replace(options, start=start))
     root = scores.solve()
     if root.converged and not root.on_boundary:
-        exact = scores.fit(root=root)[0]
-        return replace(ml, params=exact.params, cov=exact.cov, scale=exact.scale, notes=exact.notes)
+        return replace(scores.fit(root=root)[0], llf=ml.llf, backend=ml.backend)
     correction = _BiasCorrection(problem, options.logdet)
     slope = correction.information(ml.params, ml.scale)[2]
     step = inverse_or_nan(slope)[:, correction.places] @ NickellBias(problem).total(ml.params)
@@ -194,7 +194,7 @@ class DynamicScores(MomentEstimator):
         problem, w = self.problem, self.problem.w[0]
         count = len(problem.time_lags)
         earlier = problem.exog[:, problem.time_lags]
-        expected = problem.expected_lags(at.lag, at.mean + earlier @ at.delta[:count])
+        expected = at.lag_instruments(at.mean + earlier @ at.delta[:count])
         instruments = at.instruments([*earlier.T, *expected])
         forms = [QuadraticForm(Polynomial.of(w, [0.0]), np.zeros(problem.n))] * count
         of_rho = at.score_polynomials()[0]

@@ -110,12 +110,12 @@ class NickellBias:
         assert spells is not None
         tau, eta, rho = problem.lag_coefficients(params)
         respond = spells.response(tau, eta, rho, 1e-9)
-        lag = problem.lag_filter(params, tol=1e-9, many=True)
+        lag = problem.without_entrants().lag_filter(params, tol=1e-9, many=True)
         diagonals = np.zeros((len(problem.time_lags) + 1, problem.n))
         for block in self._blocks():
             lags = spells.time_lag_changes(respond(block))
-            # Earlier errors reach Wy through the lagged outcomes alone.
-            in_wy = problem.w[0] @ lag.solve(tau * lags["tau"] + eta * lags["eta"])
+            # Earlier errors reach Wy's instrument through the lagged outcomes alone.
+            in_wy = spells.without_entrants @ lag.solve(tau * lags["tau"] + eta * lags["eta"])
             images = (*(lags[name] for name in self._panel.dynamic), in_wy)
             diagonals += [row_dots(image, block) for image in images]
         return self._panel.sums(diagonals.T).T

@@ -66,12 +66,12 @@ class Dense:
         return np.column_stack(columns)[self.fitted]
 
     def bias_by_row(self, effects, tau, eta, rho):
-        """diag(MP) for each lag, where M holds what it takes from earlier errors."""
+        """diag(MP) for y(t-1), W y(t-1) and Wy's instrument, which hold M times past errors."""
         response = np.linalg.inv(self.system(tau, eta, rho))
-        earlier = self.period[:, None] > self.period
-        lags = self.lag, self.lag @ self.w, self.w
-        p = self.projection(effects)
-        return np.array([np.diag(self.block(earlier * (m @ response)) @ p) for m in lags])
+        own, others = (self.block(m @ response) for m in (self.lag, self.lag @ self.w))
+        w = self.cut(self.fitted)
+        instrument = w @ np.linalg.solve(np.eye(len(w)) - rho * w, tau * own + eta * others)
+        return np.array([np.diag(m @ self.projection(effects)) for m in (own, others, instrument)])
 
     def model(self, cls=sps.SAR, data=None, **options):
         data = self.data if data is None else data

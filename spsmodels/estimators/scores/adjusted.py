@@ -25,7 +25,7 @@ class AdjustedScores(MomentEstimator):
     def moments(self, at: Concentrated) -> RecentredMoments:
         """Return a linear moment for each lag, and a quadratic one for each spatial parameter."""
         lags = self.problem.lags
-        instruments = at.instruments(self.problem.expected_lags(at.lag, at.mean))
+        instruments = at.instruments(at.lag_instruments(at.mean))
         forms = [
             QuadraticForm.of(matrix, at.projection, with_instrument=j < len(lags))
             for j, matrix in enumerate(at.score_polynomials())

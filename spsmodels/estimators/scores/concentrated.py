@@ -86,9 +86,19 @@ class Concentrated:
         filtered = self.error.whiten(np.array(columns).reshape(-1, self.problem.n).T)
         return self.projection.residualise_or_zero(filtered)
 
+    def lag_instruments(self, mean: Array) -> list[Array]:
+        """Return each W S^-1 times the mean, which instruments Wy.
+
+        A dynamic panel's entrants are left out, since their y may respond to their neighbours'.
+        """
+        lags = self.problem.without_entrants().lags
+        lag = LagFilter(lags, self.lag.rho, 1e-10) if self.problem.spells else self.lag
+        reduced_form = lag.solve(mean)
+        return [w @ reduced_form for w in lags]
+
     def score_polynomials(self) -> list[Polynomial]:
         """Return, for each spatial parameter, a sparse matrix near the K of its score e'Ke."""
-        problem = self.problem
+        problem = self.problem.without_entrants()
         spatial = self.values[len(problem.endogenous) :]
         return [
             Polynomial.among(w, self.lag.combined)

@@ -26,7 +26,9 @@ class MomentEstimator(ABC):
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem = problem
         self.options = options
-        self.limits = moment_limits(problem, len(concentrated_positions(problem)))
+        self.limits = moment_limits(
+            problem.without_entrants(), len(concentrated_positions(problem))
+        )
         self._last: RecentredMoments | None = None
 
     @abstractmethod
