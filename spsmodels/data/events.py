@@ -7,8 +7,7 @@ import numpy as np
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.data.formula.categorical import CategoricalTerm, Factor
-from spsmodels.data.formula.design import REGRESSORS, Design
-from spsmodels.data.formula.levels import Levels
+from spsmodels.data.formula.design import Design
 
 
 class EventTerm(NamedTuple):
@@ -29,36 +28,47 @@ class EventTerm(NamedTuple):
 def event_term(term: CategoricalTerm, design: Design, problem: Problem) -> EventTerm | None:
     """Return the term as one of periods, or None if it does not have one coefficient a level."""
     candidates = [factor for factor in term.factors if not factor.is_boolean]
+    if len(candidates) > 1:
+        candidates = [factor for factor in candidates if len(factor.labels) > 2]
     if len(candidates) != 1:
         return None
     factor = candidates[0]
-    flags = [other for other in term.factors if other is not factor]
-    place = {j: i for i, j in enumerate(design.kept_columns)}
-    # Beside a true/false treatment, other columns may hold the path of the untreated.
-    of_treated = [
-        (cell.get(factor), place[j])
-        for j, cell in term.cells.items()
-        if j in place and all(cell.get(flag) == 1 for flag in flags)
-    ]
-    columns = {level: j for level, j in of_treated if level is not None}
-    untreated = any(j in place and 0 in map(cell.get, flags) for j, cell in term.cells.items())
-    if not columns or untreated or len(columns) < sum(level is not None for level, _ in of_treated):
+    # Any other factor has two levels, of which the treated one is not the reference.
+    treated = {
+        other: int(other.precedence.argmax()) for other in term.factors if other is not factor
+    }
+    if not (columns := _columns_by_level(term, factor, treated, design)):
         return None
-    treatment = _treatment(term, factor, design)
+    treatment = _treatment(term, treated, design)
     codes = factor.codes
     others = (level for level in range(len(factor.labels)) if level not in columns)
     references = [level for level in others if _varies(problem, treatment * (codes == level))]
     return EventTerm(term.name, factor, columns, references, treatment)
 
 
-def _treatment(term: CategoricalTerm, factor: Factor, design: Design) -> Array:
+def _columns_by_level(
+    term: CategoricalTerm, factor: Factor, treated: dict[Factor, int], design: Design
+) -> dict[int, int]:
+    """Return each level's column of X, or nothing unless each has one, for the treated alone."""
+    columns: dict[int, int] = {}
+    for j, column in enumerate(design.kept_columns):
+        cell = term.cells.get(column, {})
+        if factor not in cell:
+            continue
+        if cell != treated | {factor: cell[factor]} or cell[factor] in columns:
+            return {}
+        columns[cell[factor]] = j
+    return columns
+
+
+def _treatment(term: CategoricalTerm, treated: dict[Factor, int], design: Design) -> Array:
     """Return the product of all that the term multiplies its periods by, on the fitted rows."""
-    values = design.values(REGRESSORS, design.frame)
-    treatment = np.ones(len(design.frame))
-    for name in {part.name() for part in term.term.factors} - {factor.name}:
-        value = values[name]
-        treatment *= value.codes if isinstance(value, Levels) else value[:, 0]
-    return treatment[design.kept]
+    treatment = np.ones(len(design.index))
+    for factor, level in treated.items():
+        treatment *= factor.codes == level
+    for name in {part.name() for part in term.term.factors} - {f.name for f in term.factors}:
+        treatment *= np.asarray(design.value(name, design.frame))[design.kept, 0]
+    return treatment
 
 
 def _varies(problem: Problem, column: Array) -> bool:

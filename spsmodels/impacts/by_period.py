@@ -26,7 +26,7 @@ def find_event_term(data: ModelData, name: Any) -> EventTerm:
     if not events:
         raise NotApplicableError(
             "The model has no term with one coefficient for each period. Add one such as "
-            "i(year, treated, ref=1979), or i(event_time, ref=-1)."
+            "i(year, treated, ref=1979) or i(event_time, ref=-1), where treated is 0 or 1."
         )
     if name is None:
         chosen = _likely_terms(events)

@@ -56,10 +56,15 @@ def _terms_reading(data: ModelData, name: str) -> list[tuple[list[int], set[str]
 
 
 def tangled_variables(data: ModelData) -> list[str]:
-    """Return the variables that feed several terms, or several columns without being a factor."""
+    """Return the variables that feed several terms, or several columns without being a factor.
+
+    A dummy counts as a factor, since each column of C(year):treated is one year's effect.
+    """
     names = []
     for name, kind in _variable_kinds(data).items():
         widths = [len(columns) for columns, _ in _terms_reading(data, name)]
+        if kind == "number" and data.design.frame[name].isin([0, 1]).all():
+            kind = "factor"
         if (kind == "factor" and len(widths) > 1) or (kind == "number" and sum(widths) > 1):
             names.append(name)
     return names

@@ -23,6 +23,7 @@ def res():
 def test_without_the_correction_it_repeats_impacts_and_the_wald_test(res):
     study = res.event_study(small_sample=False)
     frame = study.summary_frame()
+    assert "feeds several columns" not in res.impacts().summary().as_text()
     expected = res.impacts().summary_frame().drop("x", level="variable")
     assert_allclose(frame.drop(1979, level="period"), expected, rtol=1e-6)
     assert not frame.xs(1979, level="period").drop(columns="pvalue").to_numpy().any()
@@ -77,6 +78,8 @@ def test_each_periods_impacts_use_its_own_w():
     [
         ("C(year):treated", None, [1976], []),
         ("C(year)*chosen", 1979, [1976], [1977, 1978]),
+        ("C(treated):C(year, Treatment(1978))", None, [1978], [1976, 1977]),
+        ("i(event.replace(-1000, -1e999), ref=[-2, -1e999])", None, [-2], [-5, -4, -3]),
         ("C(event, Treatment(-1))", None, [-1], [-5, -4, -3, -2]),
         ("i(event, ref=[-3, -1000])", 0, [-3], [-5, -4, -2, -1]),
         ("i(everyone, ref=[-1, 5])", None, [-1, 5], [-5, -4, -3, -2]),

@@ -51,8 +51,11 @@ class Factor:
         listed = np.arange(len(self.labels))
         if self._value.origin == "fixed" or (self._value.origin == "categorical" and not unordered):
             return listed
+        labels = pd.Index(self.labels, tupleize_cols=False)
+        if labels.dtype.kind == "f":  # Units that are never treated may have an infinite one.
+            return np.argsort(labels.argsort())
         try:
-            periods = read_periods(pd.Index(self.labels, tupleize_cols=False))
+            periods = read_periods(labels)
         except InputError:
             return None
         return periods.codes if periods.ordered else None
