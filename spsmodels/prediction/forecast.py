@@ -1,5 +1,6 @@
 """Forecasts of a dynamic panel, and their intervals."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,22 @@ def _check_size(problem: Problem, steps: int) -> None:
         )
 
 
+def _is_table(value: Any) -> bool:
+    """Return whether the value has named columns."""
+    fields = getattr(getattr(value, "dtype", None), "names", None)
+    return hasattr(value, "columns") or isinstance(value, Mapping) or bool(fields)
+
+
+def _require_finite(values: Array) -> Array:
+    """Return forecasts or their standard errors. Raise if they have overflowed."""
+    if not np.isfinite(values).all():
+        raise InputError(
+            "The fit is unstable, and its forecasts grow past the largest number that can be "
+            "stored. Ask for fewer steps."
+        )
+    return values
+
+
 class Forecaster:
     """The forecasts of a dynamic panel for the periods after its last.
 
@@ -47,7 +64,7 @@ class Forecaster:
             raise NotApplicableError(
                 "Only a dynamic panel has forecasts: see dynamic=. For other models use predict()."
             )
-        if hasattr(steps, "columns"):
+        if _is_table(steps):
             raise InputError("The first argument is steps. Pass the coming periods' data as exog=.")
         assert problem.panel is not None and isinstance(matching, PanelMatch)
         self._fitted = fitted
@@ -71,6 +88,11 @@ class Forecaster:
             last[:, problem.island_columns] = island_intercepts(problem, [self._w], self._last)
             self._exog = np.broadcast_to(last, (count, *last.shape))
             return
+        if not _is_table(exog) or not len(exog):
+            raise InputError(
+                "exog must be a table with a row for each unit and coming period, and the columns "
+                "of units, periods and regressors. Leave it out to hold the regressors as they are."
+            )
         new = NewPanel(fitted.data, exog, None, "auto", outcome=False, errors=False)
         self._exog, self._grid, self.index = new.future()
         if steps not in (None, len(self._grid)):
@@ -96,7 +118,8 @@ class Forecaster:
         if problem.spells:
             inputs += (dynamics.rho + dynamics.eta) * problem.spells.lag_offset[last]
         path = dynamics.run(inputs, problem.y[last])
-        return self._in_rows(np.array(list(path)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _require_finite(self._in_rows(np.array(list(path))))
 
     def _variances(self) -> tuple[Array, Array]:
         """Return the variances over sigma^2 from the estimated effects and from the innovations."""
@@ -124,5 +147,6 @@ class Forecaster:
         gradient = np.column_stack(central_differences(self.mean, estimate.params, steps))
         from_effects, from_innovations = self._variances()
         variance = delta_variances(gradient, estimate.cov) + estimate.scale * from_effects
-        se_mean, se_obs = np.sqrt([variance, variance + estimate.scale * from_innovations])
+        se_mean = np.sqrt(variance)
+        se_obs = _require_finite(np.sqrt(variance + estimate.scale * from_innovations))
         return Prediction(self.mean(estimate.params), se_mean, se_obs, self.index, self._fitted.df)

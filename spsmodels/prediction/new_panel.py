@@ -209,12 +209,15 @@ class NewPanel(NewData):
         labels = self._rows.periods.labels
         period = self._steps_ahead()[self._rows.periods.codes] - 1
         last = self._panel.last_rows
-        unit = locate(self._rows.labels, matching.fitted_units[self._panel.unit[last]])
+        units = matching.fitted_units[self._panel.unit[last]]
+        unit = locate(self._rows.labels, units)
         if (unit < 0).any() or len(unit) != len(labels) * len(last):
+            lacking = units[np.bincount(unit[unit >= 0], minlength=len(units)) < len(labels)]
+            unknown = self._rows.labels[unit < 0].unique()
             raise AlignmentError(
                 f"A forecast needs each of the fit's {len(last)} units in every period, and no "
-                f"other: those with an equation in its last period. exog has {len(unit)} rows for "
-                f"{len(labels)} periods."
+                f"other: those with an equation in its last period. Lacking in exog: "
+                f"{listing(lacking) or 'none'}. Not among them: {listing(unknown) or 'none'}."
             )
         grid = np.empty((len(labels), len(last)), dtype=int)
         grid[period, unit] = np.arange(len(unit))

@@ -175,3 +175,24 @@ def test_a_huge_horizon_is_refused_at_once(steps, dynamic):
     for call in (dynamic.forecast, dynamic.get_forecast):
         with pytest.raises(TooLargeError, match="limited to 100,000 steps"):
             call(steps)
+
+
+@pytest.mark.parametrize(
+    ("exog", "message"),
+    [
+        (np.ones((48, 2)), "exog must be a table"),
+        (coming(1987)[:0], "exog must be a table"),
+        (coming(1987).replace("OHIO", "OHIOO"), "Lacking in exog: 'OHIO'. Not among them: 'OHIOO'"),
+    ],
+)
+def test_bad_exog_is_named(exog, message, dynamic):
+    with pytest.raises(InputError, match=message):
+        dynamic.forecast(exog=exog)
+
+
+@pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
+def test_a_forecast_that_overflows_is_refused():
+    data = DATA.assign(gsp=DATA["gsp"] * 3.0 ** (DATA["year"] - 1970))
+    res = sps.SAR.from_formula("gsp ~ unemp", data, W, ids="state", time="year", dynamic=True).fit()
+    with pytest.raises(InputError, match="unstable.*fewer steps"):
+        res.forecast(1000)
