@@ -83,8 +83,11 @@ dense = cache(Dense)
 
 
 @cache
-def fitted(cls=sps.SAR):
-    return dense().model(cls).fit()
+def fitted(cls=sps.SAR, shift=0):
+    """A shift of y comes with sorted rows."""
+    d = dense()
+    data = d.data.assign(y=d.y + shift).sort_values(["id", "t"]) if shift else d.data
+    return d.model(cls, data).fit()
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)
@@ -237,12 +240,22 @@ def test_forecasts_follow_the_units_that_remain():
 def test_draws_are_built_period_by_period():
     d, res = dense(), fitted()
     sampler = Sampler(res._fitted.fit, 1e-12)
-    batch = sampler.wild(np.ones((PERIODS * UNITS, 1)))
+    batch = sampler.wild(np.ones((res.nobs, 1)))
     shocks = np.zeros(len(d.y))
     shocks[d.fitted] = sampler.innovations - res.resid
     y = d.y + np.linalg.solve(d.system(*res.params[1:]), shocks)
     expected = np.array([y, d.w @ y, d.lag @ y, d.lag @ d.w @ y])[:, d.fitted]
     assert_allclose(np.vstack([batch.y[None], *batch[1:]])[:, :, 0], expected)
+
+
+@pytest.mark.parametrize("kind", ["bierens", "moran", "reset", "serial", "cd", "j"])
+def test_no_test_depends_on_the_order_of_the_rows_or_the_origin_of_y(kind):
+    options = {"w": LINKS.T / 4} if kind == "j" else {}
+    first, second = (
+        res.spec_test(kind, reps=19, rng=0, **options) for res in (fitted(), fitted(shift=100))
+    )
+    assert first.statistic == pytest.approx(second.statistic, abs=1e-3)
+    assert first.pvalue == second.pvalue
 
 
 def test_a_saved_fit_keeps_its_entrants(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 
 from spsmodels._messages import check_choice
 from spsmodels._typing import Array, Map
-from spsmodels.core import Problem, panel_of
+from spsmodels.core import Panel, Problem, panel_of
 from spsmodels.core.least_squares import residualise
 from spsmodels.core.projection import UnitEffects
 from spsmodels.diagnostics.bootstrap.engine import multipliers
@@ -57,6 +57,11 @@ def deflate_for_unit_signs(problem: Problem, innovations: Array) -> Array:
     return innovations * np.sqrt(np.maximum(1 - leverage, 0))
 
 
+def _row_ranks(panel: Panel) -> Array:
+    """Return each row's rank by unit and then period, so that draws ignore the rows' order."""
+    return np.argsort(np.argsort(panel.unit * panel.periods + panel.period))
+
+
 def _dynamic_response(problem: Problem, params: Array, tol: float) -> Map:
     """Return the function that gives what shocks add to a dynamic panel's y, period by period."""
     if problem.spells is not None:
@@ -102,7 +107,7 @@ class Sampler:
         self._magnitudes = self.innovations
         self._multiplier_row: Array | slice = slice(None)
         if (panel := problem.panel) and panel.dynamic:
-            self._multiplier_row = panel.unit * panel.periods + panel.period
+            self._multiplier_row = _row_ranks(panel)
         elif panel:  # One for each unit keeps its serial correlation.
             self._magnitudes = deflate_for_unit_signs(problem, self.innovations)
             self._multiplier_row = panel.unit
@@ -112,7 +117,7 @@ class Sampler:
         panel = panel_of(self.problem)
         other = copy(self)
         other._magnitudes = np.sqrt(panel.means(self.innovations**2))
-        other._multiplier_row = np.argsort(np.argsort(panel.unit * panel.periods + panel.period))
+        other._multiplier_row = _row_ranks(panel)
         return other
 
     def with_matched_variances(self, refitted: Callable[[Batch], Array]) -> "Sampler":

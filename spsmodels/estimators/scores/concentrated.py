@@ -92,7 +92,11 @@ class Concentrated:
         A dynamic panel's entrants are left out, since their y may respond to their neighbours'.
         """
         lags = self.problem.without_entrants().lags
-        lag = LagFilter(lags, self.lag.rho, 1e-10) if self.problem.spells else self.lag
+        lag = self.lag
+        if spells := self.problem.spells:
+            lag = LagFilter(lags, lag.rho, 1e-10)
+            # A row whose neighbours are all entrants would lose its level without them.
+            mean = mean + lag.rho[0] * spells.lag_offset * (lags[0].neighbours == 0)
         reduced_form = lag.solve(mean)
         return [w @ reduced_form for w in lags]
 
