@@ -25,7 +25,7 @@ class EscapedTable(SimpleTable):
     def of(cls, table: SimpleTable) -> Self:
         """Return a table with the rows and the formats of one of statsmodels'."""
         escaped = cls([])
-        vars(escaped).update(vars(table))
+        escaped.__dict__.update(vars(table))
         escaped.extend(table)
         return escaped
 
@@ -92,7 +92,7 @@ class Summary2(summary2.Summary):
     def of(cls, summary: summary2.Summary) -> Self:
         """Return a summary with the tables and the notes of one of statsmodels'."""
         escaped = cls()
-        vars(escaped).update(vars(summary))
+        escaped.__dict__.update(vars(summary))
         return escaped
 
     def as_html(self) -> str:

@@ -56,7 +56,7 @@ def without_controls(text: str) -> str:
 
 def _as_mathematics(character: str) -> str | None:
     """Return LaTeX's mathematics for a symbol, or a Greek letter with any accents, or else None."""
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter not in _GREEK:
         return _SYMBOLS.get(character)
     code = _GREEK[letter]

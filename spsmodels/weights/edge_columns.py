@@ -124,14 +124,14 @@ def weight_column(table: pd.DataFrame, ends: tuple[Any, Any], name: str) -> Any:
     return None
 
 
-def split_by_period(w: Any, time: Any) -> Any:
-    """Return a table of links with a column of periods as a dict by period, and any other as is."""
+def split_by_period(w: Any, time: Any) -> dict[Any, pd.DataFrame]:
+    """Return the links of each period, or nothing unless ``w`` lists links of several periods."""
     table = as_edge_list(w)
     if table is None or (column := period_column(table, time)) is None:
-        return w
+        return {}
     if table[column].isna().any():
         raise InputError(f"Some links of W have no {column!r}. Fill it in, or drop that column.")
     if table[column].nunique() == 1:
-        return w
+        return {}
     parts = table.groupby(column, observed=True)
     return {period: part.drop(columns=column).__finalize__(table) for period, part in parts}

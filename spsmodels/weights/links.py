@@ -91,9 +91,9 @@ def _require_one_period(table: pd.DataFrame, name: str) -> None:
     """Raise if the links belong to several periods."""
     if (column := period_column(table)) is not None and table[column].nunique() > 1:
         raise InputError(
-            f"{name} has links for several values of {column!r}, and a W that changes needs a "
-            f"panel. Pass time=, or keep the links of one period. If {column!r} does not hold "
-            "periods, drop it, or call it 'weight' if it holds the weights."
+            f"{name} has links for several values of {column!r}, which are not a panel's periods. "
+            "For a W that changes, pass time=, and write the periods as the data do. Otherwise "
+            f"keep the links of one period, or drop {column!r} if it holds no periods."
         )
 
 

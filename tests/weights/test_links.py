@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
+from panel_cases import ignoring
 from scipy import sparse
 
 import spsmodels as sps
-from spsmodels.exceptions import AlignmentError, InputError, IslandWarning
+from spsmodels.exceptions import AlignmentError, InputError, IslandWarning, SpatialWarning
 from spsmodels.weights import to_weights
 
 N = 24
@@ -178,5 +179,20 @@ def test_a_column_of_periods_gives_a_w_that_changes():
     assert_allclose(
         slopes(links), slopes({t: pd.DataFrame(m, IDS, IDS) for t, m in matrices.items()})
     )
+    with pytest.raises(InputError, match="not a panel's periods"):
+        slopes(edge_list().assign(time=lambda t: t.index + 0.5))
     for one in (FORMS["dict"](), network(), edge_list()):
         assert_allclose(slopes(one), slopes(pd.DataFrame(A, IDS, IDS)))
+
+
+def test_the_links_of_a_period_need_only_the_units_present_then():
+    panel = pd.concat([DATA.assign(yr=t, x=DATA["x"] ** t) for t in (1, 2)], ignore_index=True)
+    links = pd.concat(edge_list().assign(yr=t) for t in (1, 2))
+    links = links[(links["yr"] == 1) | ~links[["focal", "neighbor"]].isin([IDS[3]]).any(axis=1)]
+    options = {"time": "yr", "effects": "none", "subset": panel["id"] != IDS[4]}
+    with pytest.raises(AlignmentError, match=f"lacks 1 units of the data: {IDS[3]}"):
+        matched(links, panel, **options)
+    options["subset"] &= (panel["id"] != IDS[3]) | (panel["yr"] == 1)
+    with ignoring(SpatialWarning):
+        expected = matched(pd.DataFrame(A, IDS, IDS), panel, **options)
+        assert_array_equal(matched(links, panel, **options), expected)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +12,12 @@ from spsmodels._typing import Array, Sparse
 from spsmodels.data.alignment.base import BaseMatch, CutIslands
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows, islands_advice
-from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
+from spsmodels.data.panel.given_weights import GivenWeights, read_given
 from spsmodels.data.panel.periods import calendar_positions, locate_periods
 from spsmodels.data.panel.rows import PanelRows, require_distinct, sorted_places
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
-from spsmodels.weights import Weights, is_dict_of_weights, link_counts, take_known, to_weights
-from spsmodels.weights.edge_columns import split_by_period
+from spsmodels.weights import Weights, link_counts, take_known
 from spsmodels.weights.ids import is_default, locate
 
 
@@ -28,39 +26,6 @@ class Maps(NamedTuple):
 
     matrices: list[Sparse]
     which: Array | None = None
-
-
-class _Given(NamedTuple):
-    """The distinct W in one argument, in order of appearance, and any warning on their islands.
-
-    ``by_period`` is the dict that they came in, if W changes.
-    """
-
-    distinct: list[Weights]
-    by_period: Mapping[Any, Any] | None
-    notes: list[Note]
-
-
-def _read_weights(w: Any, name: str, units: Rows, time: Any) -> _Given:
-    """Return one W, a dict from period to W, or links with a column of periods, once read."""
-    w = split_by_period(w, time)
-    by_period = w if is_dict_of_weights(w) else None
-    if by_period is not None and not by_period:
-        raise InputError(f"{name} is an empty dict. Give it a W for each period.")
-    named = {name: w} if by_period is None else {f"{name}[{k!r}]": v for k, v in w.items()}
-    distinct: dict[int, tuple[Weights, pd.Index]] = {}
-    for label, item in named.items():
-        if id(item) not in distinct:
-            distinct[id(item)] = with_unlisted(to_weights(item, label), units)
-    weights, unlisted = zip(*distinct.values(), strict=True)
-    # A unit that has links in some period is spelt rightly, and needs no warning.
-    never_listed = reduce(lambda first, other: first[first.isin(other)], unlisted)
-    return _Given(list(weights), by_period, unlisted_notes(name, never_listed))
-
-
-def _unit_rows(units: pd.Index, by_position: bool) -> Rows:
-    """Return a panel's units as the rows that a list of links is matched to."""
-    return Rows(units, "position" if by_position else "index")
 
 
 def _all_ids(distinct: list[Weights]) -> pd.Index:
@@ -120,7 +85,7 @@ class PanelMatch(BaseMatch):
     dropped_islands: int = 0
     positions: Array | None = None
     # The first W as the user gave it and as `of` read it, so that `add` need not read it again.
-    _already_read: tuple[Any, _Given] | None = field(default=None, init=False, repr=False)
+    _already_read: tuple[Any, GivenWeights] | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def of(
@@ -133,7 +98,7 @@ class PanelMatch(BaseMatch):
         codes, as_given = pd.factorize(rows.labels)
         labels = pd.Index(np.asarray(as_given), tupleize_cols=False)
         by_position = align == "position"
-        given = _read_weights(w, "w", _unit_rows(labels, by_position), rows.time)
+        given = read_given(w, "w", labels, by_position, rows.time, rows.periods.labels)
         distinct = given.distinct
         if by_position:
             places = sorted_places(as_given)
@@ -162,12 +127,12 @@ class PanelMatch(BaseMatch):
         match._already_read = w, given
         return match
 
-    def _read_once(self, w: Any, name: str) -> _Given:
-        """Return `_read_weights` of ``w``, without reading the first W a second time."""
+    def _read_once(self, w: Any, name: str) -> GivenWeights:
+        """Return `read_given` of ``w``, without reading the first W a second time."""
         read, self._already_read = self._already_read, None  # Nothing of the user's may stay here.
         if read and read[0] is w:
             return read[1]
-        return _read_weights(w, name, _unit_rows(self.units, self.by_position), self.time)
+        return read_given(w, name, self.units, self.by_position, self.time, self.periods)
 
     def _places_in(self, weights: Weights) -> Array:
         """Return each unit's position in W, or -1."""
@@ -200,7 +165,7 @@ class PanelMatch(BaseMatch):
             )
         return which
 
-    def _maps(self, given: _Given, name: str) -> tuple[Maps, int, Array]:
+    def _maps(self, given: GivenWeights, name: str) -> tuple[Maps, int, Array]:
         """Return W over all the panel's units, and the most units of one W that the data lack.
 
         With them comes each unit's number of neighbours in each of the user's matrices.
