@@ -69,7 +69,7 @@ def with_time_lags(
     # With the same units and W throughout, one period stands for all.
     if spells.w.pieces[0][1] < len(spells.w.periods) or not _is_balanced(problem, spells):
         problem = _on_spells(problem, spells)
-        if problem.lagged and spells.block is not spells.without_entrants:
+        if problem.lagged:
             exog[:, list(problem.lagged)], lag_notes = _durbin(problem, design, matching, present)
             notes += lag_notes
     return replace(problem, exog=exog, columns=(*problem.columns, *names)), notes
