@@ -152,8 +152,9 @@ def test_no_method_depends_on_the_origin_of_y(method):
     assert_allclose(first.bse, second.bse, rtol=1e-4)
 
 
-def test_wx_holds_the_entrants_regressors_where_they_are_known():
-    d = dense()
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_wx_holds_the_entrants_regressors_where_they_are_known(weights):
+    d = dense(weights)
     assert_allclose(d.model(sps.SDM).exog[:, 1], (d.w @ d.x)[d.fitted])
     blank = d.data.assign(x=np.where(d.fitted, d.x, np.nan))
     assert_allclose(d.model(data=blank).exog, d.model().exog)
@@ -277,6 +278,13 @@ def test_short_and_broken_spells():
         d.model(data=d.data[d.period != 4])
     with pytest.raises(InputError, match="no unit has both 4 and the period before"):
         d.model(data=d.data[(d.unit < 12) == (d.period < 4)])
+
+
+def test_the_summary_says_if_entries_and_exits_drive_wy():
+    d = dense()
+    uneven = d.data.assign(y=d.y + 50 * (d.unit % 4))
+    assert "neighbours change" in " ".join(str(d.model(data=uneven).fit().summary()).split())
+    assert "neighbours change" not in " ".join(str(fitted().summary()).split())
 
 
 def test_ml_warns_if_the_scores_have_no_root():
