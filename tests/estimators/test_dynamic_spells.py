@@ -168,7 +168,9 @@ def test_a_table_padded_with_missing_values_gives_the_same_model():
     every = pd.MultiIndex.from_product([range(UNITS), range(PERIODS)], names=["id", "t"])
     rest = every.difference(pd.MultiIndex.from_frame(d.data[["id", "t"]]))
     padded = pd.concat([d.data, rest.to_frame(index=False)], ignore_index=True)
-    assert_allclose(d.model(data=padded, missing="drop")._data.problem.regressors, d.regressors())
+    with pytest.warns(DataWarning, match="look like missing data"):
+        model = d.model(data=padded, missing="drop")
+    assert_allclose(model._data.problem.regressors, d.regressors())
 
 
 def test_a_changing_w_lags_the_last_y_by_the_last_w():

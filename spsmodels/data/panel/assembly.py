@@ -93,12 +93,13 @@ def as_panel(
     # The problem gets its absorbed factors and its weights later.
     later = {Feature.ABSORB: design.formulas.absorb, Feature.WEIGHTS: design.formulas.weights}
     check_model(features_of(problem) | {feature for feature in later if later[feature]})
-    notes = []
+    notes: list[Note] = []
     if panel.dynamic:
         require_order(matching, "dynamic=")
         problem, notes = with_time_lags(problem, design, matching)
-    elif problem.spatial_terms or problem.lagged:
-        notes = _missing_data_notes(matching)
+    if problem.spatial_terms or problem.lagged:
+        in_wy = replace(matching, kept=problem.spells.present) if problem.spells else matching
+        notes += _missing_data_notes(in_wy)
     if panel.any_unit_effects and panel.units == problem.n:
         enough = "two periods after its first" if panel.dynamic else "two periods"
         raise InputError(

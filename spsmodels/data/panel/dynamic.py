@@ -33,20 +33,24 @@ def _units(rows: PanelRows) -> Array:
 
 def without_first_rows(design: Design, rows: PanelRows) -> Design:
     """Return the design less each unit's first row, which gives only its y."""
-    follows = follows_row(_units(rows), rows.periods.codes)
-    if not follows.any():
-        raise InputError(
-            "dynamic= needs units with rows in consecutive periods, and there is none. Check that "
-            "ids= names the unit and not the row."
-        )
-    return replace(design, kept=design.kept & follows)
+    return _with_equations(design, follows_row(_units(rows), rows.periods.codes))
 
 
 def from_first_outcomes(design: Design, rows: PanelRows) -> Design:
-    """Return the design less the rows whose last y is missing, or itself if there is none."""
+    """Return the design less the rows whose last y is missing."""
     known = np.isfinite(_outcomes(design))
-    kept = design.kept & follows_row(_units(rows), rows.periods.codes, known)
-    return design if (kept == design.kept).all() else replace(design, kept=kept)
+    return _with_equations(design, follows_row(_units(rows), rows.periods.codes, known))
+
+
+def _with_equations(design: Design, has_start: Array) -> Design:
+    """Return the design of the rows that have a y in the period before. Raise if none has."""
+    kept = design.kept & has_start
+    if not kept.any():
+        raise InputError(
+            "dynamic= needs units with a y in consecutive periods, and there is none. Check that "
+            "ids= names the unit and not the row, and fill any gaps in time."
+        )
+    return replace(design, kept=kept)
 
 
 def _outcomes(design: Design) -> Array:
