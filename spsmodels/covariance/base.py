@@ -101,6 +101,11 @@ class ErrorStructure(ABC):
         scores = np.column_stack([moments.linear * e[:, None], *quadratic])
         return self.variance(moments.problem, scores)
 
+    @property
+    def typical_weight(self) -> float:
+        """The kernel's sum of squares over its sum, between units. A cone's is a half."""
+        return 0.5
+
     def expected(self, products: Array) -> Array:
         """Return an estimate of the mean of each row's product of innovations, such as e_i^2."""
         return products

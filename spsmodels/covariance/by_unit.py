@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spsmodels._messages import Note, listing
+from spsmodels._messages import Note
 from spsmodels._typing import Array, Sparse
 from spsmodels.core import Panel, Problem, panel_of, summing_matrix
 from spsmodels.core.group_effects import is_nested
@@ -22,7 +22,6 @@ from spsmodels.covariance.groups import read_clusters
 from spsmodels.covariance.information import short_score_matrices
 from spsmodels.covariance.moments import MomentConditions
 from spsmodels.data import ModelData
-from spsmodels.exceptions import InferenceWarning
 from spsmodels.linalg.probes import probe_blocks
 
 # E'AE is exact up to this many rows times units.
@@ -30,8 +29,6 @@ _EXACT_ENTRIES = 500_000
 # Beyond, probes times units number about this, which leaves 1% of noise in a standard error.
 _PROBE_ENTRIES = 20_000
 _BLOCK_ENTRIES = 250_000
-# A regressor that varies as if in fewer units than this has too small a standard error.
-_FEW_VARYING = 2.5
 
 
 class UnitClustered(Clustered):
@@ -95,19 +92,8 @@ class UnitClustered(Clustered):
         return variance
 
     def notes(self, problem: Problem, method: str) -> list[Note]:
-        """Return a warning if the units are few, or if one or two of them fit a coefficient."""
-        panel = panel_of(problem)
-        if notes := few_cluster_notes([panel.unit], "units to cluster by"):
-            return notes
-        shares = panel.sums(problem.within(problem.exog[:, problem.varying]) ** 2)
-        effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
-        few = np.array(problem.varying)[effective < _FEW_VARYING]
-        text = (
-            f"The variation in {listing(problem.columns[j] for j in few)} comes from one or two "
-            "units, so its clustered standard error is too small, however many units there are. "
-            "Do not rely on its interval."
-        )
-        return [Note(InferenceWarning, text)] if len(few) else []
+        """Return a warning if the units are few."""
+        return few_cluster_notes([panel_of(problem).unit], "units to cluster by")
 
 
 def jackknife_residuals(panel: Panel, e: Array, slopes: Array, influence: Array) -> Array:

@@ -71,6 +71,11 @@ class Clustered(ErrorStructure):
         k = problem.k_params + unnested_effects(problem, self.groups)
         return total * (problem.n - 1) / (problem.n - k)
 
+    @property
+    def typical_weight(self) -> float:
+        """The weight of two linked rows of one period, which is 1."""
+        return 1.0
+
     def df_inference(self, problem: Problem) -> int | None:
         """Return one less than the smaller number of clusters, unless that is switched off."""
         return None if self.df_correction is False else min(self.counts) - 1

@@ -125,6 +125,11 @@ class Conley(ErrorStructure):
         clusters = problem.n / (1 + (problem.n - 1) * self._mean_weight(problem))
         return min(max(round(clusters) - 1, 1), problem.df_resid)
 
+    @property
+    def typical_weight(self) -> float:
+        """The kernel's sum of squares over its sum, which is 1 unless it tapers."""
+        return super().typical_weight if self.kernel == "bartlett" else 1.0
+
     def notes(self, problem: Problem, method: str) -> list[Note]:
         """Return a warning if the kernel is too wide or too narrow, or the locations are few."""
         locations = locations_of(problem, self.argument())

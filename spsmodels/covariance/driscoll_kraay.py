@@ -59,6 +59,11 @@ class DriscollKraay(ErrorStructure):
         factor = panel.periods / (panel.periods - 1) if self.use_correction else 1
         return factor * sums.T @ kernel @ sums
 
+    @property
+    def typical_weight(self) -> float:
+        """The weight of two linked rows of one period, which is 1."""
+        return 1.0
+
     def df_inference(self, problem: Problem) -> int | None:
         """Return one less than the number of periods, unless that is switched off."""
         return None if self.df_correction is False else panel_of(problem).periods - 1

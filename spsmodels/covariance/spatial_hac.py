@@ -73,6 +73,13 @@ class SpatialHAC(ErrorStructure):
         variance = scores.T @ (self.w_hac @ scores)
         return (variance + variance.T) / 2
 
+    @property
+    def typical_weight(self) -> float:
+        """The kernel's sum of squares over its sum, off the diagonal."""
+        assert self.w_hac is not None
+        links = sparse.triu(self.w_hac + self.w_hac.T, 1).data / 2
+        return float(links @ links / links.sum())
+
     def notes(self, problem: Problem, method: str) -> list[Note]:
         """Return a warning if the kernel covers too much of the map."""
         advice = "Narrow its bandwidth, and check that this is in the units of the coordinates."

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from spsmodels._typing import Array
 from spsmodels.core import Problem
+from spsmodels.estimators.collapse import mend_collapse
 from spsmodels.estimators.dynamic import fit_dynamic_ml, fit_dynamic_scores, with_stability
 from spsmodels.estimators.fit_warnings import indefinite_notes
 from spsmodels.estimators.iv.gmm import RecentredGMM, fit_gmm
@@ -63,6 +64,8 @@ def finish_covariance(problem: Problem, result: Estimate) -> Estimate:
         least_squares = fit_2sls(problem, options)
         cov, distributions = least_squares.cov, least_squares.distributions
         notes += tuple(note for note in least_squares.notes if note not in notes)
+    result = mend_collapse(problem, replace(result, cov=cov, notes=notes))
+    cov, notes = result.cov, result.notes
     if errors.spatial:
         notes += tuple(indefinite_notes(cov))
     errors = errors.uncorrected() if filtered else errors

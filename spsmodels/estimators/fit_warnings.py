@@ -65,7 +65,7 @@ def review(
             "instruments or a wrong model do this: try method='adjusted' or 'gmm'."
         )
         notes.append(Note(BoundaryWarning, text))
-    return notes + _review_variances(problem, params, cov)
+    return notes + variance_notes(problem, params, cov)
 
 
 def indefinite_notes(cov: Array) -> list[Note]:
@@ -82,7 +82,7 @@ def indefinite_notes(cov: Array) -> list[Note]:
     return [Note(InferenceWarning, text)]
 
 
-def _review_variances(problem: Problem, params: Array, cov: Array) -> list[Note]:
+def variance_notes(problem: Problem, params: Array, cov: Array) -> list[Note]:
     """Return at most one warning, about variances that are missing, negative or very large."""
     variances = np.diag(cov)
     if np.isnan(variances).any():

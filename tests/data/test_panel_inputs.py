@@ -119,7 +119,7 @@ def test_a_period_without_links_has_no_lags():
     data = panel.data[(panel.data["year"] < 2005) | panel.data["unit"].isin([0, 10, 20, 30])]
     big = panel.big[np.ix_(data.index, data.index)]
     with pytest.warns(IslandWarning, match=r"leave 4 rows without neighbours in w: \(\d+, 2005\)"):
-        res = panel._replace(data=data).model(sps.SAC).fit("adjusted")
+        res = panel._replace(data=data).model(sps.SAC, islands="zero").fit("adjusted")
     whole = sps.SAC.from_formula("y ~ x1 + x2", data, big, absorb="unit + year", align="position")
     assert_allclose(res.params, whole.fit("adjusted").params, atol=1e-6)
     assert res.spec_tests(reps=9)["pvalue"].notna().all()

@@ -1,0 +1,246 @@
+"""Mend the standard errors that collapse because a regressor lies within one group of rows.
+
+An estimate's error is a'e, for a column a of influences. The residuals are orthogonal to a. So if a
+lies within one cluster, one period or the reach of a kernel, its scores cancel there, and a
+sandwich finds no variance. The share that it keeps is known from the regressors alone. Where that
+is small, the rest is made up from what the other rows say about the errors.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spsmodels._messages import Note, listing
+from spsmodels._typing import Array
+from spsmodels.core import Problem, Projection, panel_of
+from spsmodels.core.group_effects import is_nested
+from spsmodels.core.least_squares import orthonormal, two_stage_map
+from spsmodels.covariance import SCPC, Clustered, ErrorStructure, White
+from spsmodels.covariance.by_unit import UnitClustered
+from spsmodels.estimators.fit_warnings import variance_notes
+from spsmodels.estimators.iv.instruments import build_instruments
+from spsmodels.estimators.result import Estimate
+from spsmodels.estimators.working_errors import WorkingErrors, on_grid
+from spsmodels.exceptions import InferenceWarning
+
+# A regressor is examined if the fit of its own coefficient takes this share of its variance.
+_SUSPECT = 0.1
+# Shares of what the sandwich keeps for an evenly spread regressor. It keeps about the second for
+# one that lies in a group and a half, and the third for two groups and a half.
+_NOTHING, _LITTLE, _DOUBTFUL = 0.1, 0.35, 0.6
+# Under independent errors, it is made up if rows with a leverage of 1 carry this share of it.
+_ON_EXACT_ROWS = 0.01
+
+
+class Influences(NamedTuple):
+    """The estimates at ``places`` have the errors ``columns``'e, given the other estimates."""
+
+    places: list[int]
+    columns: Array
+
+
+def influences(problem: Problem, estimate: Estimate, projection: Projection) -> Influences:
+    """Return the influences of all the coefficients in 2SLS, and else of the exogenous ones."""
+    options = estimate.options
+    if options.method != "2sls" or problem.has_error or not problem.instrumented:
+        return Influences(problem.exogenous, projection.solution)
+    basis = build_instruments(problem, options.w_lags, chosen=options.lag_instruments).basis
+    solution = two_stage_map(basis, problem.regressors)
+    return Influences(list(range(problem.k_mean)), basis @ solution.T)
+
+
+def working_errors(problem: Problem, estimate: Estimate) -> WorkingErrors:
+    """Return the working model of this fit's innovations. Random effects stay among the errors."""
+    params = estimate.params[: problem.k_params]
+    error = problem.error_filter(params)
+    resid = error.whiten(problem.residuals(params))
+    return WorkingErrors(problem, estimate.errors, Projection(problem, error), resid)
+
+
+def _unit_length(columns: Array) -> Array:
+    """Return the columns, each of length 1 unless it is all zero."""
+    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+
+
+def _own_losses(problem: Problem, errors: ErrorStructure, columns: Array) -> Array:
+    """Return the share of each column's variance that fitting it alone takes from the sandwich."""
+    return np.diag(errors.uncorrected().variance(problem, _unit_length(columns) ** 2))
+
+
+def _has_suspects(problem: Problem, errors: ErrorStructure) -> bool:
+    """Return whether any exogenous regressor or instrument rests on few groups. This is cheap."""
+    instruments = problem.within(np.reshape([*problem.instruments.values()], (-1, problem.n)).T)
+    columns = np.hstack([Projection(problem).solution, instruments])
+    if not columns.size:
+        return False
+    return any(_own_losses(problem, by, columns).max() > _SUSPECT for by in (White(), errors))
+
+
+def _kept_shares(problem: Problem, errors: ErrorStructure, columns: Array) -> Array:
+    """Return the share of each estimate's variance that the sandwich keeps, for iid errors."""
+    kept = np.ones(columns.shape[1])
+    if len(suspects := np.flatnonzero(_own_losses(problem, errors, columns) > _SUSPECT)):
+        chosen = _unit_length(columns[:, suspects])
+        for fitted in orthonormal(columns)[0].T:
+            lost = errors.uncorrected().variance(problem, chosen * fitted[:, None])
+            kept[suspects] -= lost.diagonal()
+    return kept.clip(0, 1)
+
+
+def _usual_share(problem: Problem, errors: ErrorStructure) -> float:
+    """Return the share that an evenly spread regressor keeps, of which `notes` warns already."""
+    share = 1 - _own_losses(problem, errors, np.ones((problem.n, 1))).item()
+    # With two periods, every regressor lies within the reach of the kernel.
+    return max(share, 0.5) if errors.common_shocks else share
+
+
+def _groups_periods(problem: Problem, errors: ErrorStructure) -> bool:
+    """Return whether the structure puts all of a period's rows in one group."""
+    groups = errors.groups or () if isinstance(errors, Clustered) and problem.panel else ()
+    return errors.common_shocks or any(is_nested(panel_of(problem).period, g) for g in groups)
+
+
+def _larger(first: Array, second: Array) -> Array:
+    """Return the covariance that is the larger of the two in each of their common directions."""
+    scale = np.sqrt(np.maximum(np.diag(first + second), 1e-300))
+    values, vectors = np.linalg.eigh((first + second) / np.outer(scale, scale))
+    full = values > 1e-12 * values[-1]
+    root = scale[:, None] * vectors[:, full] * np.sqrt(values[full])
+    inverse = (vectors[:, full] / np.sqrt(values[full])).T / scale
+    shares, directions = np.linalg.eigh(inverse @ first @ inverse.T)
+    root = root @ directions
+    return (root * np.maximum(shares, 1 - shares)) @ root.T
+
+
+def _in_other_periods(working: WorkingErrors, columns: Array) -> Array:
+    """Return the variance of ``columns``'e, from the residuals moved by each number of periods.
+
+    As in a placebo test over time, that allows for any correlation between units.
+    """
+    panel = panel_of(working.problem)
+    table = on_grid(panel, columns).reshape(-1, columns.shape[1])
+    resid = on_grid(panel, working.resid)
+    sums = np.array([np.roll(resid, t, axis=0).ravel() @ table for t in range(1, panel.periods)])
+    return sums.T @ sums / len(sums)
+
+
+def _from_other_rows(working: WorkingErrors, columns: Array) -> Array:
+    """Return the variance of ``columns``'e, without the sums of residuals that the fit cancels."""
+    problem = working.problem
+    # A few rows say little about their own variance, so it is never put below the average.
+    own = _larger(columns.T @ working.times(columns), columns.T @ working.times(columns, True))
+    if not (problem.panel and working.errors.spatial):
+        return _larger(own, own + working.between_units(columns))
+    by_unit = UnitClustered(counts=(problem.panel.units,))
+    if (_own_losses(problem, by_unit, columns) < _SUSPECT).all():
+        own = by_unit.variance(problem, columns * working.resid[:, None])
+    variance = _larger(own, own + working.between_units(columns))
+    return _larger(variance, _in_other_periods(working, columns))
+
+
+def _shares_on_exact_rows(working: WorkingErrors, columns: Array) -> Array:
+    """Return the share of each estimate's variance that comes from rows with a leverage of 1."""
+    return (_unit_length(columns)[working.fitted_exactly] ** 2).sum(axis=0)
+
+
+def _exact_rows(working: WorkingErrors, columns: Array) -> tuple[Array, Array]:
+    """Return which estimates rest on rows that are fitted exactly, and the variance from those."""
+    rows = working.fitted_exactly
+    collapsed = _shares_on_exact_rows(working, columns) > _ON_EXACT_ROWS
+    part = columns[rows][:, collapsed]
+    return collapsed, (part.T * working.row_variances[rows]) @ part
+
+
+def _like_dummies(problem: Problem, places: list[int]) -> Array:
+    """Return which of these regressors have one value in half of the rows or more."""
+    values = np.round(problem.regressors[:, places] / problem.constant[:, None], 12)
+    middle = np.quantile(values, [0.25, 0.5, 0.75], axis=0, method="nearest")
+    return (values[:, None] == middle).mean(axis=0).max(axis=0) >= 0.5
+
+
+def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Array, Array]:
+    """Return which variances collapse, what they lack, and which others are merely doubtful.
+
+    A regressor that is merely skewed keeps the usual formula, as in other software, unless that
+    fails outright. Some places often have all the large values, while few periods seldom do.
+    """
+    problem = working.problem
+    errors = working.errors
+    places, columns = found
+    kept = _kept_shares(problem, errors, columns)
+    usual = _usual_share(problem, errors)
+    kept = np.minimum(kept, 1 - _shares_on_exact_rows(working, columns))
+    if_skewed = _LITTLE if _groups_periods(problem, errors) else _NOTHING
+    collapsed = kept < usual * np.where(_like_dummies(problem, places), _DOUBTFUL, if_skewed)
+    doubtful = (kept < usual * _DOUBTFUL) & isinstance(errors, UnitClustered)
+    if not collapsed.any():
+        return collapsed, np.empty((0, 0)), doubtful
+    lost = np.sqrt(1 - kept[collapsed])
+    lacking = _from_other_rows(working, columns[:, collapsed]) * np.outer(lost, lost)
+    return collapsed, lacking, doubtful & ~collapsed
+
+
+def _where(problem: Problem, errors: ErrorStructure) -> str:
+    """Return the rows to which a collapsed regressor's variation is confined, in words."""
+    if _groups_periods(problem, errors):
+        return "a few periods" if errors.common_shocks else "one or two periods or clusters"
+    if isinstance(errors, Clustered):
+        return "one or two clusters" if errors.spatial else "one or two units"
+    return "rows that the kernel links" if errors.spatial else "rows that are fitted exactly"
+
+
+def _notes(
+    problem: Problem, errors: ErrorStructure, collapsed: list[int], doubtful: list[int]
+) -> list[Note]:
+    """Return the warnings that name these parameters. Islands' intercepts need none."""
+    source = "the other rows, on the assumption that their errors are alike"
+    if problem.panel and _groups_periods(problem, errors):
+        source = (
+            "the units' residuals and the other periods. That may miss a shock which only "
+            "those rows share"
+        )
+    endings = (
+        f"the residuals cancel and {errors.argument()} would give too small a standard error. So "
+        f"the variance that it misses is taken from {source}.",
+        "the residuals partly cancel. So its standard error is too small, however large the "
+        "sample is. Do not rely on its interval.",
+    )
+    notes = []
+    for places, ending in zip((collapsed, doubtful), endings, strict=True):
+        if names := [problem.names[j] for j in places if j not in problem.island_columns]:
+            text = f"The variation in {listing(names)} comes from {_where(problem, errors)}, where "
+            notes.append(Note(InferenceWarning, text + ending))
+    return notes
+
+
+def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
+    """Return the estimate with any collapsed variances made up, and a warning that names them."""
+    errors = estimate.errors
+    # SCPC's conditional critical values allow for the regressors already.
+    if not errors.robust or (isinstance(errors, SCPC) and errors.conditional):
+        return estimate
+    if not (np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
+        return estimate
+    working = working_errors(problem, estimate)
+    found = influences(problem, estimate, working.projection)
+    places = np.array(found.places)
+    if errors.serial or errors.spatial:
+        collapsed, lacking, doubtful = _within_groups(working, found)
+    else:
+        collapsed, lacking = _exact_rows(working, found.columns)
+        doubtful = np.zeros_like(collapsed)
+    mended = places[collapsed].tolist()
+    cov = estimate.cov.copy()
+    cov[np.ix_(mended, mended)] += lacking
+    # Two groupings can take a collapsed variance below 0, of which the estimator has warned.
+    own = slice(problem.k_params)
+    params = estimate.params[own]
+    before, after = (variance_notes(problem, params, v[own, own]) for v in (estimate.cov, cov))
+    notes = [note for note in estimate.notes if note in after or note not in before]
+    added = _notes(problem, errors, mended, places[doubtful].tolist())
+    if errors.serial or errors.spatial:
+        return replace(estimate, cov=cov, notes=(*notes, *added))
+    # A level with a single row is routine, and its error assumes little, so the summary will do.
+    cautions = (*estimate.cautions, *(note.text for note in added))
+    return replace(estimate, cov=cov, notes=tuple(notes), cautions=cautions)
