@@ -50,14 +50,6 @@ def influences(problem: Problem, estimate: Estimate, projection: Projection) -> 
     return Influences(list(range(problem.k_mean)), basis @ solution.T)
 
 
-def working_errors(problem: Problem, estimate: Estimate) -> WorkingErrors:
-    """Return the working model of this fit's innovations. Random effects stay among the errors."""
-    params = estimate.params[: problem.k_params]
-    error = problem.error_filter(params)
-    resid = error.whiten(problem.residuals(params))
-    return WorkingErrors(problem, estimate.errors, Projection(problem, error), resid)
-
-
 def _unit_length(columns: Array) -> Array:
     """Return the columns, each of length 1 unless it is all zero."""
     return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
@@ -222,7 +214,7 @@ def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
         return estimate
     if not (np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
         return estimate
-    working = working_errors(problem, estimate)
+    working = WorkingErrors.of(problem, estimate)
     found = influences(problem, estimate, working.projection)
     places = np.array(found.places)
     if errors.serial or errors.spatial:

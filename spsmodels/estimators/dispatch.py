@@ -78,4 +78,5 @@ def finish_covariance(problem: Problem, result: Estimate) -> Estimate:
         use_t=distributions is not None,
         df_inference=distributions.df if distributions else errors.df_inference(problem),
         distributions=distributions,
+        robust_effects=errors.robust,
     )

@@ -47,7 +47,8 @@ class Estimate:
     degrees of freedom in Student's t. ``largest_root`` is that of a dynamic panel.
     ``distributions`` take the place of that one t, and ``score_profile`` that of rho's t statistic.
     ``error_filter`` describes the filter of a prewhitened fit. ``cautions`` are for the summary
-    alone, while ``notes`` are also raised as warnings.
+    alone, while ``notes`` are also raised as warnings. ``robust_effects`` says that the errors of
+    fixed effects follow the covariance in predictions, as they did not in older files.
     """
 
     options: Options
@@ -68,6 +69,7 @@ class Estimate:
     score_profile: ScoreProfile | None = None
     error_filter: str | None = None
     cautions: tuple[str, ...] = ()
+    robust_effects: bool = False
 
     @property
     def method(self) -> str:

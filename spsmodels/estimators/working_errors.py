@@ -5,6 +5,7 @@ errors' sum there. These few parameters are estimated from the whole sample inst
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import optimize
@@ -13,6 +14,7 @@ from spsmodels._caching import cached_property
 from spsmodels._typing import Array
 from spsmodels.core import Panel, Problem, Projection
 from spsmodels.covariance import ErrorStructure
+from spsmodels.estimators.result import Estimate
 
 # The autocorrelation within units is kept below this, since a unit's mean has no variance at 1.
 _MOST_PERSISTENCE = 0.95
@@ -96,6 +98,14 @@ class WorkingErrors:
     errors: ErrorStructure
     projection: Projection
     resid: Array
+
+    @classmethod
+    def of(cls, problem: Problem, estimate: Estimate) -> Self:
+        """Return the model of this fit's innovations. Random effects stay among the errors."""
+        params = estimate.params[: problem.k_params]
+        error = problem.error_filter(params)
+        resid = error.whiten(problem.residuals(params))
+        return cls(problem, estimate.errors, Projection(problem, error), resid)
 
     @cached_property
     def _within_units(self) -> _WithinUnits | None:

@@ -10,6 +10,7 @@ from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.exceptions import ApproximationWarning, InputError
 from spsmodels.linalg import LagFilter, Probes
 from spsmodels.prediction.conditional import Conditional
+from spsmodels.prediction.effects import effects_variance
 from spsmodels.prediction.new_data import Target
 from spsmodels.prediction.results import Prediction
 
@@ -66,18 +67,19 @@ class Predictor:
             prediction += filled / self._sqrt_weights
         return prediction
 
-    def beta_gradient(self) -> tuple[Array, Array | float]:
-        """Return the slopes in beta, and the variance over sigma^2 from the estimated effects."""
+    def beta_gradient(self) -> Array:
+        """Return the slopes in beta, with any effects estimated again as beta moves."""
         fitted, target = self._fitted, self._target
         if fitted.effects is None or target.dummies is None:
-            return self._linear_part(target.exog), 0.0
+            return self._linear_part(target.exog)
         error = fitted.error_filter(self._params)
-        effects = FilteredEffects(fitted.effects, error)
-        probes = fitted.effects.probes
-        exog = target.exog - target.dummies @ effects.coefficients(error.whiten(fitted.exog))
-        left = self._linear_part(target.dummies @ effects.solve(probes))
-        right = self._linear_part(target.dummies @ probes)
-        return self._linear_part(exog), np.maximum((left * right).sum(axis=1), 0)
+        of_exog = FilteredEffects(fitted.effects, error).coefficients(error.whiten(fitted.exog))
+        return self._linear_part(target.exog - target.dummies @ of_exog)
+
+    def through_effects(self, effects: Array) -> Array:
+        """Return what each column, as a value of the effects phi, adds to the prediction."""
+        assert self._target.dummies is not None
+        return self._linear_part(self._target.dummies @ effects)
 
     def outcome_variance(self) -> Array:
         """Return the variance of each outcome around its prediction, over sigma^2."""
@@ -113,7 +115,7 @@ def with_intervals(model: FittedModel, target: Target, conditional: bool) -> Pre
     fitted, estimate = model.fit.problem, model.without_phi
     params = estimate.params
     predictor = Predictor(fitted, target, params, conditional)
-    in_beta, from_effects = predictor.beta_gradient()
+    in_beta = predictor.beta_gradient()
 
     def predict(spatial: Array) -> Array:
         """Return the prediction at these spatial parameters and the estimated beta."""
@@ -122,6 +124,8 @@ def with_intervals(model: FittedModel, target: Target, conditional: bool) -> Pre
 
     steps = np.array([1e-6 / w.radius for w, _ in fitted.spatial_terms])
     gradient = np.column_stack([in_beta, *central_differences(predict, params[fitted.k :], steps)])
-    variance = delta_variances(gradient, estimate.cov) + estimate.scale * from_effects
+    variance = delta_variances(gradient, estimate.cov)
+    if fitted.effects and target.dummies is not None:
+        variance += effects_variance(model, predictor.through_effects, gradient)
     se_obs = np.sqrt(variance + estimate.scale * predictor.outcome_variance())
     return Prediction(predictor.predict(), np.sqrt(variance), se_obs, target.index, model.df)

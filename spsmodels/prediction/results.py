@@ -30,8 +30,11 @@ class Prediction:
     Notes
     -----
     ``se_mean`` comes from the fit's covariance by the delta method, and includes the error in any
-    estimated effects. ``se_obs`` adds the variance that the innovations give the outcome. For
-    that it takes them to be independent with one variance, apart from any observation weights.
+    estimated effects. That error follows the fit's covariance too, except for random effects. A
+    shock that all the rows of a level share counts as part of the level's effect.
+
+    ``se_obs`` adds the variance that the innovations give the outcome. For that it takes them to be
+    independent with one variance, apart from any observation weights.
 
     Examples
     --------
