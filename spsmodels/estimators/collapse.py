@@ -15,7 +15,7 @@ from spsmodels._messages import Note, listing
 from spsmodels._typing import Array
 from spsmodels.core import Problem, Projection, panel_of
 from spsmodels.core.group_effects import is_nested
-from spsmodels.core.least_squares import orthonormal, two_stage_map
+from spsmodels.core.least_squares import orthonormal, residualise, two_stage_map
 from spsmodels.covariance import SCPC, Clustered, ErrorStructure, White
 from spsmodels.covariance.by_unit import UnitClustered
 from spsmodels.estimators.fit_warnings import variance_notes
@@ -151,6 +151,12 @@ def _like_dummies(problem: Problem, places: list[int]) -> Array:
     return (values[:, None] == middle).mean(axis=0).max(axis=0) >= 0.5
 
 
+def _reference_level(problem: Problem, dummies: Array, constant: int) -> Array:
+    """Return the constant's influence in a regression on it and these columns alone."""
+    rest = residualise(orthonormal(problem.regressors[:, dummies])[0], problem.exog[:, constant])
+    return rest / max(rest @ rest, 1e-300)
+
+
 def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Array, Array]:
     """Return which variances collapse, what they lack, and which others are merely doubtful.
 
@@ -168,6 +174,14 @@ def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Ar
     doubtful = (kept < usual * _DOUBTFUL) & isinstance(errors, UnitClustered)
     if not collapsed.any():
         return collapsed, np.empty((0, 0)), doubtful
+    for j in (places.index(j) for j in problem.constants if j in places):
+        # Where dummies collapse, so does the part of the constant that is their reference level.
+        reference = _reference_level(problem, np.array(places)[collapsed], places[j])
+        share = 1 - _own_losses(problem, errors, reference[:, None]).item()
+        if not collapsed[j] and share < usual * _DOUBTFUL:
+            columns = np.where(np.arange(len(places)) == j, reference[:, None], columns)
+            kept[j] = max(share, 0)
+            collapsed[j] = True
     lost = np.sqrt(1 - kept[collapsed])
     lacking = _from_other_rows(working, columns[:, collapsed]) * np.outer(lost, lost)
     return collapsed, lacking, doubtful & ~collapsed
