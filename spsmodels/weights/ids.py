@@ -24,6 +24,31 @@ def _canonical(value: Any) -> Any:
     return value
 
 
+def as_index(column: pd.Series | pd.Index) -> pd.Index:
+    """Return the column as an index, in a type that pandas can compare with any other."""
+    if column.dtype == np.float16:
+        return pd.Index(column.astype(float))
+    if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind in "iuf":
+        return pd.Index(column.to_numpy(dtype=object if column.hasnans else None))
+    return column if isinstance(column, pd.Index) else pd.Index(column)
+
+
+def rounding_advice(codes: Iterable[Any]) -> str:
+    """Return a hint if these codes are floats too long for their precision, and else nothing."""
+    floats = np.array([v for v in codes if isinstance(v, float | np.floating)], dtype=float)
+    floats = np.abs(floats[np.isfinite(floats)])
+    if (largest := floats.max(initial=0)) >= 2**53:
+        precision = "float64 keeps only 15"
+    elif largest >= 2**24 and (floats.astype(np.float32) == floats).all():
+        precision = "float32 keeps only 7"
+    else:
+        return ""
+    return (
+        f"Codes as long as {largest:.0f} came as floats, and {precision} digits, so distinct ones "
+        "may have merged already. Read them from their source as text, or with dtype='Int64'."
+    )
+
+
 def keys(labels: pd.Index) -> pd.Index:
     """Return the labels, each in its canonical spelling."""
     if labels.dtype.kind in "iu":
@@ -33,7 +58,7 @@ def keys(labels: pd.Index) -> pd.Index:
 
 def locate(labels: pd.Index, ids: pd.Index) -> Array:
     """Return the position of each label among the unique ``ids``, or -1."""
-    labels, ids = labels.to_flat_index(), ids.to_flat_index()
+    labels, ids = as_index(labels).to_flat_index(), as_index(ids).to_flat_index()
     positions = ids.get_indexer(labels)
     if (positions < 0).any() and (canonical := keys(ids)).is_unique:
         return canonical.get_indexer(keys(labels))
@@ -91,9 +116,9 @@ def is_plain(column: pd.Series | pd.Index) -> bool:
 
 def holds_all_ids(column: pd.Series | pd.Index, ids: pd.Index) -> bool:
     """Return whether the column holds every id and nothing else, however often."""
-    if not is_plain(column) or column.nunique() != len(ids):
+    if not is_plain(column) or as_index(column).nunique() != len(ids):
         return False
-    return bool((locate(pd.Index(column.unique()), ids) >= 0).all())
+    return bool((locate(as_index(column).unique(), ids) >= 0).all())
 
 
 def id_columns(frame: pd.DataFrame | None, ids: pd.Index) -> dict[Any, Array]:
@@ -107,7 +132,7 @@ def id_columns(frame: pd.DataFrame | None, ids: pd.Index) -> dict[Any, Array]:
     for name, column in candidates:
         head = [_canonical(value) for value in column.array[:5]]
         if all(isinstance(k, int | str | np.integer) and k in known for k in head):
-            positions = locate(pd.Index(column), ids)
+            positions = locate(as_index(column), ids)
             if (positions >= 0).all() and pd.Index(positions).is_unique:
                 columns.setdefault(name, positions)
     return columns

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import spsmodels as sps
 from spsmodels.data.formula.design import REGRESSORS
 from spsmodels.data.frame import as_frame
-from spsmodels.exceptions import DataWarning, InputError
+from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 
 N = 64
 W = sps.simulate.lattice(8)
@@ -94,11 +94,23 @@ def test_long_codes_as_values(form):
 def test_codes_that_came_as_floats_may_have_merged(start, dtype):
     data = DATA.assign(zone=np.array(codes(start), dtype=dtype))
     for formula, absorb in [("y ~ x", "zone"), ("y ~ x + C(zone)", None)]:
-        with pytest.warns(DataWarning, match=f"'zone' holds long codes.*{dtype}"):
+        with pytest.warns(DataWarning, match=f"'zone' may not tell.*{dtype}"):
             fit(formula, data, absorb=absorb)
 
 
-@pytest.mark.parametrize("dtype", ["int8", "uint8", "uint64", "Int16", "float32"])
+@pytest.mark.parametrize("dtype", ["uint64", "int64[pyarrow]", object])
+def test_long_ids(dtype):
+    ids = pd.Index(LONG + DATA.index, dtype=dtype)
+    w = pd.DataFrame(W.toarray(), ids, ids)
+    data = DATA.assign(id=LONG + DATA.index)[::-1]
+    assert_allclose(
+        sps.SAR.from_formula("y ~ x", data, w, ids="id").fit().params, fit("y ~ x").params
+    )
+    with pytest.raises(AlignmentError, match="came as floats"):
+        sps.SAR.from_formula("y ~ x", data.astype(float), w, ids="id")
+
+
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "uint64", "Int16", "float16"])
 def test_narrow_types_do_not_overflow(dtype):
     formula = "y ~ I(days**3) + I(zone - days) + days:zone"
     assert_allclose(

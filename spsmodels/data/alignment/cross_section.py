@@ -23,7 +23,7 @@ from spsmodels.weights import (
     to_weights,
     unit_kernel,
 )
-from spsmodels.weights.ids import is_default, locate
+from spsmodels.weights.ids import as_index, is_default, locate
 
 _GUESSED = "which is a guess"
 
@@ -40,7 +40,9 @@ def rows_of(data: pd.DataFrame, ids: Any, align: str, labelled: bool = True) -> 
         raise InputError("ids= matches by label and align='position' does not. Give one of them.")
     if not pd.api.types.is_list_like(ids):
         if ids in data.columns:
-            return Rows(pd.Index(data[ids].array.copy()), "index", f"column {ids!r}")
+            return Rows(
+                as_index(data[ids]).rename(None).copy(deep=True), "index", f"column {ids!r}"
+            )
         if ids in data.index.names:
             return Rows(data.index.get_level_values(ids), "index", f"index level {ids!r}")
         raise not_a_column("ids", ids, data)

@@ -20,6 +20,7 @@ from spsmodels.weights.ids import (
     is_plain,
     locate,
     named_columns,
+    rounding_advice,
     sorted_as_text,
 )
 
@@ -205,7 +206,9 @@ def _check_labels(rows: Rows, w: Weights, positions: Array, frame: Frame) -> Non
     if known.all() and not repeated.any():
         return
     unused = w.ids.delete(positions[known])
-    if columns := id_columns(frame, w.ids):
+    if rounded := rounding_advice(rows.labels) or rounding_advice(w.ids):
+        advice = rounded
+    elif columns := id_columns(frame, w.ids):
         advice = f"Its ids are in {listing(columns, 20)}. {_ids_advice(columns, w)}"
     elif repeated.any() and len(positions) >= _LONG * len(w.ids):
         advice = _panel_advice(frame, w)

@@ -11,8 +11,8 @@ from patsy.util import SortAnythingKey
 
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
-from spsmodels.data.frame import LONGEST_EXACT
 from spsmodels.exceptions import DataWarning, InputError
+from spsmodels.weights.ids import rounding_advice
 
 MISSING, UNSEEN = -1, -2
 CONVERT_TEXT = (
@@ -93,20 +93,8 @@ def _key(label: Any) -> Any:
 
 def warn_of_rounded_codes(name: str, labels: Any) -> None:
     """Warn if codes are floats too long for their precision, so that some may have merged."""
-    codes = np.array([v for v in labels if isinstance(v, float | np.floating)], dtype=float)
-    codes = np.abs(codes[np.isfinite(codes)])
-    if (largest := codes.max(initial=0)) > LONGEST_EXACT:
-        precision = "float64 keeps only 15"
-    elif largest >= 2**24 and (codes.astype(np.float32) == codes).all():
-        precision = "float32 keeps only 7"
-    else:
-        return
-    warn(
-        DataWarning,
-        f"{name!r} holds long codes as floats, such as {largest:.0f}. As {precision} digits, "
-        "distinct codes may have merged already. Read the column from its source as text, or as "
-        "integers with dtype='Int64'.",
-    )
+    if advice := rounding_advice(labels):
+        warn(DataWarning, f"{name!r} may not tell its levels apart. {advice}")
 
 
 def mostly_numbers(labels: list[Any]) -> bool:

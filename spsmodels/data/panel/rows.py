@@ -11,7 +11,7 @@ from spsmodels.data.alignment.cross_section import rows_of
 from spsmodels.data.frame import as_frame, not_a_column, require_length
 from spsmodels.data.panel.periods import Periods, read_periods
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
-from spsmodels.weights.ids import is_default, keys, sorted_as_text
+from spsmodels.weights.ids import is_default, keys, rounding_advice, sorted_as_text
 
 
 class PanelRows(NamedTuple):
@@ -97,9 +97,12 @@ def require_distinct(rows: PanelRows, unit: Array) -> None:
         return
     repeats = np.flatnonzero(pd.Index(cells).duplicated())
     pairs = zip(rows.labels[repeats].tolist(), labels[period[repeats]].tolist(), strict=True)
+    advice = rounding_advice(rows.labels) or (
+        "Drop the copies that a merge made, average them, or give time= a finer column."
+    )
     raise InputError(
         f"{len(repeats)} rows repeat a unit and period: {listing(pairs, 3)}. A panel has one row "
-        "for each. Drop the copies that a merge made, average them, or give time= a finer column."
+        f"for each. {advice}"
     )
 
 
