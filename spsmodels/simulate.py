@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, spatial
 
+from spsmodels._memory import require_memory
 from spsmodels._messages import check_choice, check_count, listing, warn
 from spsmodels._typing import Array, Seed, Sparse
 from spsmodels.data.alignment.rules import Rows
@@ -41,6 +42,12 @@ def _weights_from_links(rows: Array, columns: Array, n: int, mutual: bool = True
     return links
 
 
+def _require_links(links: int) -> None:
+    """Raise TooLargeError if weights with this many links cannot be built."""
+    # A link is held as its two ends, again with its mirror image, and in the sparse matrix.
+    require_memory(6 * links, f"These weights would have {links:,} links", "Ask for a smaller map.")
+
+
 def lattice(rows: int, columns: int | None = None, queen: bool = False) -> Sparse:
     """Return the contiguity weights of a grid, whose cells are numbered row by row.
 
@@ -62,7 +69,7 @@ def lattice(rows: int, columns: int | None = None, queen: bool = False) -> Spars
     Raises
     ------
     InputError
-        If ``rows`` is not a positive whole number.
+        If ``rows`` or ``columns`` is not a positive whole number.
 
     Examples
     --------
@@ -74,7 +81,10 @@ def lattice(rows: int, columns: int | None = None, queen: bool = False) -> Spars
     14 22
     """
     check_count("rows", rows)
-    cell = np.arange(rows * (columns or rows)).reshape(rows, -1)
+    columns = rows if columns is None else columns
+    check_count("columns", columns)
+    _require_links(int(rows) * int(columns) * (8 if queen else 4))
+    cell = np.arange(rows * columns).reshape(rows, -1)
     pairs = [(cell[1:], cell[:-1]), (cell[:, 1:], cell[:, :-1])]
     if queen:
         pairs += [(cell[1:, 1:], cell[:-1, :-1]), (cell[1:, :-1], cell[:-1, 1:])]
@@ -113,6 +123,7 @@ def nearest_neighbours(n: int, k: int = 5, rng: Seed = None) -> Sparse:
     """
     check_count("k", k)
     check_count("n", n, k + 1)
+    _require_links(int(n) * int(k))
     points = np.random.default_rng(rng).random((n, 2))
     nearest = spatial.KDTree(points).query(points, k + 1)[1][:, 1:]
     return _weights_from_links(np.repeat(np.arange(n), k), nearest.ravel(), n, mutual=False)
@@ -148,6 +159,7 @@ def delaunay(n: int, rng: Seed = None) -> Sparse:
     5.8 neighbours on average
     """
     check_count("n", n, 4)
+    _require_links(6 * int(n))
     triangles = spatial.Delaunay(np.random.default_rng(rng).random((n, 2))).simplices
     return _weights_from_links(triangles.ravel(), np.roll(triangles, 1, axis=1).ravel(), n)
 
@@ -176,6 +188,9 @@ def groups(sizes: Sequence[int]) -> Sparse:
      [0.  0.  0.5 0.  0.5]
      [0.  0.  0.5 0.5 0. ]]
     """
+    for size in sizes:
+        check_count("Each of sizes", size, 0)
+    _require_links(sum(int(size) ** 2 for size in sizes))
     group = np.repeat(np.arange(len(sizes)), sizes)
     dummies = sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
     pairs = sparse.triu(dummies @ dummies.T, 1)
@@ -214,6 +229,7 @@ def scale_free(n: int, links: int = 3, rng: Seed = None) -> Sparse:
     """
     check_count("links", links)
     check_count("n", n, 2)
+    _require_links(2 * int(n) * int(links))
     # A unit is listed once for each of its links, so a uniform draw picks it by its degree.
     ends = [1, 0]
     for unit, draws in enumerate(np.random.default_rng(rng).random((n - 2, links)).tolist(), 2):
@@ -261,6 +277,7 @@ def innovations(
     0.0 2.0
     """
     check_choice("law", law, ("normal", "skewed", "heavy"))
+    require_memory(2 * np.prod(n, dtype=float), f"n={n} asks for too many draws", "Lower it.")
     generator = np.random.default_rng(rng)
     if law == "skewed":
         return np.asarray(sd) * (generator.chisquare(3, n) - 3) / np.sqrt(6)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import Note, check_count
 from spsmodels._typing import Array, Sparse
 from spsmodels.core import Problem, summing_matrix
@@ -91,8 +92,13 @@ def _default_steps(problem: Problem) -> int:
 def _neighbourhoods(problem: Problem, steps: int) -> Sparse:
     """Return B with K = BB': row i marks unit i's neighbourhood, and has length 1."""
     members = step = _one_step(problem)
+    stride = max(step.shape[0] // 200, 1)
     for _ in range(steps - 1):
-        members = members @ step
+        pairs = (members[::stride] @ step).nnz * stride  # A sample of the rows tells how many.
+        require_memory(WORKING_COPIES * pairs, f"steps={steps} joins {pairs:,} pairs", "Lower it.")
+        reached = members.nnz
+        if (members := members @ step).nnz == reached:
+            break
     return sparse.diags_array(1 / np.sqrt(np.diff(members.indptr))) @ members
 
 

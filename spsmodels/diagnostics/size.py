@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import check_count, check_level, resolve_seed, warn
 from spsmodels._typing import Array, Seed
 from spsmodels.diagnostics.bootstrap import Settings
@@ -87,6 +88,7 @@ def measure_size(
 ) -> SizeResult:
     """Return how often a test rejects in ``nsim`` samples from its null model, each refitted."""
     check_count("nsim", nsim)
+    require_memory(WORKING_COPIES * int(nsim), f"nsim={nsim} keeps that many p-values", "Lower it.")
     check_level(alpha)
     null_model = module_for(kind, options).null_model
     seed = resolve_seed(rng)

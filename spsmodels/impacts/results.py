@@ -10,6 +10,7 @@ from scipy import stats
 from spsmodels._display.charts import Chart, Layer, draw_intervals
 from spsmodels._display.summary import TableSummary, estimate_header, estimate_rows
 from spsmodels._fitted import FittedModel
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import (
     check_choice,
     check_choices,
@@ -119,6 +120,7 @@ class Impacts:
         elif self._projected:
             self._notes.append("The intervals follow the effects' skew, so they are not symmetric.")
         if method == "simulation":
+            self._require_room("nsim", nsim, problem.k_mean)
             seed = resolve_seed(rng)
             generator = np.random.default_rng(seed)
             draws = normal_draws(self._short_run.leading(problem.k_mean), nsim, generator)
@@ -127,6 +129,11 @@ class Impacts:
             self._draws = self._averages.simulate(draws)
             self._std_errors = self._draws.std(axis=0, ddof=1)
             self._method = f"simulation, {len(self._draws)} draws, rng={seed}"
+
+    def _require_room(self, argument: str, count: int, parameters: int = 0) -> None:
+        """Raise TooLargeError unless so many sets of effects and parameters can be held."""
+        entries = WORKING_COPIES * int(count) * (self._values.size + parameters)
+        require_memory(entries, f"{argument}={count} gives that many sets of effects", "Lower it.")
 
     def _changes(self, data: ModelData, by: str) -> dict[str, Change]:
         """Return the changes in X whose effects are wanted, each under the name of its row."""
@@ -278,6 +285,7 @@ class Impacts:
         2       -0.04     -0.14  -0.18
         """
         check_count("q", q, 0)
+        self._require_room("q", q)
         index = pd.MultiIndex.from_product([self._names, range(q + 1)], names=["variable", "order"])
         return pd.DataFrame(np.vstack([*effects_by_order(self._averages, q)]), index, _EFFECTS)
 
@@ -357,6 +365,7 @@ class Impacts:
                  2           0.85     0.16      0.53      1.17
         """
         check_count("periods", periods)
+        self._require_room("periods", periods)
         check_level(alpha)
         if self._horizon is None:
             raise NotApplicableError("Only a dynamic panel has a path of impacts: see dynamic=.")

@@ -187,8 +187,11 @@ class Design:
         factors = parsing.factors(*self.termlists)
         for factor in factors:
             df = size.spline_columns(factor, namespace)
-            # A natural spline also forms a square matrix over its knots.
-            _require_room(max(len(self.frame), df), df, f"Lower the df of {factor.name()}.")
+            _require_room(len(self.frame), df, f"Lower the df of {factor.name()}.")
+            if df > len(self.frame):  # A natural spline would first form a df x df matrix.
+                raise InputError(
+                    f"{factor.name()} has more columns than the data have rows. Lower df."
+                )
         expressions = {
             f.name(): Expression(f, self.frame, namespace, self.arrays, self.in_days)
             for f in factors

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import check_choice, check_count
 from spsmodels._typing import Array, Map
 from spsmodels.diagnostics.bootstrap.progress import with_bar
@@ -65,8 +66,14 @@ class Settings:
         check_choice("inference", self.inference, ("auto", "asymptotic", "bootstrap"))
         check_choice("progress", self.progress, ("auto", True, False))
         check_count("reps", self.count)
+        self._require_room(1)
         if not isinstance(self.n_jobs, int | np.integer | None) or self.n_jobs == 0:
             raise InputError(f"n_jobs must be a count, or -1 for all cores, not {self.n_jobs!r}.")
+
+    def _require_room(self, width: int) -> None:
+        """Raise TooLargeError unless ``width`` numbers from each draw can be kept."""
+        entries = WORKING_COPIES * int(self.count) * width
+        require_memory(entries, f"reps={self.count} keeps that many draws", "Lower it.")
 
     @property
     def count(self) -> int:
@@ -119,7 +126,10 @@ class Settings:
 
     def draw(self, statistic: Map, n: int, label: str) -> Array:
         """Return all the draws of a statistic that gives one row for each sample."""
-        return np.concatenate(list(self.batches(statistic, n, label)))
+        batches = self.batches(statistic, n, label)
+        first = next(batches)
+        self._require_room(first[0].size)
+        return np.concatenate([first, *batches])
 
     def map(self, task: Callable[[Any], Any], items: Sequence[Any], label: str) -> Iterator[Any]:
         """Return an iterator over the task's results in order, with any progress bar."""

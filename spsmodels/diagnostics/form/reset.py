@@ -40,6 +40,8 @@ ADVICE = (
 # The default p-value is chi-squared past this many rows, unless the mean leverage is too high.
 _BOOTSTRAP_ROWS = 5000
 _MAX_LEVERAGE = 0.02
+# Past this order, the norms of the Hermite polynomials overflow.
+_HIGHEST_ORDER = 169
 
 
 def null_model(fit: Fit) -> Fit:
@@ -209,6 +211,8 @@ def run(
         order = int(problem.n ** (1 / 3) + 1e-9)
         order = order if settings.published else min(order, 6)
     check_count("order", order)
+    if basis is None and order > _HIGHEST_ORDER:
+        raise InputError(f"order is limited to {_HIGHEST_ORDER}, not {order}. Pass a lower one.")
     expand = _hermite(order) if basis is None else _user_basis(basis)
     lm = _LMStatistic(null, expand, settings.published)
     data = observed(problem)

@@ -13,6 +13,7 @@ from spsmodels.estimators.iv.instruments import (
     Instruments,
     build_instruments,
     first_stages,
+    require_room_for_lags,
     too_many_notes,
     weak_notes,
 )
@@ -30,6 +31,7 @@ class RecentredGMM(MomentEstimator):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
+        require_room_for_lags(problem, options.w_lags, len(problem.lags) * int(options.w_lags))
         powers = power_orders(problem)
         self._matrices = [Polynomial.of(w, np.eye(order)[-1]) for w, order in powers]
         self._overlaps = _overlaps(powers, self._matrices)

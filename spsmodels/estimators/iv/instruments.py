@@ -77,7 +77,8 @@ def build_instruments(
     columns |= {(name,): (name, values) for name, values in problem.instruments.items()}
     newest = [path for path, (_, values) in columns.items() if problem.varies(values)]
     newest = [path for path in newest if path[0] not in {*unlagged, *problem.island_columns}]
-    _require_room(problem, len(columns), len(newest), len(operators), w_lags)
+    count = len(columns) + len(newest) * _count_products(len(operators), w_lags)
+    require_room_for_lags(problem, w_lags, count)
     rounding = dict(problem.rounding)
     for _ in range(w_lags):
         newest = [(*path, w) for w in operators for path in newest if (*path, w) not in columns]
@@ -98,18 +99,20 @@ def build_instruments(
     return Instruments(basis, sum(j < included for j in kept), tuple(notes))
 
 
-def _require_room(
-    problem: Problem, unlagged: int, sources: int, matrices: int, w_lags: int
-) -> None:
-    """Raise TooLargeError if ``w_lags`` lags of some sources, by several W, cannot be held."""
-    # With several W the count doubles with each order, so the first 64 settle the matter.
-    products = w_lags if matrices == 1 else sum(matrices**p for p in range(1, min(w_lags, 64) + 1))
-    count = unlagged + sources * int(products)
+def require_room_for_lags(problem: Problem, w_lags: int, count: int) -> None:
+    """Raise TooLargeError if the ``count`` instruments that ``w_lags`` gives cannot be held."""
     require_memory(
         WORKING_COPIES * problem.n * count,
         f"w_lags={w_lags} gives {count:,} instruments for {problem.n:,} rows",
-        "Lower w_lags, or name the regressors to lag with lag_instruments=.",
+        "Lower w_lags, or give factors with many levels to absorb=.",
     )
+
+
+def _count_products(matrices: int, w_lags: int) -> int:
+    """Return the number of products of 1 to ``w_lags`` matrices, or enough to exceed any memory."""
+    if matrices == 1:
+        return int(w_lags)
+    return sum(matrices**order for order in range(1, min(w_lags, 64) + 1))
 
 
 def first_stage_names(problem: Problem) -> list[str]:
