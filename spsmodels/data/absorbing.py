@@ -1,7 +1,9 @@
 """Read absorbed factors and observation weights, and warn of what the factors cannot identify."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,19 +11,75 @@ import patsy
 
 from spsmodels._messages import Note, listing
 from spsmodels._typing import Array
-from spsmodels.core import GroupEffects, Problem
-from spsmodels.core.group_effects import is_nested
+from spsmodels.core import GroupEffects, Panel, Problem
+from spsmodels.core.group_effects import is_nested, same_groups
 from spsmodels.core.problem import one_period
+from spsmodels.data.alignment.cross_section import RowMatch
+from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import ABSORBED, WEIGHTS, Design
-from spsmodels.data.formula.levels import Levels
+from spsmodels.data.formula.levels import MISSING, Levels
+from spsmodels.data.formula.slopes import SlopeTerm, groups_of
+from spsmodels.data.panel.matching import PanelMatch
+from spsmodels.data.panel.trends import calendar_times
 from spsmodels.exceptions import CollinearityWarning, DataWarning, IdentificationWarning, InputError
 
-Factors = dict[str, Levels]
+
+class Absorbed(NamedTuple):
+    """An absorbed term on some rows: its levels, and for a slope the variable."""
+
+    levels: Levels
+    slope: Array | None = None
+
+    def on_rows(self, rows: Array) -> "Absorbed":
+        """Return the term on these rows, without the levels that they lack."""
+        levels = self.levels._replace(origin="values").on_rows(rows)
+        return Absorbed(levels, None if self.slope is None else self.slope[rows])
+
+    def known_codes(self, labels: list[Any]) -> Array:
+        """Return each row's place among a fit's labels: negative for a new level or a gap."""
+        codes = self.levels.among(labels).codes
+        return codes if self.slope is None else np.where(np.isfinite(self.slope), codes, MISSING)
 
 
-def read_factors(design: Design, frame: pd.DataFrame) -> Factors:
+def read_absorbed(
+    design: Design, frame: pd.DataFrame, matching: RowMatch | PanelMatch
+) -> dict[str, Absorbed]:
     """Return each absorbed term on these rows. An interaction has a level for each combination."""
-    return {term.name(): _read_term(design, term, frame) for term in design.termlists[ABSORBED]}
+    time = matching.time if isinstance(matching, PanelMatch) else None
+    terms = design.termlists[ABSORBED]
+    levels = {groups: _read_term(design, groups, frame) for groups in set(map(groups_of, terms))}
+    return {
+        term.name(): Absorbed(
+            levels[groups_of(term)],
+            _read_slope(design, term, frame, time) if isinstance(term, SlopeTerm) else None,
+        )
+        for term in terms
+    }
+
+
+def _period_column(design: Design, term: SlopeTerm, time: str | None) -> str | None:
+    """Return the column of a slope on the panel's periods or on any dates, and else None."""
+    names = parsing.names_of(term.variable)
+    if not names.bare or (name := names.read[0]) not in design.frame.columns:
+        return None
+    kind = pd.api.types.infer_dtype(design.frame[name])
+    return name if name == time or kind.startswith(("date", "period")) else None
+
+
+def _read_slope(design: Design, term: SlopeTerm, frame: pd.DataFrame, time: str | None) -> Array:
+    """Return the variable of a slope, as numbers. Periods are counted on the calendar."""
+    if column := _period_column(design, term, time):
+        return calendar_times(frame[column], design.frame[column])
+    value = design.value(term.variable.name(), frame)
+    if isinstance(value, Levels) and all(isinstance(v, bool | np.bool_) for v in value.labels):
+        return np.append(np.array(value.labels, dtype=float), np.nan)[value.codes]
+    if isinstance(value, Levels) or value.shape[1] != 1:
+        raise InputError(
+            f"The slope in {term.name()} needs one column of numbers or dates, or the panel's "
+            "time=. Convert text with pd.to_numeric, list several slopes as in 'zone[x, z]', and "
+            "write 'zone:group' for the combinations of two factors."
+        )
+    return value[:, 0]
 
 
 def _read_term(design: Design, term: patsy.Term, frame: pd.DataFrame) -> Levels:
@@ -32,8 +90,8 @@ def _read_term(design: Design, term: patsy.Term, frame: pd.DataFrame) -> Levels:
         if not isinstance(value, Levels):
             if value.shape[1] != 1 or (len(term.factors) > 1 and (value % 1 > 0).any()):
                 raise InputError(
-                    f"absorb= takes factors, and {name} is not one. Slopes that vary by group go "
-                    "in the formula, as in x:C(zone)."
+                    f"absorb= takes factors, and {name} is not one. For a slope on it in each "
+                    "level of zone, write 'zone[x]'."
                 )
             value = Levels.of(value[:, 0], name)
             numbers = [int(v) if float(v).is_integer() else float(v) for v in value.labels]
@@ -50,26 +108,63 @@ def _read_term(design: Design, term: patsy.Term, frame: pd.DataFrame) -> Levels:
     return Levels(codes, labels)
 
 
-def fitted_factors(design: Design) -> tuple[Factors, list[Note]]:
+def fitted_terms(
+    design: Design, matching: RowMatch | PanelMatch, panel: Panel | None
+) -> tuple[dict[str, Absorbed], list[Note]]:
     """Return the absorbed terms on the fitted rows, and warnings about them.
 
-    A term is left out if a finer one is nested in it.
+    A factor is left out if a finer one is nested in it, or if the panel has those effects anyway.
     """
-    factors = {
-        name: levels._replace(origin="values").on_rows(design.kept)
-        for name, levels in read_factors(design, design.frame).items()
-    }
+    whole = read_absorbed(design, design.frame, matching)
+    terms = {name: term.on_rows(design.kept) for name, term in whole.items()}
+    own = panel.factors if panel else []
+    factors = {name: term.levels.codes for name, term in terms.items() if term.slope is None}
+    sloped = [term for term in design.termlists[ABSORBED] if isinstance(term, SlopeTerm)]
+    with_slopes = {term.groups.name() for term in sloped}
     notes = []
-    for name in reversed(list(factors)):
-        codes = factors[name].codes
-        finer = (n for n, f in factors.items() if n != name and is_nested(f.codes, codes))
-        if (inner := next(finer, None)) is not None:
-            text = f"{inner!r} is nested in {name!r}, so absorbing {name!r} adds nothing."
-            notes.append(Note(CollinearityWarning, text))
-            del factors[name]
-    for name, levels in factors.items():
-        notes += singleton_notes(name, levels.codes, levels.labels)
-    return factors, notes
+    for name, codes in reversed(list(factors.items())):
+        finer = (n for n in factors if n != name and n in terms and is_nested(factors[n], codes))
+        if any(same_groups(codes, other) for other in own):
+            del terms[name]
+        elif (inner := next(finer, None)) is not None:
+            del terms[name]
+            if name not in with_slopes:
+                text = f"{inner!r} is nested in {name!r}, so absorbing {name!r} adds nothing."
+                notes.append(Note(CollinearityWarning, text))
+    for name in (name for name in factors if name in terms and name not in with_slopes):
+        notes += singleton_notes(name, factors[name], terms[name].levels.labels)
+    for term in sloped:
+        _require_origin(design, term, terms[term.name()].levels.codes, [*own, *factors.values()])
+    return terms, notes + _short_level_notes(sloped, terms)
+
+
+def _require_origin(design: Design, term: SlopeTerm, codes: Array, factors: list[Array]) -> None:
+    """Raise if a slope on dates has no intercept, so that the date counted as 0 would matter."""
+    if any(is_nested(finer, codes) for finer in factors):
+        return
+    value = design.value(name := term.variable.name(), design.frame)
+    if isinstance(value, Levels) and not isinstance(value.labels[0], bool | np.bool_ | Real):
+        raise InputError(
+            f"{term.name()} has no intercepts, so the fit would depend on the period from which "
+            f"{name} is counted. Write {term.groups.name()}[{name}], or give it as numbers."
+        )
+
+
+def _short_level_notes(sloped: list[SlopeTerm], terms: dict[str, Absorbed]) -> list[Note]:
+    """Return a warning for each factor with levels that have no more rows than effects."""
+    notes = []
+    for groups in dict.fromkeys(term.groups for term in sloped):
+        own = [term for term in sloped if term.groups == groups]
+        count = len(own) + any(term.intercept for term in own)
+        levels = terms[own[0].name()].levels
+        if len(short := np.flatnonzero(np.bincount(levels.codes) <= count)):
+            text = (
+                f"{groups.name()!r} has {len(short)} levels with no more rows than their {count} "
+                f"effects: {listing(levels.labels[i] for i in short)}. Those rows are fitted "
+                "exactly as a rule, so they count only as their neighbours' neighbours."
+            )
+            notes.append(Note(DataWarning, text))
+    return notes
 
 
 def singleton_notes(name: str, codes: Array, labels: list[Any] | pd.Index) -> list[Note]:
@@ -99,10 +194,16 @@ def read_weights(design: Design, frame: pd.DataFrame, rows: Array) -> Array:
     return np.sqrt(weights)
 
 
-def working_problem(problem: Problem, codes: list[Array], sqrt_weights: Array | None) -> Problem:
+def working_problem(
+    problem: Problem,
+    codes: list[Array],
+    sqrt_weights: Array | None,
+    slopes: Sequence[Array | None] = (),
+) -> Problem:
     """Return the problem that estimators and tests see: weighted, and with its effects.
 
-    ``codes`` are those of the absorbed factors, which follow a panel's own.
+    ``codes`` are those of the absorbed terms, which follow a panel's own. ``slopes`` has the
+    variable of each that is a slope, and None for the others.
     """
     if sqrt_weights is not None:
         problem = problem.weighted(sqrt_weights)
@@ -110,7 +211,10 @@ def working_problem(problem: Problem, codes: list[Array], sqrt_weights: Array | 
         codes = [*problem.panel.factors, *codes]
         if problem.panel.effects == "random":
             problem = replace(problem, random=GroupEffects([problem.panel.unit], sqrt_weights))
-    return replace(problem, effects=GroupEffects(codes, sqrt_weights)) if len(codes) else problem
+    if not len(codes):
+        return problem
+    variables = {j: x for j, x in enumerate(slopes, len(codes) - len(slopes)) if x is not None}
+    return replace(problem, effects=GroupEffects(codes, sqrt_weights, variables))
 
 
 def identification_notes(problem: Problem) -> list[Note]:

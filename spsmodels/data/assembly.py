@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from spsmodels._messages import Note
 from spsmodels._typing import Array
 from spsmodels.core import Problem
+from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.data import absorbing, specification
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design, require_finite
@@ -75,12 +76,16 @@ def assemble(
         notes += panel_notes
     if not problem.k_params:
         raise InputError("The model has no parameters. Add a regressor.")
-    factors, factor_notes = absorbing.fitted_factors(design)
+    absorbed, factor_notes = absorbing.fitted_terms(design, weights.matching, problem.panel)
+    if absorbed:
+        check_model(features_of(problem) | {Feature.ABSORB})
     sqrt_weights = None
     if design.formulas.weights:
         sqrt_weights = absorbing.read_weights(design, design.frame, design.kept)
     unweighted = problem
-    problem = absorbing.working_problem(problem, [f.codes for f in factors.values()], sqrt_weights)
+    codes = [term.levels.codes for term in absorbed.values()]
+    slopes = [term.slope for term in absorbed.values()]
+    problem = absorbing.working_problem(problem, codes, sqrt_weights, slopes)
     group_notes = absorbing.identification_notes(problem)
     problem, design, dropped_notes = drop_redundant(problem, design)
     if not problem.k_params:
@@ -97,6 +102,6 @@ def assemble(
         problem, unweighted, weights.matching, design.outcome_name, design.index
     )
     notes += island_notes
-    levels = {name: factor.labels for name, factor in factors.items()}
+    levels = {name: term.levels.labels for name, term in absorbed.items()}
     data = ModelData(problem, design, weights.matching, term_table(design), unweighted, levels)
     return data, tuple(notes)

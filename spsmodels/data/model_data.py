@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spsmodels._messages import Note
+from spsmodels._typing import Array
 from spsmodels.core import Problem, Variable
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.alignment.cross_section import RowMatch
@@ -98,6 +99,21 @@ class ModelData:
         """The labels of the fitted rows."""
         return self.design.index
 
+    @property
+    def absorbed_terms(self) -> tuple[list[Array], list[Array | None]]:
+        """The codes of each term in ``factors``, and the variable of each that is a slope."""
+        if (effects := self.problem.effects) is None:
+            return [], []
+        # A panel's own effects come first.
+        places = range(len(effects.codes) - len(self.factors), len(effects.codes))
+        return [effects.codes[j] for j in places], [effects.slopes.get(j) for j in places]
+
+    @property
+    def _absorbs_constant(self) -> bool:
+        """Whether the effects take the constant's place, as all do but slopes alone."""
+        effects = self.problem.effects
+        return effects is not None and len(effects.slopes) < len(effects.codes)
+
     def _parameters_by_term(self) -> dict[str, list[int]]:
         """Return the places of each term's parameters. A term's WX columns form another term."""
         problem = self.problem
@@ -125,7 +141,7 @@ class ModelData:
             outcome=self.design.outcome_name,
             names=tuple(self.problem.reported_names),
             k_exog=problem.k,
-            k_constant=int(not self.problem.effects and _has_constant(problem)),
+            k_constant=int(not self._absorbs_constant and _has_constant(problem)),
             nobs=problem.n,
             formula=formulas.model if isinstance(formulas.model, str) else None,
             labelled=labelled,

@@ -49,7 +49,7 @@ def _data_state(data: ModelData) -> State:
         return np.allclose(exog, problem.exog[:, : exog.shape[1]], rtol=1e-12, atol=0)
 
     names = pack_names(design.namespace, _text(design.formulas), len(design.frame), reproduces_exog)
-    effects = data.problem.effects
+    codes, slopes = data.absorbed_terms
     fields = ("y", "exog", "columns", "lag", "ar", "ma", "lagged", "endogenous", "instruments")
     if isinstance(matching, PanelMatch):
         layout = _panel_state(matching, problem)
@@ -63,7 +63,8 @@ def _data_state(data: ModelData) -> State:
         "recipe": (*design.formulas[:2], names),
         "absorb": design.formulas[2:],
         "factors": {name: objects_state(levels) for name, levels in data.factors.items()},
-        "codes": effects.codes[len(effects.codes) - len(data.factors) :] if effects else [],
+        "codes": codes,
+        "slopes": slopes,
         "islands": (
             matching.islands,
             list(map(tuple, matching.cut_islands)),
@@ -151,7 +152,9 @@ def restore_data(state: State) -> ModelData:
     rest = {"in_days": False} | rest
     formulas = Formulas(model, instruments, *state.get("absorb", ()))
     return ModelData(
-        problem=working_problem(problem, state.get("codes", []), state.get("root")),
+        problem=working_problem(
+            problem, state.get("codes", []), state.get("root"), state.get("slopes", ())
+        ),
         design=Design(formulas, StoredNames(names, _text(formulas)), restore_frame(state), **rest),
         matching=matching,
         terms=state["terms"],

@@ -10,10 +10,11 @@ from spsmodels._messages import listing, warn
 from spsmodels._typing import Array, Sparse
 from spsmodels.core import Problem
 from spsmodels.data import ModelData
-from spsmodels.data.absorbing import read_factors, read_weights
+from spsmodels.data.absorbing import read_absorbed, read_weights
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
+from spsmodels.data.formula.sources import index_levels
 from spsmodels.data.frame import as_frame
 from spsmodels.data.islands import cut_notes
 from spsmodels.data.model_data import add_weights
@@ -45,7 +46,7 @@ class Target(NamedTuple):
     def of_fit(cls, data: ModelData) -> "Target":
         """Return the rows that were fitted."""
         effects = data.problem.effects or data.problem.random
-        dummies = effects.for_rows(effects.codes) if effects else None
+        dummies = effects.for_rows(effects.codes, effects.slopes) if effects else None
         problem = data.unweighted
         offset = problem.spells.lag_offset if problem.spells else 0.0
         return cls(problem.exog, data.index, problem, dummies, data.problem.sqrt_weights, offset)
@@ -65,7 +66,7 @@ class NewData:
         self._needs_errors = errors
         self._needs_map = bool(outcome or data.problem.lag or data.problem.lagged)
         self._exog = self._read(REGRESSORS)
-        self._codes = self._read_codes()
+        self._codes, self._slopes = self._read_absorbed()
         # Each row's place in the fit, or -1, as far as a subclass can tell.
         self._places = np.full(len(self._table), -1)
 
@@ -82,17 +83,24 @@ class NewData:
             raise InputError("The formula no longer gives the columns of the fit. Fit it again.")
         return matrix
 
-    def _read_codes(self) -> list[Array] | None:
-        """Return the rows' absorbed levels, or None if they came as values the table lacks."""
+    def _read_absorbed(self) -> tuple[list[Array] | None, list[Array | None]]:
+        """Return the rows' absorbed levels, and the variable of each term that is a slope.
+
+        The levels are None if they came as values that the table lacks.
+        """
         design = self._data.design
+        if not self._data.factors:
+            return [], []
         as_values = design.formulas.absorb if isinstance(design.formulas.absorb, list) else []
         if not set(as_values) <= set(self._table.columns):
-            return None
+            return None, []
         try:
-            factors = read_factors(design, design.conform(ABSORBED, self._table))
+            read = read_absorbed(design, design.conform(ABSORBED, self._table), self._data.matching)
         except InputError as error:
             raise InputError(f"{error} Each row needs its absorbed factors.") from None
-        return [factors[name].among(known).codes for name, known in self._data.factors.items()]
+        factors = self._data.factors
+        codes = [read[name].known_codes(labels) for name, labels in factors.items()]
+        return codes, [read[name].slope for name in factors]
 
     def _effect_codes(self) -> dict[str, Array]:
         """Return each row's level in the fit, by the factor's name. An unknown one is negative."""
@@ -105,9 +113,8 @@ class NewData:
 
     def _inherit_codes(self, places: Array) -> None:
         """If the table lacks absorbed levels, take those of the fit's rows here: -1 for no row."""
-        effects = self._data.problem.effects
-        if self._codes is None and effects:
-            absorbed = effects.codes[-len(self._data.factors) :]  # A panel's own come first.
+        if self._codes is None:
+            absorbed = self._data.absorbed_terms[0]
             self._codes = [np.where(places >= 0, codes[places], -1) for codes in absorbed]
 
     def _dummies(self, used: Array) -> Sparse | None:
@@ -122,7 +129,16 @@ class NewData:
                     f"The fit has no effect for {name} in the rows "
                     f"{listing(self._table.index[unknown])}: the level is new, or missing."
                 )
-        return effects.for_rows([codes[used] for codes in levels.values()])
+        kept = [codes[used] for codes in levels.values()]
+        variables = (x[used] for x in self._slopes if x is not None)
+        slopes = dict(zip(effects.slopes, variables, strict=True))
+        if slopes and not (identified := effects.identifies(kept, slopes)).all():
+            raise InputError(
+                f"The fit cannot tell the effects of the rows "
+                f"{listing(self._table.index[used][~identified])}: their levels had too few rows, "
+                "or too little variation, to fit the slopes. Keep the values of the fit there."
+            )
+        return effects.for_rows(kept, slopes)
 
     def _sqrt_weights(self, used: Array, places: Array | None) -> Array | None:
         """Return the square roots of the used rows' observation weights, if they are needed."""
@@ -214,7 +230,9 @@ def _as_table(data: ModelData, given: Any) -> pd.DataFrame:
     if scalars or (isinstance(given, pd.Series) and isinstance(model, str)):
         given = pd.DataFrame([given])  # One row, as statsmodels reads it.
     if isinstance(model, str):
-        return as_frame(given)
+        table = as_frame(given)
+        levels = index_levels(table, data.design.frame.columns)
+        return table.assign(**levels) if levels else table
     names = model[1]
     if hasattr(given, "columns") or isinstance(given, dict):
         return as_frame(given).rename(columns=str)

@@ -14,7 +14,7 @@ from spsmodels._caching import cached_property
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
 from spsmodels.core.problem import OUTCOME_NAME
-from spsmodels.data.formula import operands, parsing, precision, size
+from spsmodels.data.formula import operands, parsing, precision, size, slopes
 from spsmodels.data.formula.expressions import Expression, Value, as_levels, missing_rows
 from spsmodels.data.formula.levels import (
     UNSEEN,
@@ -40,7 +40,8 @@ Values = dict[str, Value]
 class Formulas(NamedTuple):
     """The parts of the model: formula strings, or the names of plain columns.
 
-    ``fixed`` says that a panel's effects take the constant's place.
+    ``fixed`` says that a panel's effects take the constant's place. ``slopes`` says that brackets
+    in ``absorb`` are fixest's slopes, and not Python's indexing.
     """
 
     model: str | tuple[str, list[str]]
@@ -48,11 +49,12 @@ class Formulas(NamedTuple):
     absorb: str | list[str] | None = None
     weights: str | None = None
     fixed: bool = False
+    slopes: bool = False
 
 
 def termlists_of(formulas: Formulas) -> list[list[patsy.Term]]:
     """Return the terms of y, X, the instruments, the absorbed factors and the weights."""
-    model, instruments, absorb, weights, _ = formulas
+    model, instruments, absorb, weights, *_ = formulas
     if isinstance(model, str):
         description = parsing.parse(model)
         outcome, regressors = description.lhs_termlist, description.rhs_termlist
@@ -71,7 +73,10 @@ def termlists_of(formulas: Formulas) -> list[list[patsy.Term]]:
                 "write Q('Intercept'), or start the formula with '0 +'."
             )
     weighting = parsing.lookup_terms([weights] if weights else [])
-    return [outcome, regressors, excluded, _terms(absorb, "absorb"), weighting]
+    absorbed = _terms(absorb, "absorb")
+    if formulas.slopes:
+        absorbed = slopes.with_slopes(absorbed)
+    return [outcome, regressors, excluded, absorbed, weighting]
 
 
 def _terms(part: str | list[str] | None, argument: str) -> list[patsy.Term]:
@@ -206,10 +211,10 @@ class Design:
         termlists = [list(map(_evaluated, terms)) for terms in self.termlists[:ABSORBED]]
         no_names = patsy.EvalEnvironment([])
         infos = patsy.design_matrix_builders(termlists, lambda: iter([row]), no_names, _KEEP_ROWS)
-        if self.termlists[ABSORBED] or self.formulas.fixed:
+        if slopes.has_intercepts(self.termlists[ABSORBED]) or self.formulas.fixed:
             # The effects take the constant's place, and factors keep their coding without a base.
-            slopes = [term.name() for term in infos[REGRESSORS].terms if term.factors]
-            infos[REGRESSORS] = infos[REGRESSORS].subset(slopes)
+            varying = [term.name() for term in infos[REGRESSORS].terms if term.factors]
+            infos[REGRESSORS] = infos[REGRESSORS].subset(varying)
         return infos
 
     @cached_property
@@ -240,7 +245,7 @@ class Design:
             cause = f"{listing(empty)} is all NaN" if empty else "each has a missing value"
             raise InputError(f"No rows are left: {cause}.")
         values = _on_rows(values, design.kept)
-        absorbed = [factor.name() for factor in parsing.factors(self.termlists[ABSORBED])]
+        absorbed = slopes.label_names(self.termlists[ABSORBED], values)
         for name, value in values.items():
             design._check_value(expressions[name], value, as_labels=name in absorbed)
         return design, design._matrices(expressions, values)

@@ -1,6 +1,6 @@
 """Reduce the two ways to give a model's data, a formula or arrays, to a table and its design."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -10,8 +10,8 @@ import patsy
 from scipy import sparse
 
 from spsmodels._messages import check_count
-from spsmodels.data.formula import parsing, spellings
-from spsmodels.data.formula.design import Design, Formulas, termlists_of
+from spsmodels.data.formula import parsing, slopes, spellings
+from spsmodels.data.formula.design import ABSORBED, Design, Formulas, termlists_of
 from spsmodels.data.formula.indicators import split_indicators
 from spsmodels.data.frame import as_frame, not_a_column, select, without_rounding
 from spsmodels.exceptions import AlignmentError, InputError
@@ -120,6 +120,10 @@ def from_formula(
     elif weights is not None and weights not in data.columns:
         raise not_a_column("weights", weights, data)
     formulas = Formulas(text, instruments, absorb, weights, fixed)
+    if isinstance(absorb, str):
+        columns = [*data.columns, *data.index.names]
+        formulas = formulas._replace(slopes=slopes.has_slopes(absorb, columns, scope))
+        vectors |= index_levels(data, parsing.columns_of(termlists_of(formulas)[ABSORBED], columns))
     namespace: dict[str, Any] = {}
     for names in map(parsing.names_of, parsing.factors(*termlists_of(formulas))):
         # A variable such as I = np.eye(n) must not hide patsy's I().
@@ -145,6 +149,12 @@ def _with_endogenous_terms(text: str, endogenous: Any, columns: pd.Index) -> str
             if not (variables and variables <= regressors):
                 text += f" + {term.name()}"
     return text
+
+
+def index_levels(data: pd.DataFrame, names: Iterable[str]) -> dict[str, pd.Series]:
+    """Return, as columns, the levels of the index that have these names and are no columns."""
+    levels = (name for name in names if name in data.index.names and name not in data.columns)
+    return {name: pd.Series(data.index.get_level_values(name), data.index) for name in levels}
 
 
 def _refuse_index_level(name: str, index: pd.Index) -> None:

@@ -90,9 +90,8 @@ def as_panel(
     panel = fitted_panel(matching, options.effects, options.dynamic)
     problem = replace(problem, panel=panel)
     require_periods(panel.periods, options)
-    # The problem gets its absorbed factors and its weights later.
-    later = {Feature.ABSORB: design.formulas.absorb, Feature.WEIGHTS: design.formulas.weights}
-    check_model(features_of(problem) | {feature for feature in later if later[feature]})
+    # The problem gets its weights later.
+    check_model(features_of(problem) | ({Feature.WEIGHTS} if design.formulas.weights else set()))
     notes: list[Note] = []
     if panel.dynamic:
         require_order(matching, "dynamic=")

@@ -100,6 +100,15 @@ def calendar_positions(labels: pd.Index) -> Array | None:
     return clocks[0].positions if clocks else None
 
 
+def calendar_ticks(labels: pd.Index) -> Array | None:
+    """Return numbers that rise evenly with the time of these sorted periods, or None if unknown.
+
+    Unlike `calendar_positions`, they keep the length of a step that is no multiple of the shortest.
+    """
+    clocks = _clocks_in_order(labels)
+    return clocks[0].ticks if clocks else None
+
+
 def first_gap(labels: pd.Index) -> tuple[object, object] | None:
     """Return the first two periods that lie further apart than the nearest two, or None."""
     if (positions := calendar_positions(labels)) is None:
