@@ -53,8 +53,9 @@ class SpatialModel(BaseModel):
         Outside instruments: a formula string with `from_formula`, else their values.
     missing : {"raise", "drop"}
         What to do about rows with missing values. Dropped rows are dropped from W too.
-    subset : array_like, optional
-        A boolean mask or index labels of the rows to use. W is subset with them.
+    subset : array_like, str or callable, optional
+        The rows to use: a mask of booleans or of 0 and 1, the name of such a column, a condition
+        such as ``"year > 1980"``, a function of the table, or index labels. W is subset with them.
     ids : str or array_like, optional
         The column or index level that holds W's ids, or the ids themselves.
     align : {"auto", "index", "position"}
