@@ -1,12 +1,13 @@
 """statsmodels' OLS results as results of ours, so that repairs can start from them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from statsmodels.regression.linear_model import RegressionResults
 
-from spsmodels._messages import warn
+from spsmodels._messages import check_choice, warn
 from spsmodels.core import Problem, Variable
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data import specification
@@ -17,40 +18,45 @@ from spsmodels.data.formula import variables
 from spsmodels.data.formula.design import require_finite
 from spsmodels.data.formula.sources import Environment
 from spsmodels.data.frame import select
-from spsmodels.data.islands import cut_notes
+from spsmodels.data.islands import ISLANDS, rows_to_drop, with_intercepts
 from spsmodels.data.model_data import add_weights
 from spsmodels.data.ols import as_arguments, ols_model, ols_terms, rows_used
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.diagnostics import Fit
 from spsmodels.diagnostics.fit import least_squares
-from spsmodels.exceptions import AlignmentError, InputError
+from spsmodels.exceptions import AlignmentError, InputError, SpatialWarning
 from spsmodels.linalg import Operator
 from spsmodels.models.classes import SLX
 from spsmodels.results import SpatialResultsWrapper
 
 
 def refit_ols(
-    results: Any, w: Any, environment: Environment, **options: Any
+    results: Any, w: Any, environment: Environment, islands: str | None, **options: Any
 ) -> SpatialResultsWrapper:
     """Return OLS results fitted again as an SLX without lags.
 
     The fit is by their formula where that gives the same numbers, and else by their columns.
     """
     ols = ols_model(results, w)
+    options |= {"durbin": False, "missing": "drop", "islands": islands}
     reason = "its columns have changed"
     for endog, exog, keep in as_arguments(ols, environment):
         try:
-            model = SLX(endog, exog, w, durbin=False, missing="drop", **options)
+            model = SLX(endog, exog, w, **options)
         except AlignmentError:
             raise
         except InputError as error:
             reason = str(error)
             continue
         refit = model.fit(**_nearest_fit_options(results))
+        plain = refit
+        if model._labels.islands:  # Treating the islands changes the fit, so it proves nothing.
+            with warnings.catch_warnings(action="ignore", category=SpatialWarning):
+                plain = SLX(endog, exog, w, **options | {"islands": "zero"}).fit()
         if (
-            refit.nobs == keep.sum()
-            and np.allclose(model._data.unweighted.y, ols.endog, rtol=1e-12, atol=0)
-            and np.allclose(refit.resid, results.resid, rtol=0, atol=1e-6 * np.std(results.resid))
+            plain.nobs == keep.sum()
+            and np.allclose(plain.model._data.unweighted.y, ols.endog, rtol=1e-12, atol=0)
+            and np.allclose(plain.resid, results.resid, rtol=0, atol=1e-6 * np.std(results.resid))
         ):
             return refit
     raise InputError(f"These OLS results could not be fitted again: {reason}")
@@ -66,24 +72,32 @@ def _nearest_fit_options(results: RegressionResults) -> dict[str, Any]:
 
 
 def from_ols(
-    results: Any, w: Any, ids: Any, align: str, normalize: str | None
+    results: Any, w: Any, ids: Any, align: str, normalize: str | None, islands: str | None
 ) -> tuple[Fit, dict[str, Operator]]:
     """Return OLS results as the `Fit` that tests take, and each W, matched to its rows."""
     model = ols_model(results, w)
     frame, keep = rows_used(model)
     rows = rows_of(frame, ids, align, model.data.row_labels is not None)
-    matching = RowMatch(rows, keep, normalize)
+    check_choice("islands", islands, ISLANDS)
+    matching = RowMatch(rows, keep, normalize, islands=islands)
     given = split_weights(w, None, any_keys=True)
     candidates = add_weights(matching, given, None, frame)
-    y = np.array(model.endog, dtype=float)
-    exog = np.array(model.exog, dtype=float)
+    used = ~rows_to_drop(candidates[:1]) if islands == "drop" else np.ones(keep.sum(), dtype=bool)
+    if not used.all():
+        keep[keep] = used
+        matching = RowMatch(rows, keep, normalize, islands=islands)
+        candidates = add_weights(matching, given, None, frame)
+    y = np.array(model.endog, dtype=float)[used]
+    exog = np.array(model.exog, dtype=float)[used]
     require_finite({model.endog_names: y}, frame.index[keep])
     # A level that lost all its rows leaves statsmodels a column that adds nothing.
     kept = independent_columns(qr_triangle(exog))[0]
     names = tuple(model.exog_names[j] for j in kept)
     problem = Problem(y, exog[:, kept], names, (candidates[0],), candidates[0])
     problem = specification.checked(problem, model.endog_names)[0]
-    for note in (*matching.notes, *cut_notes(matching)):
+    index = frame.index[keep]
+    problem, _, notes = with_intercepts(problem, problem, matching, model.endog_names, index)
+    for note in (*matching.notes, *notes):
         warn(*note)
 
     def smoothing_variables() -> list[Variable]:

@@ -21,6 +21,7 @@ def spec_test(
     align: str = "auto",
     normalize: str | None = None,
     coords: Any = None,
+    islands: str | None = None,
     **options: Any,
 ) -> SpecTestResult:
     """Run one specification test on statsmodels' OLS results, or on spatial results.
@@ -46,6 +47,9 @@ def spec_test(
         For OLS: how to scale each W, as in `SAR`. By default it is used as given.
     coords : dict, list or array_like, optional
         For "unit_root" on OLS: where the rows lie, as in `SAR`.
+    islands : {None, "zero", "intercept", "drop"}
+        For OLS: "intercept" and "drop" fit it again, with the first W's islands treated as in
+        `SAR`. By default it is tested as it is.
     **options
         ``variant``, ``inference``, ``reps``, ``rng``, ``n_jobs``, ``progress``, and the test's own
         options.
@@ -76,7 +80,7 @@ def spec_test(
     >>> print(round(test.statistic, 3), round(test.pvalue, 3))
     0.212 0.004
     """
-    spatial = _is_spatial(results, ids, align, normalize)
+    spatial = _is_spatial(results, ids, align, normalize, islands)
     if kind == "unit_root" and not spatial:
         if coords is None or w is not None:
             raise InputError(
@@ -92,7 +96,7 @@ def spec_test(
         )
     if spatial:
         return results.spec_test(kind, **options, **({} if w is None else {"w": w}))
-    fit, candidates = from_ols(results, w, ids, align, normalize)
+    fit, candidates = from_ols(results, w, ids, align, normalize, islands)
     if kind == "moran":
         options["w"] = candidates
     elif len(candidates) > 1:
@@ -107,6 +111,7 @@ def spec_tests(
     ids: Any = None,
     align: str = "auto",
     normalize: str | None = None,
+    islands: str | None = None,
     **options: Any,
 ) -> SpecTestTable:
     """Run the five main tests on statsmodels' OLS results, or on spatial results.
@@ -120,8 +125,9 @@ def spec_tests(
     w : weights, or a list or dict of them, optional
         Required for OLS, where "moran" uses them all and the other tests the first. For spatial
         results, only "moran" uses them.
-    ids, align, normalize
-        For OLS: how its rows are matched to W and how W is scaled, as in `spec_test`.
+    ids, align, normalize, islands
+        For OLS: how rows are matched to W, how W is scaled, and what becomes of islands,
+        as in `spec_test`.
     **options
         Those of `SpatialResults.spec_tests`: ``kinds``, ``options``, ``alpha``, ``variant``,
         ``inference``, ``reps``, ``rng``, ``n_jobs`` and ``progress``.
@@ -146,10 +152,10 @@ def spec_tests(
     >>> table["pvalue"].round(3).to_dict()
     {'bierens': 0.005, 'davies': 0.28, 'moran': 0.02, 'reset': 0.1, 'kernel': 0.125}
     """
-    if _is_spatial(results, ids, align, normalize):
+    if _is_spatial(results, ids, align, normalize, islands):
         run = results.spec_tests
     else:
-        fit, w = from_ols(results, w, ids, align, normalize)
+        fit, w = from_ols(results, w, ids, align, normalize, islands)
         run = partial(run_all, fit)
     by_test = dict(options.pop("options", None) or {})
     if w is not None:
@@ -167,6 +173,7 @@ def diagnose(
     normalize: str | None = None,
     coords: Any = None,
     eval_env: Any = 0,
+    islands: str | None = None,
     **options: Any,
 ) -> Diagnosis:
     """Test statsmodels' OLS results, or spatial results, and try repairs if they are rejected.
@@ -182,8 +189,9 @@ def diagnose(
         all are rivals.
     rivals : dict from name to weights, optional
         Other W that may fit better, in place of giving them in ``w``.
-    ids, align, normalize
-        For OLS: how its rows are matched to W and how W is scaled, as in `spec_test`.
+    ids, align, normalize, islands
+        For OLS: how rows are matched to W, how W is scaled, and what becomes of islands,
+        as in `spec_test`.
     coords : dict, list, array_like or str, optional
         For OLS: where the rows lie, as in `SAR`. The repairs keep it, and the check of their
         spillover is more reliable with it.
@@ -220,11 +228,11 @@ def diagnose(
     >>> report.verdict
     'none'
     """
-    if not _is_spatial(results, ids, align, normalize):
+    if not _is_spatial(results, ids, align, normalize, islands):
         given = as_weights_list(w)
         first = dict(zip(given.names[:1], given.items, strict=False)) or given.items[0]
         matching = {"ids": ids, "align": align, "normalize": normalize, "coords": coords}
-        results = refit_ols(results, first, environment_of(eval_env), **matching)
+        results = refit_ols(results, first, environment_of(eval_env), islands, **matching)
         w = w if len(given.items) > 1 else None
     elif coords is not None:
         raise InputError("Spatial results take coords= from their model. Build it with them.")
@@ -233,9 +241,13 @@ def diagnose(
     return results.diagnose(rivals if w is None else w, **options)
 
 
-def _is_spatial(results: Any, ids: Any, align: str, normalize: str | None) -> bool:
+def _is_spatial(
+    results: Any, ids: Any, align: str, normalize: str | None, islands: str | None
+) -> bool:
     """Return whether the results are ours. Raise if they come with options that are for OLS."""
     spatial = isinstance(results, SpatialResultsWrapper)
-    if spatial and not (ids is None and align == "auto" and normalize is None):
-        raise InputError("Spatial results take ids=, align= and normalize= from their model.")
+    if spatial and not (ids is None and align == "auto" and normalize is None and islands is None):
+        raise InputError(
+            "Spatial results take ids=, align= and normalize= from their model, and islands= too."
+        )
     return spatial
