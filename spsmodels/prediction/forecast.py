@@ -13,6 +13,7 @@ from spsmodels.core import Problem, panel_of
 from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import following
+from spsmodels.estimators.working_errors import WorkingErrors
 from spsmodels.exceptions import InputError, NotApplicableError, TooLargeError
 from spsmodels.linalg import Probes, Propagation
 from spsmodels.prediction.islands import island_intercepts
@@ -121,16 +122,29 @@ class Forecaster:
         with np.errstate(over="ignore", invalid="ignore"):
             return _require_finite(self._in_rows(np.array(list(path))))
 
+    def _relative_variances(self) -> Array:
+        """Return each unit's variance over sigma^2, where the covariance lets it be larger.
+
+        A short panel says little about one unit's variance, so none is put below the average.
+        """
+        problem = self._fitted.problem
+        estimate = self._fitted.estimate
+        if not estimate.robust_effects:
+            return np.ones(len(self._last))
+        variances = self._panel.averages(WorkingErrors.of(problem, estimate).row_variances)
+        return np.maximum(variances[self._panel.unit[self._last]] / estimate.scale, 1)
+
     def _variances(self) -> tuple[Array, Array]:
         """Return the variances over sigma^2 from the estimated effects and from the innovations."""
         dynamics = self._dynamics(self._fitted.estimate.params)
         panel = self._panel
         lengths = np.bincount(panel.unit)[panel.unit[self._last]]
         steps = len(self._grid)
+        spread = np.sqrt(self._relative_variances() / lengths)
         # An error in a unit's effect recurs in every period, and an innovation comes once.
         permanent, transitory = np.zeros((2, *self._grid.shape))
         for block in Probes([dynamics.w], 256):
-            recurring = dynamics.run([block / np.sqrt(lengths)[:, None]] * steps, 0 * block)
+            recurring = dynamics.run([block * spread[:, None]] * steps, 0 * block)
             permanent += [(response**2).sum(axis=1) for response in recurring]
             transitory += [(response**2).sum(axis=1) for response in dynamics.impulse(block, steps)]
         from_effects = permanent if panel.unit_effects else 0 * permanent
