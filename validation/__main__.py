@@ -16,6 +16,7 @@ from . import (
     engine,
     estimators,
     instruments,
+    panel_errors,
     panels,
     papers,
     real_data,
@@ -35,6 +36,7 @@ def main() -> None:
     parts |= defaults.departure_cells() | printed | estimators.cells() | panels.cells()
     parts |= decisions.cells() | shortcuts.cells() | instruments.cells()
     parts |= spillovers.cells() | spillover_verdicts.cells()
+    parts |= panel_errors.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -71,6 +73,8 @@ def main() -> None:
         "dummies": report.dummies,
         "anderson-rubin": report.shares,
         "ml notes": report.shares,
+        "driscoll-kraay": report.shares,
+        "confined regressors": report.shares,
         "impacts": report.coverage,
         "confusion": decisions.confusion,
         "spillover size": spillovers.rejections,

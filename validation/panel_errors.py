@@ -1,0 +1,96 @@
+"""Panels: coverage of Driscoll-Kraay errors, of confined regressors, and of the fitted mean."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .engine import Cell, Replicate
+from .panel_grounds import PanelGround, panel_ground, persistent
+from .panels import _impacts
+
+RHO = 0.4
+# The autocorrelation of the common shocks, and of the units' own errors beside them.
+MILD = 0.3
+COVARIANCES = {"Driscoll-Kraay": "driscoll-kraay", "clustered": "cluster"}
+
+
+def _sample(
+    place: PanelGround, errors: str, rng: np.random.Generator
+) -> tuple[PanelGround, np.ndarray]:
+    """With common shocks, x1 and the errors each have a factor, with the same unequal loadings."""
+    if errors == "persistent":
+        return place, place.errors(rng)
+    periods, units = place.present.shape
+    loadings = rng.normal(size=units)
+    x = place.x.copy()
+    x[:, :, 0] += persistent(rng, (periods, 1), MILD) * loadings
+    shocks = place.errors(rng, MILD) + place.noise * persistent(rng, (periods, 1), MILD) * loadings
+    return replace(place, x=x), shocks
+
+
+def driscoll_kraay(errors: str, fit: str, T: int) -> Replicate:  # noqa: N803
+    """A two-way SAR on 50 units, with each covariance at its defaults."""
+    ground = panel_ground(f"50 × {T}")
+    total = _impacts(ground, 1, RHO, 0).reshape(3, -1)[2, 0]
+
+    def replicate(rng: np.random.Generator) -> dict[str, Any]:
+        place, shocks = _sample(ground, errors, rng)
+        model = place.model("SAR", place.outcome(shocks, place.effects(rng, "both"), rho=RHO))
+        covered = {}
+        for name, cov_type in COVARIANCES.items():
+            res = model.fit(fit, cov_type)
+            ends = res.conf_int()
+            impact = res.impacts().summary_frame().loc[("total", "x1")]
+            covered |= {
+                f"{name}: ρ": ends.loc["rho", 0] <= RHO <= ends.loc["rho", 1],
+                f"{name}: β": ends.loc["x1", 0] <= place.beta[0] <= ends.loc["x1", 1],
+                f"{name}: total": impact["ci_lower"] <= total <= impact["ci_upper"],
+            }
+        return covered
+
+    return replicate
+
+
+def confined(regressor: str, covariance: str, errors: str) -> Replicate:
+    """A third regressor, with no effect, marks a few periods or one unit of a 50 × 20 panel."""
+    ground = panel_ground("50 × 20")
+    period = np.arange(20)[:, None]
+    when = {"one period": period == 10, "last two periods": period >= 18, "one unit": period >= 10}
+
+    def replicate(rng: np.random.Generator) -> dict[str, Any]:
+        place, shocks = _sample(ground, errors, rng)
+        mean = place.x @ place.beta + place.effects(rng, "both")
+        treated = rng.permutation(50) < (1 if regressor == "one unit" else 25)
+        x = np.dstack([place.x, when[regressor] * treated])
+        place = replace(place, x=x, beta=np.append(place.beta, 0))
+        model = place.model("SLX", mean + shocks, durbin=False)
+        res = model.fit("2sls", COVARIANCES[covariance])
+        low, high = res.get_prediction().conf_int().T
+        row = rng.integers(mean.size)
+        return {
+            "its coefficient": res.pvalues["x3"] > 0.05,
+            "a row's mean": low[row] <= mean.ravel()[row] <= high[row],
+        }
+
+    return replicate
+
+
+def cells() -> dict[str, list[Cell]]:
+    fits = [("persistent", "ml"), ("common shocks", "ml"), ("common shocks", "2sls")]
+    few = [
+        (regressor, "Driscoll-Kraay", errors)
+        for regressor in ("one period", "last two periods")
+        for errors in ("persistent", "common shocks")
+    ]
+    few.append(("one unit", "clustered", "persistent"))
+    return {
+        "driscoll-kraay": [
+            Cell(driscoll_kraay, {"errors": errors, "fit": fit, "T": periods}, 300)
+            for errors, fit in fits
+            for periods in (10, 20, 50)
+        ],
+        "confined regressors": [
+            Cell(confined, {"regressor": r, "covariance": c, "errors": e}, 300) for r, c, e in few
+        ],
+    }
