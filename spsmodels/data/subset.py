@@ -31,6 +31,8 @@ def subset_mask(frame: pd.DataFrame, subset: Any, scope: Mapping[str, Any]) -> A
             f"subset must give one column of values, not a {type(subset).__name__}. {_FORMS}"
         )
     chosen = subset if isinstance(subset, pd.Series) else pd.Series(list(subset))
+    if chosen.dtype == object and not all(map(pd.api.types.is_hashable, chosen)):
+        raise InputError(f"subset holds lists or arrays, and not one column of values. {_FORMS}")
     if isinstance(subset, pd.Index) and subset.dtype.kind != "b":
         return _from_labels(frame.index, chosen)
     if not _is_mask(chosen, frame.index):
@@ -104,8 +106,9 @@ def _from_text(frame: pd.DataFrame, text: str, scope: Mapping[str, Any]) -> Arra
 def _evaluate(frame: pd.DataFrame, text: str, scope: Mapping[str, Any]) -> Any:
     """Return the value of a condition on the columns and the index levels."""
     variables = {name: scope[name] for name in re.findall(r"@(\w+)", text) if name in scope}
+    modules = {name: module for name, module in {"np": np, "pd": pd}.items() if name not in frame}
     try:
-        return frame.eval(text, engine="python", local_dict=variables, global_dict={})
+        return frame.eval(text, engine="python", local_dict=variables, resolvers=[modules])
     except Exception as error:  # pandas raises a dozen kinds, for slips that are all the same.
         raise InputError(
             f"subset={text!r} is neither a column nor a condition that DataFrame.query can read: "
