@@ -17,7 +17,7 @@ from spsmodels.core.problem import one_period
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import ABSORBED, WEIGHTS, Design
-from spsmodels.data.formula.levels import MISSING, Levels
+from spsmodels.data.formula.levels import MISSING, Levels, unreadable_cells
 from spsmodels.data.formula.slopes import SlopeTerm, groups_of
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.trends import calendar_times
@@ -74,9 +74,11 @@ def _read_slope(design: Design, term: SlopeTerm, frame: pd.DataFrame, time: str 
     if isinstance(value, Levels) and all(isinstance(v, bool | np.bool_) for v in value.labels):
         return np.append(np.array(value.labels, dtype=float), np.nan)[value.codes]
     if isinstance(value, Levels) or value.shape[1] != 1:
+        held = f", not {unreadable_cells(value.labels)}" if isinstance(value, Levels) else ""
         raise InputError(
             f"The slope in {term.name()} needs one column of numbers or dates, or the panel's "
-            "time=. Convert text with pd.to_numeric, list several slopes as in 'zone[x, z]', and "
+            f"time={held}. "
+            "Convert text with pd.to_numeric, list several slopes as in 'zone[x, z]', and "
             "write 'zone:group' for the combinations of two factors."
         )
     return value[:, 0]

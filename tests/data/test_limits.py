@@ -21,10 +21,11 @@ HUGE = 10**13
 def test_wide_formulas(term):
     n = 40_000
     data = {"y": np.sin(np.arange(n)), "x": np.cos(np.arange(n)), "zone": np.arange(n) // 2}
+    w = sps.simulate.lattice(200)
     tracemalloc.start()
     try:
         with pytest.raises(TooLargeError, match="40,000 rows"):
-            sps.SAR.from_formula(f"y ~ {term}", data, sps.simulate.lattice(200), eval_env={"k": 99})
+            sps.SAR.from_formula(f"y ~ {term}", data, w, eval_env={"k": 99})
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()

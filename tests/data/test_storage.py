@@ -32,7 +32,7 @@ LONG = 360610001001000000
 
 
 def fit(formula, data=DATA, **options):
-    return sps.SAR.from_formula(formula, data, W, **options).fit()
+    return sps.SLX.from_formula(formula, data, W, durbin=False, **options).fit()
 
 
 def codes(start, missing=False):
@@ -104,7 +104,8 @@ def test_long_ids(dtype):
     w = pd.DataFrame(W.toarray(), ids, ids)
     data = DATA.assign(id=LONG + DATA.index)[::-1]
     assert_allclose(
-        sps.SAR.from_formula("y ~ x", data, w, ids="id").fit().params, fit("y ~ x").params
+        sps.SAR.from_formula("y ~ x", data, w, ids="id").fit().params,
+        sps.SAR.from_formula("y ~ x", DATA, W).fit().params,
     )
     with pytest.raises(AlignmentError, match="came as floats"):
         sps.SAR.from_formula("y ~ x", data.astype(float), w, ids="id")
@@ -116,6 +117,12 @@ def test_narrow_types_do_not_overflow(dtype):
     assert_allclose(
         fit(formula, DATA.astype({"days": dtype, "zone": dtype})).params, fit(formula).params
     )
+
+
+def test_integers_made_inside_an_expression_do_not_overflow():
+    data = DATA.assign(date=pd.to_datetime((1900 + DATA["days"]).astype(str)))
+    model = sps.SAR.from_formula("y ~ I(date.dt.year**3)", data, W)
+    assert_allclose(model.exog[:, 1], (1900.0 + DATA["days"]) ** 3)
 
 
 SPELLS = pd.to_timedelta(DATA["days"], unit="D")
@@ -139,7 +146,7 @@ def test_durations_are_counted_in_days(spell):
 
 def test_durations_without_a_formula():
     with pytest.warns(DataWarning, match="counted in days"):
-        res = sps.SAR(DATA["y"].to_numpy(), DURATIONS[0].to_numpy(), W).fit()
+        res = sps.SLX(DATA["y"].to_numpy(), DURATIONS[0].to_numpy(), W, durbin=False).fit()
     assert_allclose(res.params, fit("y ~ 0 + days").params)
     assert_allclose(res.predict(DURATIONS[1].to_numpy()), res.predict())
 
@@ -213,6 +220,7 @@ KEEP = DATA["days"] < 110
     [
         "keep",
         "days < 110",
+        "np.sqrt(days) < 109.5**0.5",
         "days < @most and zone in [0, 1, 2, 3]",
         lambda table: table["days"] < 110,
         KEEP.astype(int),

@@ -290,8 +290,10 @@ class Design:
         require_finite({name: value}, self.index)
         if isinstance(value, Levels):
             column = columns[0] if len(columns) == 1 else name
+            if not as_labels:
+                needs_numbers = name in (self.outcome_name, self.formulas.weights)
+                operands.check_factor(name, self.frame[columns], value, needs_numbers)
             check_text(column, value, as_labels or not expression.names.bare)
-            operands.check_factor(name, self.frame[columns], value, name == self.outcome_name)
         elif as_labels:
             if not isinstance(codes := expression.labels(self.frame), Levels):
                 warn_of_rounded_codes(name, np.unique(codes[self.kept]))

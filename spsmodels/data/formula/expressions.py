@@ -49,7 +49,7 @@ class Expression:
         arrays: Collection[str],
         in_days: bool,
     ) -> None:
-        self._factor = factor
+        self._factor = operands.without_overflow(factor)
         self._arrays = arrays
         self.name = factor.name()
         self.names = parsing.names_of(factor)
@@ -59,7 +59,7 @@ class Expression:
         self._integers_as: type = int
         self._complete_only = False
         self.gives_durations = False
-        self._environment = patsy.EvalEnvironment([scope, {"i": indicators.i}])
+        self._environment = patsy.EvalEnvironment([scope, {"i": indicators.i}, operands.FUNCTIONS])
 
     def learn(self, frame: pd.DataFrame) -> Value:
         """Return the value on ``frame``, and settle how the expression runs on any other rows."""
@@ -168,7 +168,7 @@ class Expression:
             values = np.asarray(values)
         self._check_rows(values, index)
         if self._integers_as is object and values.ndim == 1:
-            values = standard_copy(pd.Series(values, dtype=values.dtype))
+            values = pd.Series(standard_copy(pd.Series(values, dtype=values.dtype)))
         if box is None and self._is_quantity(values, as_labels):
             return self._as_numbers(values)
         if values.ndim > 1:

@@ -1,9 +1,12 @@
-"""Explain an expression that meets a column of the wrong kind: text, dates or durations."""
+"""Look after the columns that an expression reads: text, dates, durations and narrow integers."""
 
+import ast
 import datetime
+import operator
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +23,7 @@ from spsmodels.data.formula.levels import (
 from spsmodels.data.frame import holds_long_integers
 from spsmodels.exceptions import DataWarning, InputError
 
-_NEEDS_NUMBERS = re.compile(r"\b(np\.(log|exp|sqrt)\w*|bs|cr|cc|center|standardize|scale)\(")
+_NEEDS_NUMBERS = re.compile(r"\b(np\.(log|exp|sqrt)\w*|bs|cr|cc|center|standardize|scale)\(|\*\*")
 
 
 def days_advice(name: str, kind: str) -> str:
@@ -38,8 +41,9 @@ def _labels(column: pd.Series) -> list[str]:
 
 def _text_error(code: str, name: str, labels: list[str]) -> InputError:
     """Return the error for an expression that takes a column of text for numbers."""
+    content = "numbers as text" if mostly_numbers(labels) else "text"
     return InputError(
-        f"{code} needs numbers, but the column {name!r} holds text, such as "
+        f"{code} needs numbers, but the column {name!r} holds {content}, such as "
         f"{unreadable_cells(labels)}. {CONVERT_TEXT}"
     )
 
@@ -74,11 +78,21 @@ def _blame_column(code: str, columns: pd.DataFrame, error: patsy.PatsyError) -> 
         raise _text_error(code, *texts.popitem()) from None
 
 
-def check_factor(code: str, columns: pd.DataFrame, value: Levels, is_outcome: bool) -> None:
-    """Raise if an expression that was meant to give numbers has given a factor."""
+def check_factor(code: str, columns: pd.DataFrame, value: Levels, needs_numbers: bool) -> None:
+    """Raise if an expression that was meant to give numbers has given a factor.
+
+    ``needs_numbers`` says that it is the outcome or the weights, which no factor can be.
+    """
     _refuse_text_arithmetic(code, columns, value)
-    if is_outcome and isinstance(value.labels[0], datetime.date | np.datetime64):
-        raise InputError(f"The outcome {code!r} holds dates, not numbers. {days_advice(code, 'M')}")
+    if code not in columns:
+        return
+    holds_dates = isinstance(value.labels[0], datetime.date | np.datetime64)
+    if holds_dates and (needs_numbers or len(value.labels) == len(value.codes)):
+        raise InputError(
+            f"{code!r} holds dates, and would become a dummy for each. {days_advice(code, 'M')}"
+        )
+    if needs_numbers and mostly_numbers(value.labels):
+        raise _text_error("The model", code, value.labels)
 
 
 def _refuse_text_arithmetic(code: str, columns: pd.DataFrame, value: Levels) -> None:
@@ -116,3 +130,37 @@ def like_fitted(name: str, new: pd.Series, fitted: pd.Series) -> pd.Series:
         with suppress(ValueError):  # They keep their own unit if the fit's would round them.
             return pd.Series(new.array.as_unit(fitted.array.unit, round_ok=False), new.index)
     return new
+
+
+def _exactly(operation: str, left: Any, right: Any) -> Any:
+    """Return a product or a power, in floats if its type of integer could not hold it."""
+    result = getattr(operator, operation)(left, right)
+    if getattr(getattr(result, "dtype", None), "kind", None) not in ("i", "u"):
+        return result
+    in_floats = getattr(operator, operation)(1.0 * left, 1.0 * right)
+    overflows = np.any(abs(in_floats) >= 2.0 ** (8 * result.dtype.itemsize - 1))
+    return in_floats if overflows else result
+
+
+class _ExactProducts(ast.NodeTransformer):
+    """Turns a * b and a ** b into calls of `_exactly`."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        """Return the node, or the call that takes its place."""
+        self.generic_visit(node)
+        if not isinstance(node.op, ast.Mult | ast.Pow):
+            return node
+        operation = ast.Constant("mul" if isinstance(node.op, ast.Mult) else "pow")
+        return ast.Call(ast.Name("_exactly"), [operation, node.left, node.right], [])
+
+
+# What the code of `without_overflow` calls.
+FUNCTIONS = {"_exactly": _exactly}
+
+
+def without_overflow(factor: Any) -> Any:
+    """Return the factor, rewritten so that integers made inside it, as by .dt.year, cannot wrap."""
+    if "*" not in (code := getattr(factor, "code", "")):
+        return factor
+    tree = _ExactProducts().visit(ast.parse(code.strip(), mode="eval"))
+    return patsy.EvalFactor(ast.unparse(tree), factor.origin)
