@@ -53,7 +53,7 @@ def _columns_by_level(
     columns: dict[int, int] = {}
     for j, column in enumerate(design.kept_columns):
         cell = term.cells.get(column, {})
-        if factor not in cell:
+        if len(cell) < len(term.factors):  # patsy put a main effect into the term.
             continue
         if cell != treated | {factor: cell[factor]} or cell[factor] in columns:
             return {}

@@ -117,6 +117,12 @@ def test_periods_are_put_in_order_however_they_are_written(labels, reference):
         assert_allclose(ours.leads_pvalue, theirs.leads_pvalue)
 
 
+def test_year_dummies_within_the_term_stand_for_period_effects():
+    dummies = model("chosen:C(year, Treatment(1979))", kind="SLX", effects="unit").fit()
+    expected = model(TERM, kind="SLX").fit().event_study()
+    assert_allclose(dummies.event_study().total, expected.total)
+
+
 def test_too_few_clusters_leave_the_leads_untested():
     groups = pd.factorize(WHOLE["state"])[0] % 5
     res = model(TERM, kind="SLX").fit(cov_kwds={"groups": groups})
