@@ -150,8 +150,8 @@ def _reference_notes(term: CategoricalTerm, design: Design, problem: Problem) ->
     text = (
         f"{term.name} needs {len(event.references)} references, and has "
         f"{listing(event.factor.labels[level] for level in event.references)}. If every unit is "
-        "treated at some date, a linear trend in event time cannot be told from the effects, so "
-        "the choice changes the coefficients by such a trend. Choose two periods in which you "
-        "believe the effect to be zero, as in i(event_time, ref=[-1, -5])."
+        "treated at some date, or has a trend of its own, a linear trend in the coefficients is "
+        "not identified, so the choice changes the numbers. Choose periods in which you believe "
+        "the effect to be zero, as in i(event_time, ref=[-1, -5])."
     )
     return [Note(CollinearityWarning, text)]
