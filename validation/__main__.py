@@ -15,6 +15,7 @@ from . import (
     defaults,
     engine,
     estimators,
+    events,
     instruments,
     panel_errors,
     panels,
@@ -37,6 +38,7 @@ def main() -> None:
     parts |= decisions.cells() | shortcuts.cells() | instruments.cells()
     parts |= spillovers.cells() | spillover_verdicts.cells()
     parts |= panel_errors.cells()
+    parts |= events.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -83,6 +85,7 @@ def main() -> None:
         "spillover verdicts": spillover_verdicts.table,
         "shortcut power": shortcuts.power_lost,
         "real power": report.old_and_new,
+        "event studies": events.table,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
     }
