@@ -73,10 +73,7 @@ def _is_row_standardised(w: Operator) -> bool:
 
 
 def _islands_to_treat(problem: Problem, matching: Match) -> tuple[Array, dict[int, Array]]:
-    """Return the rows that need an intercept each, and by W the islands that can share one.
-
-    A rival W cannot change the fit's rows, so under "drop" its islands get intercepts.
-    """
+    """Return the rows that need an intercept each, and by W the islands that can share one."""
     own = np.zeros(problem.n, dtype=bool)
     shared = {}
     if matching.islands == "zero":
@@ -200,7 +197,7 @@ def describe_islands(problem: Problem, matching: Match) -> str | None:
     """Return the summary's line on what was done about islands, or None if nothing was."""
     own, shared = _islands_to_treat(problem, matching)
     treated = int(np.any([own, *shared.values()], axis=0).sum())
-    counts = {"dropped": matching.dropped_islands, "given their own intercept": treated}
+    counts = {"dropped": len(matching.dropped_islands), "given their own intercept": treated}
     parts = [f"{count:,} {action}" for action, count in counts.items() if count]
     return f"rows without neighbours: {', '.join(parts)}" if parts else None
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spsmodels._typing import Array
@@ -98,12 +99,13 @@ def read_model(
 
     matched = match(design.kept)
     if islands == "drop" and (dropped := rows_to_drop(matched.w)).any():
+        places = np.flatnonzero(design.kept)[dropped]
         kept = design.kept.copy()
-        kept[design.kept] = ~dropped
+        kept[places] = False
         design = replace(design, kept=kept)
         matrices = design.matrices()
         matched = match(kept)
-        matched.matching.dropped_islands = int(dropped.sum())
+        matched.matching.dropped_islands = tuple(places.tolist())
     matching = matched.matching
     fitted = fitted._replace(keep=matching.keep)
     if isinstance(matching, PanelMatch):

@@ -66,7 +66,8 @@ def _has_suspects(problem: Problem, errors: ErrorStructure) -> bool:
     columns = np.hstack([Projection(problem).solution, instruments])
     if not columns.size:
         return False
-    return any(_own_losses(problem, by, columns).max() > _SUSPECT for by in (White(), errors))
+    structures = [White(), errors] if _is_mended_by_groups(errors) else [White()]
+    return any(_own_losses(problem, by, columns).max() > _SUSPECT for by in structures)
 
 
 def _kept_shares(problem: Problem, errors: ErrorStructure, columns: Array) -> Array:
@@ -81,7 +82,7 @@ def _kept_shares(problem: Problem, errors: ErrorStructure, columns: Array) -> Ar
 
 
 def _usual_share(problem: Problem, errors: ErrorStructure) -> float:
-    """Return the share that an evenly spread regressor keeps, of which `notes` warns already."""
+    """Return the share that an evenly spread regressor keeps. It is low if groups are few."""
     share = 1 - _own_losses(problem, errors, np.ones((problem.n, 1))).item()
     # With two periods, every regressor lies within the reach of the kernel.
     return max(share, 0.5) if errors.common_shocks else share
@@ -187,13 +188,25 @@ def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Ar
     return collapsed, lacking, doubtful & ~collapsed
 
 
+def _is_mended_by_groups(errors: ErrorStructure) -> bool:
+    """Return whether a variance can collapse within a group of rows, and not just at one row.
+
+    SCPC's conditional critical values allow for such groups already.
+    """
+    return (errors.serial or errors.spatial) and not (
+        isinstance(errors, SCPC) and errors.conditional
+    )
+
+
 def _where(problem: Problem, errors: ErrorStructure) -> str:
     """Return the rows to which a collapsed regressor's variation is confined, in words."""
+    if not _is_mended_by_groups(errors):
+        return "rows that are fitted exactly"
     if _groups_periods(problem, errors):
         return "a few periods" if errors.common_shocks else "one or two periods or clusters"
     if isinstance(errors, Clustered):
         return "one or two clusters" if errors.spatial else "one or two units"
-    return "rows that the kernel links" if errors.spatial else "rows that are fitted exactly"
+    return "rows that the kernel links"
 
 
 def _notes(
@@ -223,15 +236,12 @@ def _notes(
 def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
     """Return the estimate with any collapsed variances made up, and a warning that names them."""
     errors = estimate.errors
-    # SCPC's conditional critical values allow for the regressors already.
-    if not errors.robust or (isinstance(errors, SCPC) and errors.conditional):
-        return estimate
-    if not (np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
+    if not (errors.robust and np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
         return estimate
     working = WorkingErrors.of(problem, estimate)
     found = influences(problem, estimate, working.projection)
     places = np.array(found.places)
-    if errors.serial or errors.spatial:
+    if _is_mended_by_groups(errors):
         collapsed, lacking, doubtful = _within_groups(working, found)
     else:
         collapsed, lacking = _exact_rows(working, found.columns)
@@ -245,7 +255,7 @@ def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
     before, after = (variance_notes(problem, params, v[own, own]) for v in (estimate.cov, cov))
     notes = [note for note in estimate.notes if note in after or note not in before]
     added = _notes(problem, errors, mended, places[doubtful].tolist())
-    if errors.serial or errors.spatial:
+    if _is_mended_by_groups(errors):
         return replace(estimate, cov=cov, notes=(*notes, *added))
     # A level with a single row is routine, and its error assumes little, so the summary will do.
     cautions = (*estimate.cautions, *(note.text for note in added))

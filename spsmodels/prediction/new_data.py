@@ -21,7 +21,7 @@ from spsmodels.data.model_data import add_weights
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.exceptions import DataWarning, InputError
 from spsmodels.linalg import Operator
-from spsmodels.prediction.islands import island_intercepts
+from spsmodels.prediction.islands import island_intercepts, warn_of_zero_lags
 from spsmodels.weights import WeightsList, describe_scaling
 
 # A new W whose weights and row sums both differ by this factor is on another scale.
@@ -196,6 +196,7 @@ class NewData:
     def _with_intercepts(self, operators: list[Operator], used: Array) -> Array:
         """Return the used rows of the formula's columns, and then of any islands' intercepts."""
         intercepts = island_intercepts(self._data.unweighted, operators, self._places[used])
+        warn_of_zero_lags(self._data, operators, intercepts, self._table.index[used])
         return np.hstack([self._exog[used], intercepts])
 
     def _problem(self, operators: list[Operator], used: Array) -> Problem:

@@ -51,7 +51,7 @@ def _term_options(data: ModelData) -> dict[str, Any]:
 def _has_islands(data: ModelData) -> bool:
     """Return whether ``islands=`` had any row to act on."""
     in_fit = any(0 in w.neighbours for w in data.unweighted.w)
-    return in_fit or data.matching.dropped_islands > 0
+    return in_fit or bool(data.matching.dropped_islands)
 
 
 def _row_options(data: ModelData) -> dict[str, Any]:
@@ -74,12 +74,15 @@ def _row_options(data: ModelData) -> dict[str, Any]:
         options["dynamic"] = time_lags.get(panel.dynamic, True)
         if panel.dynamic:
             missing = missing & follows_row(matching.unit, matching.period)
+    # A rival W keeps the rows that the first W's islands left, which only a subset can say.
+    of_other_w = matching.dropped_islands and matching.islands != "drop"
+    is_subset = of_other_w or len(data.design.kept) < len(matching.keep)
     absorb = data.design.formulas.absorb or None
     weights = data.design.formulas.weights
     return options | {
         "absorb": absorb if isinstance(absorb, str | None) else Placeholder("absorb"),
         "weights": Placeholder("weights") if weights == "(weights)" else weights,
-        "subset": Placeholder("subset") if len(data.design.kept) < len(matching.keep) else None,
+        "subset": Placeholder("subset") if is_subset else None,
         "missing": "drop" if missing.any() else None,
         "islands": matching.islands if _has_islands(data) else None,
         "coords": data.problem.locations and Placeholder(data.problem.locations.argument),

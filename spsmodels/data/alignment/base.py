@@ -21,17 +21,22 @@ class BaseMatch:
     """The base of `RowMatch` and `PanelMatch`. ``notes`` holds the warnings that matching gave.
 
     ``islands`` is the user's argument, ``cut_islands`` has an entry for each W, and
-    ``dropped_islands`` counts the rows that ``islands="drop"`` took out.
+    ``dropped_islands`` numbers the rows that ``islands="drop"`` took out, within ``subset``.
     """
 
     normalize: str | None
     notes: list[Note]
     islands: str | None
     cut_islands: list[CutIslands]
-    dropped_islands: int
+    dropped_islands: tuple[int, ...]
 
     def __post_init__(self) -> None:
         check_choice("normalize", self.normalize, (None, "row", "spectral", "minmax"))
+
+    @property
+    def islands_of_rivals(self) -> str | None:
+        """What becomes of the islands of a W given after the fit, which cannot change its rows."""
+        return "intercept" if self.islands == "drop" else self.islands
 
     def _divisor(self, w: Matrix) -> float:
         """Return what spectral or minmax normalisation divides W by, and otherwise 1."""

@@ -88,7 +88,7 @@ class RowMatch(BaseMatch):
     notes: list[Note] = field(default_factory=list)
     islands: str | None = "zero"
     cut_islands: list[CutIslands] = field(default_factory=list)
-    dropped_islands: int = 0
+    dropped_islands: tuple[int, ...] = ()
 
     @property
     def units(self) -> pd.Index:
@@ -183,6 +183,7 @@ class RowMatch(BaseMatch):
         matrix, divisor = self._on_fit(whole)
         cut = self._cut_islands(weights, positions, matrix)
         other = replace(self, whole=[whole], divisors=[divisor], notes=[], cut_islands=[cut])
+        other.islands = self.islands_of_rivals
         return other, operator_for(matrix)
 
     def kernel(self, w: Any) -> Sparse:

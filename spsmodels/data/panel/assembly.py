@@ -151,6 +151,8 @@ def _missing_data_notes(matching: PanelMatch) -> list[Note]:
     present = presence_table(matching)
     doubtful = interior_gaps(present) if matching.ordered else ~present
     doubtful[matching.period[~matching.kept], matching.unit[~matching.kept]] = True
+    islands = list(matching.dropped_islands)
+    doubtful[matching.period[islands], matching.unit[islands]] = False
     period, unit = np.nonzero(doubtful & present.any(axis=0) & present.any(axis=1, keepdims=True))
     if not len(unit):
         return []

@@ -82,7 +82,7 @@ class PanelMatch(BaseMatch):
     notes: list[Note] = field(default_factory=list)
     islands: str | None = "zero"
     cut_islands: list[CutIslands] = field(default_factory=list)
-    dropped_islands: int = 0
+    dropped_islands: tuple[int, ...] = ()
     positions: Array | None = None
     # The first W as the user gave it and as `of` read it, so that `add` need not read it again.
     _already_read: tuple[Any, GivenWeights] | None = field(default=None, init=False, repr=False)
@@ -278,6 +278,7 @@ class PanelMatch(BaseMatch):
         operator, divisor = self.on_fit(maps)
         cut = self._cut_islands(maps, neighbours, operator, name)
         other = replace(self, whole=[maps], divisors=[divisor], notes=[], cut_islands=[cut])
+        other.islands = self.islands_of_rivals
         return other, operator
 
     def cells(self, unit: Array, period: Array) -> str:
