@@ -106,6 +106,10 @@ class ErrorStructure(ABC):
         """The kernel's sum of squares over its sum, between units. A cone's is a half."""
         return 0.5
 
+    def narrowed(self) -> Self:
+        """Return it with a kernel that links only close neighbours, if it has a reach to choose."""
+        return self
+
     def expected(self, products: Array) -> Array:
         """Return an estimate of the mean of each row's product of innovations, such as e_i^2."""
         return products

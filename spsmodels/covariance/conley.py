@@ -1,6 +1,6 @@
 """Errors that are correlated between rows within a distance of each other (Conley 1999)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -129,6 +129,10 @@ class Conley(ErrorStructure):
     def typical_weight(self) -> float:
         """The kernel's sum of squares over its sum, which is 1 unless it tapers."""
         return super().typical_weight if self.kernel == "bartlett" else 1.0
+
+    def narrowed(self) -> Self:
+        """Return it with a third of the cutoff."""
+        return replace(self, cutoff=self.cutoff / 3)
 
     def notes(self, problem: Problem, method: str) -> list[Note]:
         """Return a warning if the kernel is too wide or too narrow, or the locations are few."""

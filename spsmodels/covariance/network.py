@@ -1,6 +1,6 @@
 """Errors that are correlated within a few steps in W, for data without coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -53,6 +53,10 @@ class Network(ErrorStructure):
         by_unit = problem.panel.sums(scores) if problem.panel else scores
         sums = _neighbourhoods(problem, self.steps).T @ by_unit
         return sums.T @ sums
+
+    def narrowed(self) -> Self:
+        """Return it with neighbourhoods of one step."""
+        return replace(self, steps=1)
 
     def notes(self, problem: Problem, method: str) -> list[Note]:
         """Return a warning if most units share neighbours, as in a small or a dense W."""

@@ -158,33 +158,48 @@ def _reference_level(problem: Problem, dummies: Array, constant: int) -> Array:
     return rest / max(rest @ rest, 1e-300)
 
 
-def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Array, Array]:
-    """Return which variances collapse, what they lack, and which others are merely doubtful.
+def _limits(problem: Problem, errors: ErrorStructure, places: list[int]) -> Array:
+    """Return for each regressor how little of the usual share the sandwich may keep.
 
-    A regressor that is merely skewed keeps the usual formula, as in other software, unless that
-    fails outright. Some places often have all the large values, while few periods seldom do.
+    One that is merely skewed keeps the usual formula, as in other software, unless that fails
+    outright. A few places often have all the large values, while a few periods seldom do.
     """
+    if_skewed = _LITTLE if _groups_periods(problem, errors) else _NOTHING
+    return np.where(_like_dummies(problem, places), _DOUBTFUL, if_skewed)
+
+
+def _lacking(working: WorkingErrors, columns: Array, kept: Array) -> Array:
+    """Return the variance of ``columns``'e that a sandwich lacks, if it keeps these shares.
+
+    The shares are of independent errors' variance. What correlation adds is lost in full.
+    """
+    variance = _from_other_rows(working, columns)
+    independent = working.row_variances.mean() * (columns**2).sum(axis=0)
+    lost = np.sqrt(1 - kept * np.minimum(independent / variance.diagonal(), 1))
+    return variance * np.outer(lost, lost)
+
+
+def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Array, Array]:
+    """Return which variances collapse, what they lack, and which others are merely doubtful."""
     problem = working.problem
     errors = working.errors
     places, columns = found
-    kept = _kept_shares(problem, errors, columns)
+    on_exact_rows = _shares_on_exact_rows(working, columns)
+    kept = np.minimum(_kept_shares(problem, errors, columns), 1 - on_exact_rows)
     usual = _usual_share(problem, errors)
-    kept = np.minimum(kept, 1 - _shares_on_exact_rows(working, columns))
-    if_skewed = _LITTLE if _groups_periods(problem, errors) else _NOTHING
-    collapsed = kept < usual * np.where(_like_dummies(problem, places), _DOUBTFUL, if_skewed)
+    collapsed = kept < usual * _limits(problem, errors, places)
     doubtful = (kept < usual * _DOUBTFUL) & isinstance(errors, UnitClustered)
     if not collapsed.any():
         return collapsed, np.empty((0, 0)), doubtful
     for j in (places.index(j) for j in problem.constants if j in places):
         # Where dummies collapse, so does the part of the constant that is their reference level.
-        reference = _reference_level(problem, np.array(places)[collapsed], places[j])
-        share = 1 - _own_losses(problem, errors, reference[:, None]).item()
-        if not collapsed[j] and share < usual * _DOUBTFUL:
-            columns = np.where(np.arange(len(places)) == j, reference[:, None], columns)
-            kept[j] = max(share, 0)
-            collapsed[j] = True
-    lost = np.sqrt(1 - kept[collapsed])
-    lacking = _from_other_rows(working, columns[:, collapsed]) * np.outer(lost, lost)
+        if collapsed[j]:
+            continue
+        reference = _reference_level(problem, np.array(places)[collapsed], places[j])[:, None]
+        kept[j] = max(1 - _own_losses(problem, errors, reference).item(), 0)
+        collapsed[j] = kept[j] < usual * _DOUBTFUL
+        columns = np.where(np.arange(len(places)) == j, reference, columns)
+    lacking = _lacking(working, columns[:, collapsed], kept[collapsed])
     return collapsed, lacking, doubtful & ~collapsed
 
 

@@ -134,25 +134,30 @@ class WorkingErrors:
         variances = np.full_like(units.variances, units.pooled) if pooled else units.variances
         return units.times(columns, variances)
 
-    def _between_rows(self, columns: Array) -> Array:
+    def _between_rows(self, errors: ErrorStructure, columns: Array) -> Array:
         """Return the columns' cross products over pairs of rows of one period, by the kernel."""
         problem = self.problem
-        errors = self.errors.uncorrected()
         period = problem.panel.period if problem.panel else np.zeros(problem.n, dtype=int)
         parts = (columns * (period == t)[:, None] for t in range(period.max() + 1))
-        return sum(errors.variance(problem, part) for part in parts) - columns.T @ columns
+        total = sum(errors.uncorrected().variance(problem, part) for part in parts)
+        return total - columns.T @ columns
+
+    def _shared_variance(self, errors: ErrorStructure) -> float:
+        """Return the slope of the residuals' products on this structure's kernel, from 0 up."""
+        columns = np.column_stack([self.resid, np.ones(self.problem.n)])
+        products, weight = self._between_rows(errors, columns).diagonal()
+        if products <= 0 or weight < 1:
+            return 0.0
+        return float(min(products / (weight * errors.typical_weight), np.mean(self.resid**2)))
 
     def between_units(self, columns: Array) -> Array:
         """Return what the correlation between units adds to the variance of ``columns``'e."""
-        problem = self.problem
-        if not self.errors.spatial:
+        errors = self.errors
+        # A wide kernel dilutes a correlation that ends well within its reach.
+        kernels = {errors, errors.narrowed()} if errors.spatial else set()
+        if not (shared := max(map(self._shared_variance, kernels), default=0)):
             return np.zeros((columns.shape[1],) * 2)
-        if (units := self._within_units) is not None and (panel := problem.panel):
+        if (units := self._within_units) is not None and (panel := self.problem.panel):
             root = np.linalg.cholesky(units.correlations)
             columns = np.tensordot(root.T, on_grid(panel, columns), 1)[panel.period, panel.unit]
-        products = self._between_rows(np.column_stack([self.resid, np.ones(problem.n), columns]))
-        shared, weight = products.diagonal()[:2]
-        if shared <= 0 or weight < 1:
-            return np.zeros((columns.shape[1],) * 2)
-        covariance = min(shared / (weight * self.errors.typical_weight), np.mean(self.resid**2))
-        return covariance * products[2:, 2:]
+        return shared * self._between_rows(errors, columns)
