@@ -33,6 +33,7 @@ class Feature(Enum):
     WEIGHTS = "weights="
     NO_COORDS = "no coords="
     RANDOM_EFFECTS = "random effects"
+    DIFFERENCES = "first differences"
     DYNAMIC = "dynamic="
     NICKELL_BIAS = "dynamic= with unit effects"
 
@@ -120,6 +121,14 @@ MODEL_RESTRICTIONS = {
             "For MA errors, several W, instruments or absorb=, use effects='unit' or 'both'.",
         ),
     ),
+    Feature.DIFFERENCES: (
+        Restriction(
+            {Feature.DYNAMIC},
+            "The last period's change in y is correlated with the differenced error, so dynamic= "
+            "cannot go with effects='difference'. Use effects='unit' or 'both'. Or add L(y) to the "
+            "formula, with endogenous='L(y)' and instruments='L(y, 2)'.",
+        ),
+    ),
     Feature.DYNAMIC: (
         Restriction(
             {Feature.NO_LAG, Feature.ERROR_PROCESS, Feature.WEIGHTS, *_BEYOND_ML},
@@ -144,6 +153,7 @@ def features_of(problem: Problem) -> set[Feature]:
         Feature.WEIGHTS: problem.sqrt_weights is not None,
         Feature.NO_COORDS: problem.locations is None,
         Feature.RANDOM_EFFECTS: panel and panel.effects == "random",
+        Feature.DIFFERENCES: panel and panel.effects == "difference",
         Feature.DYNAMIC: panel and panel.dynamic,
         Feature.NICKELL_BIAS: problem.has_nickell_bias,
     }

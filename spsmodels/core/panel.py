@@ -8,7 +8,7 @@ from scipy import sparse
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array, Sparse
 
-EFFECTS = ("both", "unit", "time", "random", "none")
+EFFECTS = ("both", "unit", "time", "random", "none", "difference")
 
 
 def summing_matrix(codes: Array, values: Array | None = None) -> Sparse:

@@ -12,6 +12,7 @@ from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design, require_finite
 from spsmodels.data.formula.variables import term_table
 from spsmodels.data.islands import with_intercepts
+from spsmodels.data.lags.outcome import outcome_lag_notes
 from spsmodels.data.model_data import ModelData
 from spsmodels.data.panel.assembly import PanelOptions, as_panel
 from spsmodels.data.panel.matching import PanelMatch
@@ -93,6 +94,8 @@ def assemble(
     term_names = [term.name() for term, columns in design.term_columns.items() for _ in columns]
     problem, rank_notes = specification.checked(problem, design.outcome_name, term_names)
     notes += dropped_notes
+    if isinstance(weights.matching, PanelMatch):
+        notes += outcome_lag_notes(problem, design, weights.matching.ids)
     notes += factor_notes + rank_notes + group_notes
     if sqrt_weights is None:
         unweighted = problem

@@ -124,6 +124,17 @@ class ModelData:
         first = problem.k - len(problem.time_lags)
         return terms | {name: [j] for j, name in enumerate(problem.reported_names) if j >= first}
 
+    @property
+    def _rows_without_equation(self) -> Array:
+        """The mask of the frame's rows that are lost to lags, or give only a dynamic panel's y."""
+        rows = self.design.lost_rows.copy()
+        if spells := self.problem.spells:
+            rows |= spells.present & ~self.design.kept
+        elif self.problem.time_lags and isinstance(matching := self.matching, PanelMatch):
+            starts = matching.period == matching.period[matching.kept].min() - 1
+            rows |= starts & np.isin(matching.unit, matching.unit[matching.kept])
+        return rows
+
     def describe(self, labelled: bool, notes: tuple[Note, ...]) -> Labels:
         """Return the model's names and descriptions. The arguments are as in `Labels`."""
         problem = self.unweighted
@@ -133,10 +144,7 @@ class ModelData:
         weights = dict(zip(titles, problem.without_entrants().w, strict=True))
         if problem.m is not problem.w[0]:
             weights["M (errors)"] = problem.m
-        dropped = int((~matching.keep).sum())
-        if problem.panel and problem.panel.dynamic:
-            # The rows that give only their y are used too.
-            dropped -= len(problem.spells.y) - problem.n if problem.spells else problem.panel.units
+        dropped = int((~matching.keep).sum() - self._rows_without_equation.sum())
         return Labels(
             outcome=self.design.outcome_name,
             names=tuple(self.problem.reported_names),
@@ -154,7 +162,9 @@ class ModelData:
             absorbed={name: len(levels) for name, levels in self.factors.items()},
             k_absorbed=self.problem.absorbed,
             weighted_by=formulas.weights,
-            panel=describe_panel(self.problem) if problem.panel else {},
+            panel=describe_panel(self.problem, int(self.design.lost_rows.sum()))
+            if problem.panel
+            else {},
             coordinates=describe_locations(problem.locations) if problem.locations else None,
             islands=describe_islands(problem, matching),
             shows_within=bool(self.problem.effects),

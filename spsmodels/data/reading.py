@@ -14,8 +14,11 @@ from spsmodels.data.coordinates import FittedRows, has_coordinates, read_locatio
 from spsmodels.data.formula import parsing, sources
 from spsmodels.data.islands import rows_to_drop
 from spsmodels.data.labels import Labels
+from spsmodels.data.lags.differences import in_differences
+from spsmodels.data.lags.reading import subset_with_lags
+from spsmodels.data.lags.row_order import refuse_row_order
 from spsmodels.data.model_data import ModelData, add_weights
-from spsmodels.data.panel.assembly import PanelOptions, refuse_shifts, require_periods
+from spsmodels.data.panel.assembly import PanelOptions, require_periods
 from spsmodels.data.panel.dynamic import from_first_outcomes, without_first_rows
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import split_weights
@@ -57,14 +60,15 @@ def read_model(
     else:
         design, table = sources.from_arrays(endog, exog, instruments, absorb, weights, fixed)
     keep = subset_mask(table, subset, endog.environment.namespace if by_formula else {})
-    design = design.subset(keep)
+    design = subset_with_lags(design, table, keep, ids, panel, align)
     labelled = by_formula or any(isinstance(v, pd.Series | pd.DataFrame) for v in (endog, exog))
     rows: Rows | PanelRows
     if panel is None:
         rows = rows_of(table, ids, align, labelled)
     else:
-        refuse_shifts(design)
         rows = read_rows(table, keep, ids, panel.time, align)
+        with parsing.explaining_errors(table.columns):
+            refuse_row_order(design, rows)
         require_periods(len(rows.periods.labels) - bool(panel.dynamic), panel)
         if panel.dynamic:
             design = without_first_rows(design, rows)
@@ -78,6 +82,9 @@ def read_model(
         design, matrices = design.validate(drop)
     if drop and panel and panel.dynamic and isinstance(rows, PanelRows):
         design = from_first_outcomes(design, rows)
+        matrices = design.matrices()
+    if panel and panel.effects == "difference":
+        design = in_differences(design)
         matrices = design.matrices()
     listed = split_weights(w, rows.periods.labels if isinstance(rows, PanelRows) else None)
 

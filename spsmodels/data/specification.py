@@ -35,7 +35,7 @@ def _chosen_terms(design: Design, value: Any, what: str, related: bool) -> list[
         names = [n.strip() for n in value.split("+")] if isinstance(value, str) else value
         wanted = parsing.lookup_terms(names)
     chosen = []
-    for asked in wanted:
+    for asked in design.with_lags_read([wanted])[0]:
         variables = design.variables_in(asked)
         if related:
             matches = [t for t in terms if t == asked or (variables and variables <= terms[t])]
@@ -173,6 +173,8 @@ def checked(
     lost = [j for j in range(problem.k) if j not in kept]
     for j in (j for j in lost if j not in problem.lagged):
         cause = "is all zero"
+        if problem.panel and problem.panel.effects == "difference":
+            cause = "is constant over time in each unit, so differencing leaves nothing of it"
         if triangle[:, j].any():
             cause = f"is collinear with {_partners(triangle, kept, j, names)}"
             cause += " and the absorbed effects" if problem.effects else ""

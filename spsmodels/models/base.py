@@ -74,9 +74,10 @@ class SpatialModel(BaseModel):
     time : str or array_like, optional
         The column or index level that holds each row's period. It makes the model a panel, in which
         ``ids`` gives each row's unit.
-    effects : {"both", "unit", "time", "random", "none"}, optional
+    effects : {"both", "unit", "time", "random", "none", "difference"}, optional
         A panel's effects: fixed for units and periods (the default) or for one of them, random for
-        units, or none. Random effects add ``phi``, their variance over sigma^2.
+        units, or none. Random effects add ``phi``, their variance over sigma^2. "difference" fits
+        each unit's changes from one period to the next, in which the constant is a common trend.
     dynamic : bool or {"time", "space"}
         For SAR and SDM on a balanced panel. True adds ``tau`` times the last period's y and ``eta``
         times its Wy. "time" adds only the first, and "space" only the second.
@@ -142,7 +143,7 @@ class SpatialModel(BaseModel):
         absorb: Any = None,
         weights: Any = None,
         time: Any = None,
-        effects: Literal["both", "unit", "time", "random", "none"] | None = None,
+        effects: Literal["both", "unit", "time", "random", "none", "difference"] | None = None,
         dynamic: bool | Literal["time", "space"] = False,
         coords: Any = None,
         islands: Literal["zero", "intercept", "drop"] | None = None,
@@ -197,7 +198,8 @@ class SpatialModel(BaseModel):
         ----------
         formula : str
             Such as ``"y ~ x1 + np.log(x2)"``. It has a constant unless it says ``- 1``. Spatial
-            terms come from the class, not from here.
+            terms come from the class, not from here. In a panel, ``L(x, k)``, ``F(x, k)`` and
+            ``D(x, k)`` are a unit's lag, lead and difference over k periods, by default one.
         data : DataFrame
             A pandas, geopandas or polars frame, or a dict of columns. A panel is in long form, with
             a row for each unit and period.

@@ -14,6 +14,7 @@ from spsmodels.data.alignment.base import CutIslands
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.formula.design import REGRESSORS, Design, Formulas
+from spsmodels.data.lags.history import History
 from spsmodels.data.panel.assembly import fitted_panel
 from spsmodels.data.panel.dynamic import restore_spells
 from spsmodels.data.panel.matching import Maps, PanelMatch
@@ -45,7 +46,8 @@ def _data_state(data: ModelData) -> State:
     def reproduces_exog(namespace: Mapping[str, Any]) -> bool:
         """Return whether the formula gives the fit's regressors with these names."""
         other = replace(design, namespace=namespace)
-        exog = other.matrix(REGRESSORS, design.frame)[design.kept]
+        frame = other.lag_columns.table[other.history.chosen] if other.history else design.frame
+        exog = other.fitted_rows_of(REGRESSORS, other.matrix(REGRESSORS, frame))
         return np.allclose(exog, problem.exog[:, : exog.shape[1]], rtol=1e-12, atol=0)
 
     names = pack_names(design.namespace, _text(design.formulas), len(design.frame), reproduces_exog)
@@ -77,9 +79,28 @@ def _data_state(data: ModelData) -> State:
             "arrays": design.arrays,
             "dropped": design.dropped,
             "in_days": design.in_days,
+            "lost": design.lost,
+            "complete": design.complete,
         },
+        "history": design.history and _history_state(design.history),
     }
     return frame_state(design.frame) | layout | state
+
+
+def _history_state(history: History) -> State:
+    """Return the stored form of the rows that a panel's lags and differences read."""
+    fields = ("unit", "period", "chosen", "operators", "names")
+    return {
+        "table": frame_state(history.table),
+        "labels": {name: column_state(getattr(history, name)) for name in ("units", "periods")},
+        "layout": {name: getattr(history, name) for name in fields},
+    }
+
+
+def _restore_history(state: State) -> History:
+    """Return the history that `_history_state` stored."""
+    labels = {name: restore_index(stored) for name, stored in state["labels"].items()}
+    return History(restore_frame(state["table"]), **labels, **state["layout"])
 
 
 def _cross_section_state(matching: RowMatch, problem: Problem) -> State:
@@ -150,6 +171,8 @@ def restore_data(state: State) -> ModelData:
     # Format 1 stored only the fitted rows, and had neither effects nor weights.
     rest = state.get("design", {"kept": np.ones(problem.n, dtype=bool)})
     rest = {"in_days": False} | rest
+    if state.get("history"):
+        rest["history"] = _restore_history(state["history"])
     formulas = Formulas(model, instruments, *state.get("absorb", ()))
     return ModelData(
         problem=working_problem(

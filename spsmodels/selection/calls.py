@@ -58,7 +58,7 @@ def _row_options(data: ModelData) -> dict[str, Any]:
     """Return the model's options that choose, match, group and weight its rows."""
     matching = data.matching
     options: dict[str, Any] = {"ids": matching.ids, "normalize": matching.normalize}
-    missing = ~data.design.kept
+    missing = ~data.design.kept & ~data.design.lost_rows
     if not isinstance(matching, PanelMatch):
         if matching.rows.source == "given ids":
             options["ids"] = Placeholder("ids")

@@ -1,7 +1,7 @@
 """Build y, X and the instruments from a table and the model's formulas."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -24,6 +24,9 @@ from spsmodels.data.formula.levels import (
     warn_of_rounded_codes,
 )
 from spsmodels.data.frame import select
+from spsmodels.data.lags.history import History, LagColumns
+from spsmodels.data.lags.notation import LaggedFactor, Notation, dated_name, dated_variables
+from spsmodels.data.lags.timeline import Timeline
 from spsmodels.exceptions import DataWarning, InputError, TooLargeError
 
 MAX_ENTRIES = 200_000_000
@@ -86,7 +89,7 @@ def _terms(part: str | list[str] | None, argument: str) -> list[patsy.Term]:
     return parsing.lookup_terms(part or [])
 
 
-class _Evaluated(patsy.EvalFactor):
+class _Evaluated(LaggedFactor):
     """An expression whose value is handed to patsy, which then only codes and multiplies."""
 
     def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
@@ -95,13 +98,15 @@ class _Evaluated(patsy.EvalFactor):
 
     def eval(self, memorize_state: Any, data: Any) -> Any:
         """Return the value that was computed beforehand."""
-        return data[self.code]
+        return data[self.name()]
 
 
 def _evaluated(term: patsy.Term) -> patsy.Term:
     """Return the term, with each expression replaced by a look-up of its value."""
-    factors = [_Evaluated(f.code, f.origin) if hasattr(f, "code") else f for f in term.factors]
-    return patsy.Term(factors)
+    return patsy.Term(
+        _Evaluated(f.code, f.name(), getattr(f, "calls", {}), f.origin) if hasattr(f, "code") else f
+        for f in term.factors
+    )
 
 
 class _Learnt(NamedTuple):
@@ -130,11 +135,76 @@ class Design:
     # The places, among all the columns that the formula gives, of those that X goes without.
     dropped: tuple[int, ...] = ()
     in_days: bool = True
+    # With lags or differences: the rows that they read, and a mask of those that have none to read.
+    history: History | None = None
+    lost: Array | None = None
+    # With effects="difference": a mask of the rows whose levels are known.
+    complete: Array | None = None
 
     @cached_property
     def termlists(self) -> list[list[patsy.Term]]:
         """The terms of each part of the model, from `OUTCOME` to `WEIGHTS`."""
-        return termlists_of(self.formulas)
+        return self.with_lags_read(termlists_of(self.formulas))
+
+    def with_lags_read(self, termlists: list[list[patsy.Term]]) -> list[list[patsy.Term]]:
+        """Return parsed terms as the model holds them, with any L(), F() and D() read."""
+        if self.history is None:
+            return termlists
+        return Notation(self.history.operators, self.namespace, self.history.names).read(termlists)
+
+    @cached_property
+    def lag_columns(self) -> LagColumns:
+        """The columns of L(), F() and D() over the whole history. ``frame`` has its own rows'."""
+        assert self.history is not None
+        return LagColumns(self.history, parsing.factors(*self.termlists), self.expression)
+
+    @property
+    def lost_rows(self) -> Array:
+        """The mask of the rows of ``frame`` that lack a period which a lag or difference reads."""
+        return np.zeros(len(self.frame), dtype=bool) if self.lost is None else self.lost
+
+    @property
+    def is_differenced(self) -> bool:
+        """Whether the fit is of first differences."""
+        return self.complete is not None
+
+    @property
+    def timeline(self) -> Timeline:
+        """The unit of each row of ``frame``, and its place on the calendar."""
+        assert self.history is not None
+        return Timeline(*(codes[self.history.chosen] for codes in self.history.timeline))
+
+    @cached_property
+    def earlier(self) -> Array:
+        """Each row's row of ``frame`` in the period before, or -1."""
+        return self.timeline.earlier(1)
+
+    @property
+    def _read_rows(self) -> Array:
+        """The mask of the fitted rows, and of those that a first difference takes from them."""
+        if not self.is_differenced:
+            return self.kept
+        rows = self.kept.copy()
+        rows[self.earlier[self.kept]] = True
+        return rows
+
+    def differences(self, part: int, later: Array, earlier: Array) -> Array:
+        """Return the change in y, X or the instruments. A constant stays, as a common trend."""
+        names = self.column_names(part)
+        is_constant = np.array([name == "Intercept" for name in names], dtype=bool)
+        if part == REGRESSORS and not isinstance(self.formulas.model, str):
+            is_constant[:] = [
+                name in self.frame and self.frame[name].nunique() == 1 for name in names
+            ]
+        if later.shape[1] < len(names):
+            is_constant = is_constant[self.kept_columns]
+        return np.where(is_constant, later, later - earlier)
+
+    def fitted_rows_of(self, part: int, levels: Array) -> Array:
+        """Return what is fitted of a part's `matrix` on all of ``frame``."""
+        if not self.is_differenced:
+            return levels[self.kept]
+        return self.differences(part, levels[self.kept], levels[self.earlier[self.kept]])
 
     @cached_property
     def index(self) -> pd.Index:
@@ -183,8 +253,20 @@ class Design:
         }
 
     def variables_in(self, *terms: patsy.Term) -> set[str]:
-        """Return the names of the data's columns that these terms read."""
-        return set(parsing.columns_of(terms, self.frame.columns))
+        """Return the names of the data's columns that these terms read.
+
+        A lag or a lead is another variable, but D(x) holds x itself.
+        """
+        factors = parsing.factors(terms)
+        dated = (pair for f in factors for pair in dated_variables(f, self.frame, levels=True))
+        return {dated_name(*pair) for pair in dated}
+
+    def expression(self, factor: Any, frame: pd.DataFrame) -> Expression:
+        """Return one of patsy's factors as an expression that has yet to learn from ``frame``."""
+        names = parsing.names_of(factor)
+        outside = (name for name in (*names.read, *names.called) if name in self.namespace)
+        scope = {name: self.namespace[name] for name in outside}
+        return Expression(factor, frame, scope, self.arrays, self.in_days)
 
     def _evaluate(self) -> tuple[dict[str, Expression], Values]:
         """Return every expression and its value on all of ``frame``, both by name."""
@@ -197,10 +279,7 @@ class Design:
                 raise InputError(
                     f"{factor.name()} has more columns than the data have rows. Lower df."
                 )
-        expressions = {
-            f.name(): Expression(f, self.frame, namespace, self.arrays, self.in_days)
-            for f in factors
-        }
+        expressions = {f.name(): self.expression(f, self.frame) for f in factors}
         return expressions, {name: e.learn(self.frame) for name, e in expressions.items()}
 
     def _design_infos(self, values: Values) -> list[patsy.DesignInfo]:
@@ -221,7 +300,7 @@ class Design:
     def _learnt(self) -> _Learnt:
         """The expressions and their coding, which a restored design works out when first asked."""
         expressions, values = self._evaluate()
-        return _Learnt(expressions, self._design_infos(_on_rows(values, self.kept)))
+        return _Learnt(expressions, self._design_infos(_on_rows(values, self._read_rows)))
 
     def subset(self, rows: Array) -> "Design":
         """Return the design of these rows of ``frame``. Its expressions never see the others."""
@@ -253,16 +332,24 @@ class Design:
     def matrices(self) -> list[Array]:
         """Return y, X and the instruments on the fitted rows, for data that were checked before."""
         expressions, values = self._evaluate()
-        values = _on_rows(values, self.kept)
-        require_finite(values, self.index)
+        values = _on_rows(values, self._read_rows)
+        require_finite(values, self.frame.index[self._read_rows])
         return self._matrices(expressions, values)
 
     def _matrices(self, expressions: dict[str, Expression], values: Values) -> list[Array]:
-        """Return y, X and the instruments, given the values on the fitted rows."""
+        """Return y, X and the instruments, given the values on the rows that the fit reads."""
         # Fill the cache, so that the expressions need not run again.
         vars(self).setdefault("_learnt", _Learnt(expressions, self._design_infos(values)))
         parts = OUTCOME, REGRESSORS, INSTRUMENTS
-        return [self._build(part, values, len(self.index)) for part in parts]
+        return [self._fitted_matrix(part, values) for part in parts]
+
+    def _fitted_matrix(self, part: int, values: Values) -> Array:
+        """Return one of `_matrices`, in differences if the fit is."""
+        rows = self._read_rows
+        levels = self._build(part, values, int(rows.sum()))
+        return (
+            self.fitted_rows_of(part, levels[rows.cumsum() - 1]) if self.is_differenced else levels
+        )
 
     def rounding_errors(self, matrices: Sequence[Array]) -> dict[str, Array]:
         """Return how far the rounding of float32 data may move each column of `matrices`."""
@@ -275,11 +362,11 @@ class Design:
             if not (isinstance(value, Levels) or errors.keys().isdisjoint(expression.columns)):
                 value = precision.moved_value(partial(self.value, name), value, below, above)
             values[name] = value
-        values = _on_rows(values, self.kept)
+        values = _on_rows(values, self._read_rows)
         changes = {}
         for part, matrix in zip((OUTCOME, REGRESSORS, INSTRUMENTS), matrices, strict=True):
             names = [OUTCOME_NAME] if part == OUTCOME else self.column_names(part)
-            change = self._build(part, values, len(matrix)) - matrix
+            change = self._fitted_matrix(part, values) - matrix
             changes |= {name: e.copy() for name, e in zip(names, change.T, strict=True) if e.any()}
         return changes
 
@@ -395,7 +482,11 @@ class Design:
 
     def conform(self, part: int, data: pd.DataFrame) -> pd.DataFrame:
         """Return the columns of new data that a part reads, with the fit's categories and units."""
-        new = select(data, parsing.columns_of(self.termlists[part], self.frame.columns))
+        return self.conform_columns(parsing.columns_of(self.termlists[part], self.frame), data)
+
+    def conform_columns(self, names: list[str], data: pd.DataFrame) -> pd.DataFrame:
+        """Return these columns of new data, with the fit's categories and units."""
+        new = select(data, names)
         for name in new:
             if isinstance(dtype := self.frame[name].dtype, pd.CategoricalDtype):
                 column = new[name].astype(object)
@@ -424,16 +515,28 @@ class Design:
 
     def require_rowwise(self) -> None:
         """Raise on transforms such as I(x - x.mean()), which would be redone on changed data."""
-        whole = self.values(REGRESSORS, self.frame)
-        for rows in (slice(0, None, 2), slice(1, None, 2)):
-            for name, half in self.values(REGRESSORS, self.frame.iloc[rows]).items():
-                before, after = _numbers(whole[name])[rows], _numbers(half)
-                if not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True):
-                    raise InputError(
-                        f"The value of {name!r} in one row depends on the other rows, so it "
-                        "cannot be carried to changed data. Use patsy's center() or "
-                        "standardize(), or make it a column."
-                    )
+        _require_rowwise(partial(self.values, REGRESSORS), self.frame)
+        if self.history is not None:
+            factors = parsing.factors(self.termlists[REGRESSORS])
+            _require_rowwise(
+                partial(self.lag_columns.arguments_in, factors), self.lag_columns.table
+            )
+
+
+def _require_rowwise(values_of: Callable[[pd.DataFrame], Values], frame: pd.DataFrame) -> None:
+    """Raise if any of the values change when they are made from half of the rows."""
+    whole = values_of(frame)
+    for rows in (slice(0, None, 2), slice(1, None, 2)):
+        for name, half in values_of(frame.iloc[rows]).items():
+            if isinstance(value := whole[name], Levels):
+                half = as_levels(half, name).among(value.labels)
+            before, after = _numbers(value)[rows], _numbers(half)
+            if not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True):
+                raise InputError(
+                    f"The value of {name!r} in one row depends on the other rows, so it cannot be "
+                    "carried to changed data. Use patsy's center() or standardize(), or make it a "
+                    "column."
+                )
 
 
 def _require_room(rows: int, columns: int, advice: str) -> None:

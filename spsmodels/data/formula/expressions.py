@@ -51,6 +51,7 @@ class Expression:
     ) -> None:
         self._factor = operands.without_overflow(factor)
         self._arrays = arrays
+        self._calls = getattr(factor, "calls", {})
         self.name = factor.name()
         self.names = parsing.names_of(factor)
         self.columns = [name for name in self.names.read if name in frame.columns]
@@ -126,7 +127,8 @@ class Expression:
 
                 column = geopandas.GeoSeries(column)
             inputs[name] = np.array(column) if name in self._arrays else column
-        return inputs
+        # The code reads the column of an L(), F() or D() under a stand-in name.
+        return inputs | {stand_in: inputs[call.name] for stand_in, call in self._calls.items()}
 
     def __call__(self, frame: pd.DataFrame) -> Value:
         """Return the value on these rows, using what was learnt."""
@@ -204,12 +206,13 @@ class Expression:
         if len(values) != len(index):
             raise InputError(
                 f"{self.name} gives {len(values)} rows, but the data have {len(index)}. It reads a "
-                "variable from outside the data: add that as a column."
+                "variable from outside the data, or drops rows: make it a column. "
+                f"{parsing.LAGS}"
             )
         if isinstance(values, pd.Series | pd.DataFrame) and not values.index.equals(index):
             raise AlignmentError(
                 f"{self.name} has another index than the data, so its values would meet the wrong "
-                "rows. Make it a column of the data first."
+                f"rows. Make it a column of the data first. {parsing.LAGS}"
             )
 
     def _as_numbers(self, values: Any) -> Array:

@@ -33,11 +33,18 @@ _SPELLINGS = {name: f"np.{name}(x), after import numpy as np" for name in _NUMPY
 }
 _MODULES_AND_CONTRASTS = ("np", "pd", "Sum", "Poly", "Diff", "Helmert")
 POWERS = "In Python a power is **, not ^: write I(x**2), or (a + b)**2 for interactions."
+LAGS = (
+    "In a panel, write L(x) for a lag, F(x) for a lead and D(x) for a difference, with L(x, 2) for "
+    "two periods and L(x, [1, 2]) for several."
+)
+# The lags of Stata, of fixest and of plm.
+_OTHER_LAGS = r"(?<![\w.])(([LFDlfd]\d*)+(\([\d/ ]+\))?\.[\w(]|(l|f|d|lag|lead|diff)\s*\()"
 # Patterns of R's syntax that patsy cannot parse, each with its hint.
 _SYNTAX = {
     r"\bas\.factor\(": "Write C(x) for as.factor(x).",
     r"\bas\.(numeric|integer)\(": "Write x.astype(float) for as.numeric(x).",
     r"\^": POWERS,
+    rf"\b[LFD]\(.*\d\s*:\s*-?\d|{_OTHER_LAGS}": LAGS,
     r"%in%": "Write x.isin([...]) for %in%.",
     r"[~+]\s*\.\s*($|[-+])": "There is no '.' for all the columns: list them.",
 }
@@ -137,6 +144,8 @@ def names_in(code: str) -> Names:
 
 def names_of(factor: Any) -> Names:
     """Return the names in a factor, which is an expression or the look-up of a column."""
+    if hasattr(factor, "names"):  # It reads the columns of L(), F() or D().
+        return factor.names
     return names_in(factor.code) if hasattr(factor, "code") else Names((factor.name(),))
 
 
@@ -158,6 +167,8 @@ def _explain(error: patsy.PatsyError, columns: Sequence[Any]) -> InputError:
         advice = f"In Python, write {_SPELLINGS[name]}."
     elif name in ("np", "pd"):
         advice = f"Run 'import {'numpy' if name == 'np' else 'pandas'} as {name}' first."
+    elif re.search(_OTHER_LAGS, code) and re.search("NameError|AttributeError", error.message):
+        advice = f"{LAGS} {describe_columns(columns)}"
     elif "^" in code and "TypeError" in error.message:
         advice = POWERS
     elif clashing:

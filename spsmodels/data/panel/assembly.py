@@ -1,25 +1,25 @@
 """Check a panel's options against its rows."""
 
-import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spsmodels._messages import Note, check_choice
+from spsmodels._typing import Array
 from spsmodels.core import Panel, Problem
 from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.core.panel import EFFECTS
 from spsmodels.data.absorbing import singleton_notes
-from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import Design
+from spsmodels.data.lags.differences import require_same_map
+from spsmodels.data.lags.outcome import outcome_lags
 from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.dynamic import with_time_lags
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.tables import fitted_cells, interior_gaps, outcome_table, presence_table
 from spsmodels.exceptions import BiasWarning, DataWarning, InputError
 
-_ALONG_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|cumsum|ffill|bfill)\(")
 _TIME_LAGS = {False: (), True: ("tau", "eta"), "time": ("tau",), "space": ("eta",)}
 
 
@@ -48,6 +48,8 @@ def panel_options(time: Any, effects: Any, dynamic: Any) -> PanelOptions | None:
             )
         return None
     check_choice("effects", "both" if effects is None else effects, EFFECTS)
+    if dynamic and effects == "difference":
+        check_model({Feature.DYNAMIC, Feature.DIFFERENCES})
     return PanelOptions(time, effects or "both", _TIME_LAGS[dynamic])
 
 
@@ -89,7 +91,9 @@ def as_panel(
     """Return the problem as a panel, and warnings on its rows. Raise if they cannot fit it."""
     panel = fitted_panel(matching, options.effects, options.dynamic)
     problem = replace(problem, panel=panel)
-    require_periods(panel.periods, options)
+    require_periods(panel.periods + design.is_differenced, options)
+    if design.is_differenced:
+        require_same_map(problem, design, matching)
     # The problem gets its weights later.
     check_model(features_of(problem) | ({Feature.WEIGHTS} if design.formulas.weights else set()))
     notes: list[Note] = []
@@ -98,7 +102,7 @@ def as_panel(
         problem, notes = with_time_lags(problem, design, matching)
     if problem.spatial_terms or problem.lagged:
         in_wy = replace(matching, kept=problem.spells.present) if problem.spells else matching
-        notes += _missing_data_notes(in_wy)
+        notes += _missing_data_notes(in_wy, design.lost_rows)
     if panel.any_unit_effects and panel.units == problem.n:
         enough = "two periods after its first" if panel.dynamic else "two periods"
         raise InputError(
@@ -114,23 +118,14 @@ def as_panel(
     return problem, notes
 
 
-def refuse_shifts(design: Design) -> None:
-    """Raise on a term such as ``x.shift()``, which would run from one unit into the next."""
-    for factor in parsing.factors(term for terms in design.termlists for term in terms):
-        if _ALONG_ROWS.search(name := factor.name()) and "groupby" not in name:
-            raise InputError(
-                f"{name} runs down the rows, so it would carry one unit's values into another. "
-                "Make it a column, from data sorted by period: data.groupby(unit)[column].shift(). "
-                "For the lagged outcome, use dynamic=."
-            )
-
-
 def _lagged_outcome_notes(problem: Problem, design: Design, matching: PanelMatch) -> list[Note]:
     """Return a warning for each exogenous regressor that is the last period's y."""
     period, unit = fitted_cells(matching)
     earlier = outcome_table(design, matching)[period - 1, unit]
     if not len(rows := np.flatnonzero((period > 0) & np.isfinite(earlier))[:1000]):
         return []
+    # The formula's own lags of the outcome have their warning already.
+    named = [j for term in outcome_lags(design) for j in design.term_columns[term]]
     same = np.isclose(problem.exog[rows], earlier[rows, None], rtol=1e-6, atol=0).all(axis=0)
     return [
         Note(
@@ -139,18 +134,20 @@ def _lagged_outcome_notes(problem: Problem, design: Design, matching: PanelMatch
             "(Nickell 1981). Drop it and pass dynamic='time', which corrects for that.",
         )
         for j in np.flatnonzero(same)
-        if j not in problem.endogenous
+        if j not in (*problem.endogenous, *named)
     ]
 
 
-def _missing_data_notes(matching: PanelMatch) -> list[Note]:
+def _missing_data_notes(matching: PanelMatch, lost: Array) -> list[Note]:
     """Return a warning if some absent rows look unobserved.
 
-    A unit that enters or leaves may truly not exist then. One that comes back probably did.
+    A unit that enters or leaves may truly not exist then. One that comes back probably did. The
+    rows that are ``lost`` to lags were observed.
     """
     present = presence_table(matching)
     doubtful = interior_gaps(present) if matching.ordered else ~present
     doubtful[matching.period[~matching.kept], matching.unit[~matching.kept]] = True
+    doubtful[matching.period[lost], matching.unit[lost]] = False
     islands = list(matching.dropped_islands)
     doubtful[matching.period[islands], matching.unit[islands]] = False
     period, unit = np.nonzero(doubtful & present.any(axis=0) & present.any(axis=1, keepdims=True))

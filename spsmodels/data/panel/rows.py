@@ -89,6 +89,17 @@ def read_rows(table: pd.DataFrame, chosen: Array, ids: Any, time: Any, align: st
     return PanelRows(labels, periods, _name(ids), _name(time), source)
 
 
+def rows_of_same_units(table: pd.DataFrame, chosen: Array, ids: Any, time: Any) -> Array:
+    """Return the mask of the chosen rows, and of any other row of their units that has a period."""
+    if chosen.all():
+        return chosen
+    ids = _implied_ids(table.index, _name(time)) if ids is None else ids
+    _read_labels(table, time, "time", chosen)
+    units = _read_labels(table, ids, "ids", chosen)[0].unique()
+    has_period = ~_missing(rows_of(table, time, "auto").labels)
+    return rows_of(table, ids, "auto").labels.isin(units) & has_period
+
+
 def require_distinct(rows: PanelRows, unit: Array) -> None:
     """Raise if two rows have the same unit and period. ``unit`` numbers each row's unit."""
     period, labels, _ = rows.periods

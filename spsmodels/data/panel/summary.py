@@ -10,6 +10,7 @@ EFFECTS_IN_WORDS = {
     "time": "fixed, for periods",
     "random": "random, for units; phi is their variance over sigma^2",
     "none": "none (pooled)",
+    "difference": "removed by first differences, for units",
 }
 
 
@@ -32,8 +33,11 @@ def _why_no_transformation(problem: Problem) -> str | None:
     return "islands" if any(0 in w.neighbours for w in pieces) else "unequal row sums"
 
 
-def describe_panel(problem: Problem) -> dict[str, str]:
-    """Return the summary's lines on the panel, by title. "Likelihood" is for ML alone."""
+def describe_panel(problem: Problem, lost: int) -> dict[str, str]:
+    """Return the summary's lines on the panel, by title. "Likelihood" is for ML alone.
+
+    ``lost`` counts the rows that lack a period which a lag or a difference reads.
+    """
     panel = problem.panel
     assert panel is not None
     shape = f"{panel.units:,} units, {panel.periods:,} periods"
@@ -49,6 +53,8 @@ def describe_panel(problem: Problem) -> dict[str, str]:
         lines["Absent units"] = (
             "have no influence; a row-standardised W is standardised again in each period"
         )
+    if lost:
+        lines["Rows lost"] = f"{lost:,}, for lack of a period that a lag, lead or difference reads"
     if problem.spells:
         lines["First rows"] = "give only their y, which counts in their neighbours' Wy"
     if panel.factors and problem.spatial_terms:

@@ -1,0 +1,1 @@
+"""Lags, leads and differences over time, within a panel's units."""

@@ -1,0 +1,72 @@
+"""effects="difference": the rows that have a first difference, and what W must then satisfy."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spsmodels._typing import Array
+from spsmodels.core import Problem
+from spsmodels.data.formula.design import Design
+from spsmodels.data.panel.matching import Maps, PanelMatch
+from spsmodels.exceptions import InputError, NotApplicableError
+
+_WAYS_OUT = (
+    "The difference of Wy or WX is then not W times the difference. Use effects='unit' or 'both', "
+    "which allow for that. If the spillover is meant to run between the changes themselves, write "
+    "D(y) ~ D(x) with effects='none'."
+)
+
+
+def in_differences(design: Design) -> Design:
+    """Return the design of first differences between the rows that are complete in this one."""
+    design = replace(design, complete=design.kept)
+    paired = design.kept & (design.earlier >= 0) & design.kept[design.earlier]
+    if not paired.any():
+        raise InputError(
+            "effects='difference' needs units with complete rows in consecutive periods, and there "
+            "is none. Check that ids= names the unit and not the row."
+        )
+    return replace(design, kept=paired, lost=design.lost_rows | (design.kept & ~paired))
+
+
+def as_levels(design: Design, columns: Array) -> Array:
+    """Return columns for the frame that give these on the fitted rows, after any differencing."""
+    levels = np.zeros((len(design.frame), columns.shape[1]))
+    levels[design.kept] = columns
+    if design.is_differenced:
+        position = design.timeline.position
+        for current in np.unique(position[design.kept]):
+            rows = design.kept & (position == current)
+            levels[rows] += levels[design.earlier[rows]]
+    return levels
+
+
+def _changes(maps: Maps, before: int, after: int) -> bool:
+    """Return whether W is not known to be the same in these two periods."""
+    if maps.which is None or maps.which[before] == maps.which[after]:
+        return False
+    first, second = (maps.matrices[maps.which[period]] for period in (before, after))
+    return bool(maps.which[before] < 0 or (first != second).nnz)
+
+
+def require_same_map(problem: Problem, design: Design, matching: PanelMatch) -> None:
+    """Raise if a model that uses W takes a difference between periods with other units or W."""
+    if not (problem.spatial_terms or problem.lagged):
+        return
+    present = np.zeros((len(matching.periods), len(matching.units)), dtype=bool)
+    present[matching.period, matching.unit] = design.complete
+    periods = np.unique(matching.period[design.kept])
+    # No period lies between two that are neighbours on the calendar.
+    place, unit = np.nonzero(present[periods] != present[periods - 1])
+    if len(unit):
+        absent = periods[place] - present[periods[place], unit]
+        raise NotApplicableError(
+            "effects='difference' needs the same units in both periods of a difference, but some "
+            f"rows are absent or incomplete, such as {matching.cells(unit, absent)}. {_WAYS_OUT}"
+        )
+    for period in periods:
+        if any(_changes(maps, period - 1, period) for maps in matching.whole):
+            raise NotApplicableError(
+                "effects='difference' needs the same W in both periods of a difference, but "
+                f"{matching.periods[period]} has another than the period before. {_WAYS_OUT}"
+            )
