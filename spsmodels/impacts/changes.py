@@ -1,6 +1,6 @@
 """How X moves when one of its columns does, or one variable of the data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +10,28 @@ from spsmodels._messages import warn
 from spsmodels._typing import Array
 from spsmodels.data import ModelData
 from spsmodels.data.formula import parsing
-from spsmodels.data.formula.design import REGRESSORS, Design
-from spsmodels.data.formula.variables import is_factor, is_opaque
 from spsmodels.exceptions import InferenceWarning, InputError
+from spsmodels.impacts.variables import DataVariable, column_kinds, data_variables
 
 
 class Change(NamedTuple):
-    """The columns of X that a variable moves, and by how much: one row, or a row for each unit."""
+    """The columns of X that a variable moves, and by how much: one row, or a row for each unit.
+
+    If it is a sum over lags in time, ``parts`` has what moves so many periods after the variable.
+    """
 
     columns: list[int]
     amounts: Array
+    parts: "Mapping[int, Change] | None" = None
+
+    @classmethod
+    def lasting(cls, parts: "Mapping[int, Change]") -> "Change":
+        """Return the sum of the changes at each lag."""
+        columns = sorted({j for part in parts.values() for j in part.columns})
+        amounts = np.zeros((max(len(part.amounts) for part in parts.values()), len(columns)))
+        for part in parts.values():
+            amounts[:, np.searchsorted(columns, part.columns)] += part.amounts
+        return cls(columns, amounts, parts)
 
     @classmethod
     def compact(cls, columns: list[int], amounts: Array) -> "Change":
@@ -34,25 +46,20 @@ class Change(NamedTuple):
         """Return whether the change is the same for every unit."""
         return len(self.amounts) == 1
 
+    @property
+    def by_lag(self) -> "Mapping[int, Change]":
+        """Return what moves so many periods after the variable, for any change."""
+        return self.parts or {0: self}
 
-def _variable_kinds(data: ModelData) -> dict[str, str]:
-    """Return "factor", "number" or "opaque" for each variable in X. Dates and shapes are opaque."""
-    codes = [code for _, factors in data.terms for code in factors]
-    names = (name for _, factors in data.terms for read in factors.values() for name in read)
-    kinds = {}
-    for name in dict.fromkeys(names):
-        column = data.design.frame[name]
-        if not is_opaque(column) and is_factor(name, column, codes):
-            kinds[name] = "factor"
-        else:
-            kinds[name] = "number" if column.dtype.kind in "iuf" else "opaque"
-    return kinds
+    def at_once(self) -> "Change":
+        """Return what moves in the variable's own period. It keeps all the parts."""
+        return self.by_lag.get(0, Change([], np.zeros((1, 0))))._replace(parts=self.parts)
 
 
-def _terms_reading(data: ModelData, name: str) -> list[tuple[list[int], set[str]]]:
-    """Return the columns of each term that reads ``name``, with all the variables that it reads."""
+def _terms_reading(data: ModelData, names: set[str]) -> list[tuple[list[int], set[str]]]:
+    """Return the columns of each term that reads any of ``names``, with all that it reads."""
     terms = ((list(columns), set().union(*factors.values())) for columns, factors in data.terms)
-    return [(columns, variables) for columns, variables in terms if name in variables]
+    return [(columns, variables) for columns, variables in terms if names & variables]
 
 
 def tangled_variables(data: ModelData) -> list[str]:
@@ -61,8 +68,8 @@ def tangled_variables(data: ModelData) -> list[str]:
     A dummy counts as a factor, since each column of C(year):treated is one year's effect.
     """
     names = []
-    for name, kind in _variable_kinds(data).items():
-        widths = [len(columns) for columns, _ in _terms_reading(data, name)]
+    for name, kind in column_kinds(data).items():
+        widths = [len(columns) for columns, _ in _terms_reading(data, {name})]
         if kind == "number" and data.design.frame[name].isin([0, 1]).all():
             kind = "factor"
         if (kind == "factor" and len(widths) > 1) or (kind == "number" and sum(widths) > 1):
@@ -78,74 +85,90 @@ def unit_changes(data: ModelData, columns: Iterable[int]) -> dict[str, Change]:
 def changes_by_variable(data: ModelData) -> dict[str, Change]:
     """Return a derivative for each number, and a contrast with the base for each level of a factor.
 
-    What a date or a shape feeds, such as geometry.x, changes column by column.
+    A variable changes at all its lags. What a date or a shape feeds, such as geometry.x, changes
+    column by column.
     """
-    kinds = _variable_kinds(data)
+    kinds = column_kinds(data)
     data.design.require_rowwise()
     changes: dict[str, Change] = {}
-    for name, kind in kinds.items():
-        terms = _terms_reading(data, name)
-        if kind == "opaque":
-            terms = [term for term in terms if all(kinds[other] == kind for other in term[1])]
+    for variable in data_variables(data):
+        terms = _terms_reading(data, variable.readers)
+        if variable.kind == "opaque":
+            terms = [term for term in terms if all(kinds[other] == "opaque" for other in term[1])]
         columns = [j for term_columns, _ in terms for j in term_columns]
-        if kind == "factor":
-            interacts = any(variables != {name} for _, variables in terms)
-            changes |= _contrasts(data.design, name, columns, interacts)
-        elif kind == "number":
-            changes |= _derivative(data.design, name, columns)
+        if variable.kind == "factor":
+            interacts = any(names != {variable.name} for _, names in terms)
+            changes |= _contrasts(variable, columns, interacts)
+        elif variable.kind == "number":
+            changes |= _derivative(variable, columns)
         else:
             changes |= unit_changes(data, columns)
     return changes
 
 
-def _contrasts(design: Design, name: str, columns: list[int], interacts: bool) -> dict[str, Change]:
+def _contrasts(variable: DataVariable, columns: list[int], interacts: bool) -> dict[str, Change]:
     """Return the change in these columns of X from a factor's base level to each other level."""
-    frame = design.fitted_frame
-    levels = pd.Categorical(frame[name]).remove_unused_categories().categories
+    observed = pd.concat([variable.values(lag) for lag in variable.lags])
+    levels = pd.Categorical(observed).remove_unused_categories().categories
     # Where no other variable is involved, every row changes alike.
-    rows = frame if interacts else frame.iloc[:1]
+    count = len(variable.design.index) if interacts else 1
 
-    def exog_at(level: Any) -> Array:
-        """Return the columns with every row at this level."""
-        values = pd.Series([level] * len(rows), rows.index, frame[name].dtype)
-        return design.matrix(REGRESSORS, rows.assign(**{name: values}))[:, columns]
+    def exog_at(level: Any, base: Any, periods: int) -> Array:
+        """Return the columns so many periods after every unit went from the base to this level."""
+        by_lag = {lag: level if lag <= periods else base for lag in variable.lags}
+        values = {lag: pd.Series([v] * count, dtype=observed.dtype) for lag, v in by_lag.items()}
+        return variable.exog_at(values)[:, columns]
 
-    base = next((level for level in levels if not exog_at(level).any()), levels[0])
-    at_base = exog_at(base)
-    others = (level for level in levels if level != base)
-    return {f"{name}[T.{v}]": Change.compact(columns, exog_at(v) - at_base) for v in others}
+    base = next((level for level in levels if not exog_at(level, level, 0).any()), levels[0])
+    at_base = exog_at(base, base, 0)
+    changes = {}
+    for level in (level for level in levels if level != base):
+        steps = np.diff([at_base, *(exog_at(level, base, lag) for lag in variable.lags)], axis=0)
+        parts = (Change.compact(columns, step) for step in steps)
+        name = f"{variable.name}[T.{level}]"
+        changes[name] = Change.lasting(dict(zip(variable.lags, parts, strict=True)))
+    return changes
 
 
-def _derivative(design: Design, name: str, columns: list[int]) -> dict[str, Change]:
+def _derivative(variable: DataVariable, columns: list[int]) -> dict[str, Change]:
     """Return the derivative of these columns of X in a variable, or nothing if it is constant."""
-    frame = design.fitted_frame
-    x = frame[name].to_numpy(dtype=float, na_value=np.nan)
-    if not (sd := np.nanstd(x)):
+    values = {lag: variable.values(lag).to_numpy(float, na_value=np.nan) for lag in variable.lags}
+    slopes = {
+        lag: _slopes(variable, lag, x)[:, columns] for lag, x in values.items() if np.nanstd(x)
+    }
+    if not slopes:
         return {}
+    is_step = _step_columns(variable)[columns]
+    parts = {lag: np.where(is_step, 0, amounts) for lag, amounts in slopes.items()}
+    if np.isnan(list(parts.values())).any():
+        raise InputError(
+            f"The formula is undefined beside the values of {variable.name!r}, so it has no "
+            f"derivative. Write C({variable.name}) for a factor, or use impacts(by='column')."
+        )
+    compact = {lag: Change.compact(columns, amounts) for lag, amounts in parts.items()}
+    return {variable.name: Change.lasting(compact)}
 
-    def exog_at(values: Array) -> Array:
-        """Return the columns with the variable at these values."""
-        return design.matrix(REGRESSORS, frame.assign(**{name: values}))[:, columns]
 
+def _slopes(variable: DataVariable, lag: int, x: Array) -> Array:
+    """Return the derivative of X in a variable at one lag, where its values are x."""
+    sd = np.nanstd(x)
     # Steps stay inside the data's range, where splines and logs are defined.
     step = 1e-5 * np.clip(np.where(x, np.abs(x), np.inf), 1e-4 * sd, sd)
-    high, low = np.minimum(x + step, np.nanmax(x)), np.maximum(x - step, np.nanmin(x))
-    slopes = (exog_at(high) - exog_at(low)) / (high - low)[:, None]
+    high = np.minimum(x + step, np.nanmax(x))
+    low = np.maximum(x - step, np.nanmin(x))
+    rise = variable.exog_at({lag: pd.Series(high)}) - variable.exog_at({lag: pd.Series(low)})
+    slopes = rise / (high - low)[:, None]
     slopes[np.isnan(x)] = 0  # A gap that the formula fills does not move.
-    slopes[:, _step_columns(design, name)[columns]] = 0
-    if np.isnan(slopes).any():
-        raise InputError(
-            f"The formula is undefined beside the values of {name!r}, so it has no derivative. "
-            f"Write C({name}) for a factor, or use impacts(by='column')."
-        )
-    return {name: Change.compact(columns, slopes)}
+    return slopes
 
 
-def _step_columns(design: Design, name: str) -> Array:
+def _step_columns(variable: DataVariable) -> Array:
     """Return which columns of X are steps in the variable, such as I(x > 0), and warn of each."""
+    design = variable.design
+    name = variable.name
     is_step = np.zeros(len(design.kept_columns), dtype=bool)
     for term, columns in design.term_columns.items():
-        factors = (f for f in term.factors if name in parsing.names_of(f).read)
+        factors = (f for f in term.factors if variable.readers & set(parsing.names_of(f).read))
         if any(design.info.factor_infos[f].type == "categorical" for f in factors):
             is_step[columns] = True
             warn(
