@@ -7,11 +7,13 @@ import numpy as np
 
 from .engine import Cell, Replicate
 from .panel_grounds import PanelGround, panel_ground, persistent
-from .panels import _impacts
+from .panels import _impacts, _impacts_covered
 
 RHO = 0.4
 # The autocorrelation of the common shocks, and of the units' own errors beside them.
 MILD = 0.3
+# The impacts run direct, indirect, total, each for x1 and x2.
+TOTAL_OF_X1 = 4
 COVARIANCES = {"Driscoll-Kraay": "driscoll-kraay", "clustered": "cluster"}
 
 
@@ -32,7 +34,7 @@ def _sample(
 def driscoll_kraay(errors: str, fit: str, T: int) -> Replicate:  # noqa: N803
     """A two-way SAR on 50 units, with each covariance at its defaults."""
     ground = panel_ground(f"50 × {T}")
-    total = _impacts(ground, 1, RHO, 0).reshape(3, -1)[2, 0]
+    impacts = _impacts(ground, 1, RHO, 0)
 
     def replicate(rng: np.random.Generator) -> dict[str, Any]:
         place, shocks = _sample(ground, errors, rng)
@@ -41,11 +43,10 @@ def driscoll_kraay(errors: str, fit: str, T: int) -> Replicate:  # noqa: N803
         for name, cov_type in COVARIANCES.items():
             res = model.fit(fit, cov_type)
             ends = res.conf_int()
-            impact = res.impacts().summary_frame().loc[("total", "x1")]
             covered |= {
                 f"{name}: ρ": ends.loc["rho", 0] <= RHO <= ends.loc["rho", 1],
                 f"{name}: β": ends.loc["x1", 0] <= place.beta[0] <= ends.loc["x1", 1],
-                f"{name}: total": impact["ci_lower"] <= total <= impact["ci_upper"],
+                f"{name}: total": _impacts_covered(res, impacts)[TOTAL_OF_X1],
             }
         return covered
 
