@@ -13,7 +13,7 @@ from spsmodels.covariance.base import NO_RANDOM_EFFECTS, ErrorStructure
 from spsmodels.data import ModelData
 from spsmodels.data.panel.assembly import require_order
 from spsmodels.data.panel.matching import PanelMatch
-from spsmodels.exceptions import InferenceWarning, InputError
+from spsmodels.exceptions import InferenceWarning, InputError, NotApplicableError
 
 # With fewer periods than this, intervals are too narrow.
 _FEW_PERIODS = 25
@@ -44,7 +44,13 @@ class DriscollKraay(ErrorStructure):
     def read(cls, data: ModelData, maxlags: Any = None, **keywords: Any) -> Self:
         """Return the structure, by default with as many lags as the fourth root of T, as in plm."""
         assert isinstance(data.matching, PanelMatch)
-        maxlags = int(panel_of(data.problem).periods ** 0.25) if maxlags is None else maxlags
+        panel = panel_of(data.problem)
+        if panel.periods == 2 and panel.unit_effects:
+            raise NotApplicableError(
+                "With two periods and unit effects, the scores sum to 0 in each period, so "
+                "Driscoll-Kraay standard errors would be 0. Cluster by unit, which is the default."
+            )
+        maxlags = int(panel.periods**0.25) if maxlags is None else maxlags
         check_count("maxlags", maxlags, 0)
         if maxlags:
             require_order(data.matching, cls.argument())

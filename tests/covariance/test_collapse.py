@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import spsmodels as sps
-from spsmodels.exceptions import InferenceWarning
+from spsmodels.exceptions import InferenceWarning, NotApplicableError
 
 LAYOUT = {"ids": "unit", "time": "t"}
 MAP = sps.simulate.lattice(8)
@@ -63,6 +64,12 @@ def test_other_regressors_keep_driscoll_and_kraays_formula():
     assert_allclose(res.bse.iloc[:2], ols.bse.iloc[:2], 1e-8)
 
 
+def test_two_periods_with_unit_effects_leave_driscoll_and_kraay_nothing():
+    model = sps.SAR.from_formula("y ~ x", panel(periods=2), MAP, **LAYOUT)
+    with pytest.raises(NotApplicableError, match="two periods.*Cluster by unit"):
+        model.fit(cov_type="driscoll-kraay")
+
+
 def test_lags_impacts_and_wald_tests_inherit_the_mended_error():
     data = panel().eval("event = 1.0 * (unit % 3 == 0) * (t == 20)")
     model = sps.SDM.from_formula("y ~ x + event", data, MAP, **LAYOUT)
@@ -81,7 +88,7 @@ def zones():
     down, across = np.divmod(np.arange(400), 20)
     zone = down // 2 * 5 + across // 4
     data = pd.DataFrame({"X": across, "Y": down, "zone": zone, "x": rng.normal(size=400)})
-    data["y"] = data["x"] + rng.normal(size=400) + rng.normal(size=50)[zone]
+    data["y"] = data["x"] + rng.normal(size=400) + stats.zscore(rng.normal(size=50))[zone]
     return data.assign(area=1.0 * (zone == 22), row=1.0 * (data.index == 7))
 
 
