@@ -11,6 +11,8 @@ from spsmodels._messages import check_count
 from spsmodels._typing import Array
 from spsmodels.core import Problem, panel_of
 from spsmodels.core.delta_method import central_differences, delta_variances
+from spsmodels.data.lags.new_rows import held_regressors
+from spsmodels.data.lags.outcome import refuse_outcome_lags
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import following
 from spsmodels.estimators.working_errors import WorkingErrors
@@ -68,6 +70,7 @@ class Forecaster:
         if _is_table(steps):
             raise InputError("The first argument is steps. Pass the coming periods' data as exog=.")
         assert problem.panel is not None and isinstance(matching, PanelMatch)
+        refuse_outcome_lags(fitted.data.design, "A forecast")
         self._fitted = fitted
         self._panel = problem.panel
         self._last = problem.panel.last_rows
@@ -88,6 +91,8 @@ class Forecaster:
             last = problem.exog[self._last, : self._k]
             last[:, problem.island_columns] = island_intercepts(problem, [self._w], self._last)
             self._exog = np.broadcast_to(last, (count, *last.shape))
+            if fitted.data.design.history is not None:
+                self._exog = self._exog + self._catching_up(count)
             return
         if not _is_table(exog) or not len(exog):
             raise InputError(
@@ -98,6 +103,23 @@ class Forecaster:
         self._exog, self._grid, self.index = new.future()
         if steps not in (None, len(self._grid)):
             raise InputError(f"steps={steps}, but exog has {len(self._grid)} periods. Give one.")
+
+    def _catching_up(self, count: int) -> Array:
+        """Return how X and WX move after the last period, as the lags reach the held values."""
+        problem = self._fitted.problem
+        design = self._fitted.data.design
+        held = held_regressors(design, np.flatnonzero(design.kept)[self._last], count)
+        own = held.shape[2]
+        changes = np.zeros((count, len(self._last), self._k))
+        changes[:, :, :own] = held - problem.exog[self._last, :own]
+        if not np.isfinite(changes).all():
+            raise InputError(
+                "The formula's lags meet a missing value or a new level after the fit's last "
+                "period. Pass the periods that follow as exog=, complete."
+            )
+        for j, (source, _) in problem.lagged.items():
+            changes[:, :, j] = (self._w @ changes[:, :, source].T).T
+        return changes
 
     def _in_rows(self, values: Array) -> Array:
         """Return an array by period and unit as a vector in the order of ``index``."""

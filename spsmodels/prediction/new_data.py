@@ -70,13 +70,21 @@ class NewData:
         # Each row's place in the fit, or -1, as far as a subclass can tell.
         self._places = np.full(len(self._table), -1)
 
+    def _columns(self, part: int) -> pd.DataFrame:
+        """Return the table's columns that a part of the model reads, typed as in the fit."""
+        return self._data.design.conform(part, self._table)
+
+    def _matrix(self, part: int) -> Array:
+        """Return y or X for the table's rows."""
+        return self._data.design.matrix(part, self._columns(part))
+
     def _read(self, part: int) -> Array:
         """Return the regressors or the outcome, as the fit's formula makes them from the table."""
         design = self._data.design
         with parsing.explaining_errors(self._table.columns):
             if part == REGRESSORS:
                 design.require_rowwise()
-            matrix = design.matrix(part, design.conform(part, self._table))
+            matrix = self._matrix(part)
         problem = self._data.unweighted
         width = problem.k - len(problem.islands) - len(problem.lagged) - len(problem.time_lags)
         if matrix.shape[1] != (1 if part == OUTCOME else width):
@@ -95,7 +103,7 @@ class NewData:
         if not set(as_values) <= set(self._table.columns):
             return None, []
         try:
-            read = read_absorbed(design, design.conform(ABSORBED, self._table), self._data.matching)
+            read = read_absorbed(design, self._columns(ABSORBED), self._data.matching)
         except InputError as error:
             raise InputError(f"{error} Each row needs its absorbed factors.") from None
         factors = self._data.factors
@@ -164,13 +172,13 @@ class NewData:
         """Raise, naming the variable, if these rows of the matrix have a gap or an infinity."""
         design = self._data.design
         if not np.isfinite(matrix[rows]).all():
-            design.require_values(part, design.conform(part, self._table), rows)
+            design.require_values(part, self._columns(part), rows)
         if part == REGRESSORS and design.dropped:
-            design.require_fitted_cells(design.conform(part, self._table), rows)
+            design.require_fitted_cells(self._columns(part), rows)
 
-    def as_points(self) -> Target:
-        """Return all the rows on no map, for a mean that needs no W."""
-        used = np.ones(len(self._table), dtype=bool)
+    def as_points(self, used: Array | None = None) -> Target:
+        """Return these rows, or else all, on no map, for a mean that needs no W."""
+        used = np.ones(len(self._table), dtype=bool) if used is None else used
         self._require_finite(REGRESSORS, self._exog, used)
         return self._target(used, None)
 

@@ -11,6 +11,8 @@ from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.data import ModelData
+from spsmodels.data.formula.design import ABSORBED, OUTCOME, REGRESSORS
+from spsmodels.data.lags.new_rows import NewRows
 from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import locate_periods, split_weights, steps_after
@@ -27,30 +29,67 @@ class NewPanel(NewData):
     def __init__(
         self, data: ModelData, given: Any, ids: Any, align: str, *, outcome: bool, errors: bool
     ) -> None:
-        super().__init__(data, given, outcome=outcome, errors=errors)
         assert isinstance(data.matching, PanelMatch) and data.problem.panel is not None
         self._matching = data.matching
         self._panel = data.problem.panel
         self._align = align
-        self._rows = self._read_rows(ids)
+        self._ids = ids
+        super().__init__(data, given, outcome=outcome, errors=errors)
         codes, labels = pd.factorize(self._rows.labels)
-        require_distinct(self._rows, codes)
         # Each row's unit and period among those that the model was given, and its row in the fit.
         self._unit = locate(pd.Index(np.asarray(labels)), self._matching.units)[codes]
         periods = self._rows.periods
         self._period = locate_periods(periods.labels, self._matching.periods)[periods.codes]
         self._places = self._fitted_rows[self._period, self._unit]
 
-    def _read_rows(self, ids: Any) -> PanelRows:
-        """Return each row's unit and period, from the table or else from the model's rows."""
+    @cached_property
+    def _rows(self) -> PanelRows:
+        """Each row's unit and period, from the table or else from the model's rows."""
         matching, table = self._matching, self._table
         known = [*table.columns, *(name for name in table.index.names if name is not None)]
-        ids = matching.ids if ids is None else ids
+        ids = matching.ids if self._ids is None else self._ids
         time = matching.time
         if time not in known or not (pd.api.types.is_list_like(ids) or ids in known):
             rows = self._rows_of_fit()
             ids, time = matching.units[matching.unit[rows]], matching.periods[matching.period[rows]]
-        return read_rows(table, np.ones(len(table), dtype=bool), ids, time, self._align)
+        read = read_rows(table, np.ones(len(table), dtype=bool), ids, time, self._align)
+        require_distinct(read, read.labels.factorize()[0])
+        return read
+
+    @cached_property
+    def _with_history(self) -> NewRows | None:
+        """The table with the fit's rows behind it, if the model has lags or differences."""
+        design = self._data.design
+        return design.history and NewRows(design, self._table, self._rows)
+
+    def _columns(self, part: int) -> pd.DataFrame:
+        """Return the columns that a part of the model reads, with those of its lags."""
+        return self._with_history.columns(part) if self._with_history else super()._columns(part)
+
+    def _matrix(self, part: int) -> Array:
+        """Return y or X for the table's rows, in differences if the fit is."""
+        return self._with_history.matrix(part) if self._with_history else super()._matrix(part)
+
+    def _require_finite(self, part: int, matrix: Array, rows: Array) -> None:
+        """Raise if these rows have a gap, or a first difference finds one in the period before."""
+        super()._require_finite(part, matrix, rows)
+        if (gaps := rows & ~np.isfinite(matrix.reshape(len(rows), -1)).all(axis=1)).any():
+            raise InputError(
+                f"The rows {listing(self._table.index[gaps])} have no first difference, since the "
+                "period before has a missing value or an unknown level. Fill it in."
+            )
+
+    def _has_lags(self) -> Array:
+        """Return which rows have every period that their lags read. Raise if none has."""
+        if self._with_history is None:
+            return np.ones(len(self._table), dtype=bool)
+        parts = [REGRESSORS, ABSORBED, *[OUTCOME] * self._needs_outcome]
+        if (lost := self._with_history.lost(parts)).all():
+            raise InputError(
+                "No row can be predicted: each lacks a period that a lag, lead or difference "
+                "reads, both in the new data and in the fit's. Add those periods to the new data."
+            )
+        return ~lost
 
     def _rows_of_fit(self) -> Array:
         """Return the model's rows with the same labels, for a table without units and periods."""
@@ -105,7 +144,8 @@ class NewPanel(NewData):
         complete = np.isfinite(self._exog).all(axis=1) & (self._unit >= 0)
         for codes in self._effect_codes().values():
             complete &= codes >= 0
-        return ~excluded | complete if self._needs_outcome or complete.all() else ~excluded
+        used = ~excluded | complete if self._needs_outcome or complete.all() else ~excluded
+        return used & self._has_lags()
 
     def _target_on(self, operators: list[Operator], used: Array) -> Target:
         """Return the used rows on these weights, with the fit's lags of y if it is dynamic."""
@@ -162,7 +202,7 @@ class NewPanel(NewData):
         used = self._used()
         unit, period = self._lacking(used)
         if not self._needs_map and (len(unit) or (self._unit < 0).any() or used.sum() < 2):
-            return self.as_points()
+            return self.as_points(self._has_lags())
         if len(unit) or not used.any():
             raise AlignmentError(
                 "Each outcome depends on all the others in its period, so give every unit of a "
