@@ -12,6 +12,7 @@ from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.events import event_term
 from spsmodels.data.formula.categorical import CategoricalTerm, categorical_terms
 from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design
+from spsmodels.data.lags.differences import is_period_dummies, with_trend_absorbed
 from spsmodels.data.specification import collinear_with
 from spsmodels.exceptions import CollinearityWarning
 
@@ -25,11 +26,10 @@ def drop_redundant(problem: Problem, design: Design) -> tuple[Problem, Design, l
     dropped: `specification.checked` raises if the effects absorb it.
     """
     margins = _margins(design)
-    terms = [
-        term
-        for term in categorical_terms(design, REGRESSORS)
-        if len(term.cells) > 1 or min(term.cells) in margins
-    ]
+    terms = list(categorical_terms(design, REGRESSORS))
+    # In differences, period dummies always have a column to spare, which is worth no warning.
+    spare = [j for term in terms if is_period_dummies(term, problem, design) for j in term.cells]
+    terms = [term for term in terms if len(term.cells) > 1 or min(term.cells) in (*margins, *spare)]
     alone, jointly = _redundant(problem, design, problem.exog, problem.columns, terms, margins)
     dropped = sorted([*alone, *jointly])
     design = design.without_columns(dropped)
@@ -38,6 +38,8 @@ def drop_redundant(problem: Problem, design: Design) -> tuple[Problem, Design, l
     lags = [j for j, (source, _) in problem.lagged.items() if source in dropped]
     reduced = problem.select_columns([j for j in range(problem.k) if j not in [*dropped, *lags]])
     reduced = replace(reduced, instruments=_independent_instruments(problem, design))
+    alone = [j for j in alone if j not in spare]
+    jointly = {j: others for j, others in jointly.items() if j not in spare}
     notes = _dropped_notes(problem, terms, alone, jointly)
     for term in terms:
         if not jointly.keys().isdisjoint(term.cells):
@@ -69,7 +71,9 @@ def _redundant(
     Each of the latter comes with these others.
     """
     columns = [j for term in terms for j in term.cells]
-    if not (problem.effects or design.formulas.fixed):
+    if design.is_differenced:
+        problem = with_trend_absorbed(problem)
+    elif not (problem.effects or design.formulas.fixed):
         return [j for j in columns if not matrix[:, j].any()], {}
     columns = [*(j for j in margins if j not in columns), *columns]
     if not columns:
@@ -123,7 +127,9 @@ def _dropped_notes(
     term_of = {j: term for term in terms for j in term.cells}
     sentences = []
     if empty := [j for j in alone if not problem.exog[:, j].any()]:
-        sentences.append(f"Dropped as all zero: {names(empty)}.")
+        is_differenced = problem.panel and problem.panel.effects == "difference"
+        cause = "constant over time" if is_differenced else "all zero"
+        sentences.append(f"Dropped as {cause}: {names(empty)}.")
     if absorbed := [j for j in alone if j not in empty]:
         sentences.append(f"Dropped as absorbed by the effects: {names(absorbed)}.")
     if unasked := [j for j in jointly if not _is_chosen(term_of[j], j)]:

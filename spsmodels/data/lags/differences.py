@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from spsmodels._typing import Array
-from spsmodels.core import Problem
+from spsmodels.core import GroupEffects, Problem, panel_of
+from spsmodels.core.group_effects import is_nested
+from spsmodels.data.formula.categorical import CategoricalTerm
 from spsmodels.data.formula.design import Design
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.exceptions import InputError, NotApplicableError
@@ -39,6 +41,23 @@ def as_levels(design: Design, columns: Array) -> Array:
             rows = design.kept & (position == current)
             levels[rows] += levels[design.earlier[rows]]
     return levels
+
+
+def with_trend_absorbed(problem: Problem) -> Problem:
+    """Return the problem with any intercept as an effect, so that dummies give way to it."""
+    if problem.effects or "Intercept" not in problem.columns:
+        return problem
+    one_group = np.zeros(problem.n, dtype=int)
+    return replace(problem, effects=GroupEffects([one_group], problem.sqrt_weights))
+
+
+def is_period_dummies(term: CategoricalTerm, problem: Problem, design: Design) -> bool:
+    """Return whether the fit is in differences, and the term has a level for each period."""
+    if not design.is_differenced or len(term.term.factors) > 1:
+        return False
+    codes = term.factors[0].codes
+    period = panel_of(problem).period
+    return is_nested(codes, period) and is_nested(period, codes)
 
 
 def _changes(maps: Maps, before: int, after: int) -> bool:
