@@ -46,28 +46,36 @@ def long_run(problem: Problem, estimate: Estimate) -> Estimate:
 
 def path(averages: AverageImpacts, estimate: Estimate, periods: int) -> tuple[Array, Array]:
     """Return a lasting change's effects and their standard errors, by effect, change and period."""
-    if not averages.uniform:
+    parts = [
+        (i, *part) for i, change in enumerate(averages.changes) for part in change.by_lag.items()
+    ]
+    if not all(part.uniform for _, _, part in parts):
         raise NotApplicableError(
             "The path needs effects that are the same for every unit. Use impacts(by='column')."
         )
     problem, params = averages.problem, estimate.params
     k = problem.time_lags[0]  # The lags of y come after the k columns of X and WX.
     # How far each change moves each of those columns: at the unit itself, and through W.
-    moves = np.zeros((len(averages.changes), 2, k))
-    for i, change in enumerate(averages.changes):
-        for j, v, amounts in averages.channels(change):
-            moves[i, v, j] = amounts[0]
+    lags = sorted({lag for _, lag, _ in parts})
+    moves = np.zeros((len(averages.changes), len(lags), 2, k))
+    for i, lag, part in parts:
+        for j, v, amounts in averages.channels(part):
+            moves[i, lags.index(lag), v, j] = amounts[0]
+    # A regressor's lag starts to act that many periods later, and its lead earlier.
+    elapsed = np.arange(periods + 1) - np.array(lags)[:, None]
+    count = max(int(elapsed.max()), periods) + 1
 
     @cache
     def multipliers(*lag_params: float) -> Array:
-        """Return the cumulative average multipliers, by effect, period and V."""
+        """Return the cumulative average multipliers, by effect, lag, period and V."""
         dynamics = problem.propagation(np.append(np.zeros(k), lag_params), tol=1e-13)
-        direct, total = dynamics.traces(periods + 1), dynamics.sums(periods + 1)
-        return np.array([direct, total - direct, total]).cumsum(axis=1) / dynamics.w.n
+        direct, total = dynamics.traces(count), dynamics.sums(count)
+        cumulative = np.array([direct, total - direct, total]).cumsum(axis=1) / dynamics.w.n
+        return cumulative[:, np.maximum(elapsed, 0)] * (elapsed >= 0)[:, :, None]
 
     def effects(params: Array) -> Array:
         """Return the effects at these parameters."""
-        return np.einsum("ehv,cv->ech", multipliers(*params[k:]), moves @ params[:k])
+        return np.einsum("elhv,clv->ech", multipliers(*params[k:]), moves @ params[:k])
 
     # The effects are linear in beta, so any step will do there.
     steps = np.append(np.maximum(np.abs(params[:k]), 1e-300), 1e-6 * problem.lag_scales)

@@ -15,6 +15,7 @@ from spsmodels._messages import (
     check_choice,
     check_choices,
     check_count,
+    check_flag,
     check_level,
     resolve_seed,
     warn,
@@ -22,12 +23,14 @@ from spsmodels._messages import (
 from spsmodels._typing import Array, Seed
 from spsmodels.covariance.distributions import Student
 from spsmodels.data import ModelData
+from spsmodels.data.lags.outcome import refuse_outcome_lags
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.exceptions import BoundaryWarning, InferenceWarning, NotApplicableError
 from spsmodels.impacts import horizons
 from spsmodels.impacts.averages import AverageImpacts, normal_draws
 from spsmodels.impacts.changes import Change, changes_by_variable, tangled_variables, unit_changes
 from spsmodels.impacts.decompositions import effects_by_order, effects_by_unit
+from spsmodels.impacts.lags import lag_groups, outcome_lag_caution, summed_over_lags
 from spsmodels.impacts.multipliers import PROBES
 
 _EFFECTS = ["direct", "indirect", "total"]
@@ -69,7 +72,9 @@ class Impacts:
         rng: Seed = None,
         horizon: str = "short",
         probes: int = PROBES,
+        sum_lags: bool = False,
     ) -> None:
+        check_flag("sum_lags", sum_lags)
         on_map = fitted.data.unweighted.without_entrants()
         fitted.require_stable(on_map)
         check_choice("horizon", horizon, ("short", "long"))
@@ -89,6 +94,9 @@ class Impacts:
         self._distributions = own or Student(np.full(problem.k_params, fitted.df))
         self._horizon = horizon if problem.time_lags else None
         self._short_run = estimate = fitted.without_phi
+        self._design = data.design
+        if horizon == "long":
+            refuse_outcome_lags(data.design, "The long run")
         if self._horizon == "long":
             estimate = horizons.long_run(problem, estimate)
 
@@ -97,7 +105,7 @@ class Impacts:
             if note.category is BoundaryWarning:
                 self._notes.append(f"These impacts rest on a fit with this warning: {note.text}")
                 warn(BoundaryWarning, self._notes[-1])
-        changes = self._changes(data, by)
+        changes = self._over_time(data, self._changes(data, by), by, sum_lags)
         self._names = pd.Index(list(changes), name="variable")
         self._averages = AverageImpacts(on_map, estimate, list(changes.values()), probes)
         self._values, self._std_errors = self._averages.delta_method()
@@ -129,6 +137,30 @@ class Impacts:
             self._draws = self._averages.simulate(draws)
             self._std_errors = self._draws.std(axis=0, ddof=1)
             self._method = f"simulation, {len(self._draws)} draws, rng={seed}"
+
+    def _over_time(
+        self, data: ModelData, changes: dict[str, Change], by: str, sum_lags: bool
+    ) -> dict[str, Change]:
+        """Return the changes as the horizon and ``sum_lags`` ask, and note what lags mean here."""
+        if caution := outcome_lag_caution(data):
+            self._notes.append(caution)
+            warn(InferenceWarning, caution)
+        if by == "column" and sum_lags:
+            changes = summed_over_lags(data, changes)
+        elif by == "column" and lag_groups(data):
+            self._notes.append("Each lag has its own row. For their sum, pass sum_lags=True.")
+        if not (summed := [name for name, change in changes.items() if set(change.by_lag) != {0}]):
+            return changes
+        if self._horizon == "short":
+            self._notes.append(
+                "The short run is the period of the change itself, so it leaves out the lags of "
+                f"{', '.join(summed)}. horizon='long' and path() have them all."
+            )
+            return {name: change.at_once() for name, change in changes.items()}
+        self._notes.append(
+            f"The impacts of {', '.join(summed)} are summed over all lags and leads."
+        )
+        return changes
 
     def _require_room(self, argument: str, count: int, parameters: int = 0) -> None:
         """Raise TooLargeError unless so many sets of effects and parameters can be held."""
@@ -369,6 +401,7 @@ class Impacts:
         check_level(alpha)
         if self._horizon is None:
             raise NotApplicableError("Only a dynamic panel has a path of impacts: see dynamic=.")
+        refuse_outcome_lags(self._design, "The path")
         values, errors = map(np.ravel, horizons.path(self._averages, self._short_run, periods))
         margins = stats.t.isf(alpha / 2, self._df) * errors
         levels = [_EFFECTS, self._names, range(periods + 1)]
@@ -428,7 +461,8 @@ class Impacts:
         if (self._short_run.largest_root or 0) < 1:
             problem = self._averages.problem
             long_run = horizons.long_run(problem, self._short_run)
-            limits = AverageImpacts(problem, long_run, self._averages.changes).delta_method()[0]
+            lasting = [Change.lasting(change.by_lag) for change in self._averages.changes]
+            limits = AverageImpacts(problem, long_run, lasting).delta_method()[0]
             limit = limits[_EFFECTS.index(effect), self._names.get_loc(variable)]
             layers.append(Layer("level", None, limit, "long run"))
         else:

@@ -22,6 +22,7 @@ from spsmodels.diagnostics.kinds import KINDS
 from spsmodels.diagnostics.table import MAIN_KINDS
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.impacts import Impacts
+from spsmodels.impacts.lags import lag_groups
 from spsmodels.models.from_ols import refit_ols
 from spsmodels.models.functions import spec_tests
 from spsmodels.reporting.columns import Column, Results, ols_column, rlm_column, spatial_column
@@ -250,6 +251,9 @@ def _add_impacts(
         notes.append("Impacts are of each variable in its own units, through all of its terms.")
     if any(results.estimate.largest_root is not None for results in spatial):
         notes.append(f"A dynamic fit's impacts are those of the {horizon} run.")
+    stored = (results.model._stored for results in spatial)
+    if any(data and lag_groups(data) for data in stored):
+        notes.append("A regressor with lags has the impacts of a lasting change.")
     for name, fit in fits.items():
         try:
             if _is_ols(fit):
@@ -257,7 +261,7 @@ def _add_impacts(
                 if by == "variable" and not _has_formula(fit):
                     notes.append(f"{name} has no formula, so each of its columns is a variable.")
             elif _is_spatial(fit):
-                columns[name].impacts = fit.impacts(by, horizon=horizon)._estimates()
+                columns[name].impacts = fit.impacts(by, horizon=horizon, sum_lags=True)._estimates()
             else:
                 columns[name].impacts = _other_impacts(columns[name], by)
         except (NotApplicableError, InputError) as reason:

@@ -631,6 +631,7 @@ class SpatialResults(LikelihoodModelResults):
         rng: Seed = None,
         *,
         horizon: Literal["short", "long"] = "short",
+        sum_lags: bool = False,
     ) -> Impacts:
         """Return the direct, indirect and total effects of the regressors.
 
@@ -650,6 +651,9 @@ class SpatialResults(LikelihoodModelResults):
         horizon : {"short", "long"}
             For a dynamic panel: the effects in the period of a lasting change, or once it has
             worked through. In other models the two are equal.
+        sum_lags : bool
+            Give a regressor one row for all its lags and leads, as for ``x + L(x, [1, 2])``: the
+            effect of a lasting change. ``by="variable"`` always does so.
 
         Returns
         -------
@@ -683,7 +687,7 @@ class SpatialResults(LikelihoodModelResults):
         >>> impacts.total.round(2).to_dict()
         {'INC': -1.8, 'HOVAL': -0.45}
         """
-        return Impacts(self._fitted, by, method, nsim, rng, horizon)
+        return Impacts(self._fitted, by, method, nsim, rng, horizon, sum_lags=sum_lags)
 
     def event_study(
         self, term: str | None = None, *, start: Any = None, small_sample: bool = True
@@ -835,6 +839,9 @@ class SpatialResults(LikelihoodModelResults):
         change in X. Unlike `fittedvalues`, it ignores the neighbours' observed outcomes. It
         includes any fixed or random effects, and takes endogenous regressors and a dynamic panel's
         lagged outcomes as given. The conditional predictor assumes one error variance.
+
+        A lag in the formula reads the new data, and the fit's where they lack that period. A row
+        with neither is left out. With ``effects="difference"`` the prediction is of y's change.
 
         Examples
         --------
