@@ -151,6 +151,8 @@ def test_the_following_periods_are_spelt_like_the_others(form):
         (["2014W52", "2014W53", "2015W01"], [0, 1, 2]),
         (["01/01/2011", "01/01/2012", "01/01/2014"], [0, 1, 3]),
         (["1990-94", "1995-99", "2000-07"], [0, 1, 2]),
+        (["May 8", "May 9", "May 11"], [0, 1, 3]),
+        (["2011.1", "2011.9", "2011.10", "2012.1"], [0, 8, 9, 12]),
         ([False, True], [0, 1]),
     ],
 )
@@ -165,6 +167,7 @@ def test_positions_count_the_shortest_step(labels, positions):
         (["01/02/2011", "02/01/2011", "03/01/2011"], "ambiguous dates"),
         ([*range(30), *range(60, 100)], "century"),
         (["spring", "summer", "autumn"], "text that may sort wrongly.*ordered=True"),
+        (["spring 2011", "autumn 2011", "spring 2012"], "text that may sort wrongly"),
         (["Nov", "Dec", "Jan"], "text that may sort wrongly"),
         (WEEKS.strftime("%b %d"), "text that may sort wrongly"),
         (pd.Categorical(MONTHS.strftime("%b %Y"), ordered=True), "categories are sorted as text"),

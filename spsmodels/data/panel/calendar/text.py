@@ -58,43 +58,43 @@ def text_clocks(labels: Sequence[str]) -> list[Clock]:
     texts = [tidy(label) for label in labels]
     if all(map(_NUMBER.fullmatch, texts)):
         return _numbers(texts)
-    if clocks := _counts(texts):
+    # "Jan 2011" and "Jan 2012" differ in one number, but are months.
+    if "b" not in layout_of(texts[0]) and (clocks := _counts(texts)):
         return clocks
     groups = defaultdict(list)
     for i, text in enumerate(texts):
         day = _TIME_OF_DAY.sub("", text)
         groups[layout_of(day), words_of(day)].append(i)
     if len(groups) == 1:
-        return _of_one_layout(texts)
+        return _of_one_layout(texts) or _counts(texts)
+    # Any other word may tell two periods apart, as in "spring 2011" and "autumn 2011".
+    if not {word for _, words in groups for word in words} <= {*_YEAR_WORDS, *_PER_YEAR}:
+        return []
     return _of_several_layouts(texts, list(groups.values()))
 
 
 def _numbers(texts: list[str]) -> list[Clock]:
     """Return the readings of numbers that are written as text."""
     width = min(map(len, texts))
-    decimals = max(len(text.partition(".")[2]) for text in texts)
-    if decimals and len(set(map(float, texts))) < len(texts) and "10" in _decimals(texts):
+    decimals = {text.partition(".")[2] for text in texts}
+    if {"1", "10"} <= decimals:
         return _of_one_layout(texts)  # "2011.1" is January, and "2011.10" October.
     clocks = number_clocks(np.asarray(pd.to_numeric(texts)))
-    return [c.written(lambda new: [f"{x:0{width}.{decimals}f}" for x in new]) for c in clocks]
-
-
-def _decimals(texts: list[str]) -> set[str]:
-    """Return what follows the decimal point in these numbers."""
-    return {text.partition(".")[2] for text in texts}
+    form = f"0{width}.{max(map(len, decimals))}f"
+    return [clock.written(lambda new: [format(x, form) for x in new]) for clock in clocks]
 
 
 def _counts(texts: list[str]) -> list[Clock]:
     """Return the readings of labels that differ only in one number, as "t9" and "t10" do."""
     matches = [match for text in texts if (match := _COUNT.fullmatch(text.lower()))]
     frames = {(match[1].strip(), match[3].strip()) for match in matches}
-    if len(matches) < len(texts) or len(frames) > 1 or "b" in layout_of(texts[0]):
+    if len(matches) < len(texts) or len(frames) > 1:
         return []
     counts = np.array([int(match[2]) for match in matches])
     if counts.max() < 0:  # Then it is a hyphen, as in "wave-1".
         counts = -counts
     spelling = Spelling(texts)
-    if counts.min() < 0 or not spelling.writable:
+    if counts.min() < 0 or len(spelling.layout) > 1 or not spelling.writable:
         return [clock._replace(labels_at=None) for clock in count_clocks(counts)]
     named = _YEAR_WORDS.intersection(spelling.words) or texts[0].startswith(("'", "\u2019"))
     if named and counts.max() < 100 and spelling.widths[0] == 2:
@@ -104,8 +104,6 @@ def _counts(texts: list[str]) -> list[Clock]:
 
 def _of_several_layouts(texts: list[str], groups: list[list[int]]) -> list[Clock]:
     """Return the reading of labels that are spelt in several ways, if each way is plain."""
-    if len(groups) > 4:
-        return []
     readings = [text_clocks([texts[i] for i in group]) for group in groups]
     parts = [clocks[0].dates for clocks in readings if len(clocks) == 1]
     known = [dates for dates in parts if dates is not None]
