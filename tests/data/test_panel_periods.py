@@ -196,3 +196,10 @@ def test_a_forecast_that_overflows_is_refused():
     res = sps.SAR.from_formula("gsp ~ unemp", data, W, ids="state", time="year", dynamic=True).fit()
     with pytest.raises(InputError, match="unstable.*fewer steps"):
         res.forecast(1000)
+
+
+def test_periods_from_a_parquet_file_keep_their_gaps(tmp_path):
+    GAPPED.assign(year=MONTHS[GAPPED["year"] - 1970]).to_parquet(tmp_path / "panel")
+    data = pd.read_parquet(tmp_path / "panel", dtype_backend="pyarrow")
+    errors = [sar(table).fit("2sls", cov_type="driscoll-kraay").bse for table in (data, GAPPED)]
+    assert_allclose(*errors)

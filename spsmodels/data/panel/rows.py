@@ -33,6 +33,14 @@ def _name(value: Any) -> Any:
     return None if pd.api.types.is_list_like(value) else value
 
 
+def _from_arrow(labels: pd.Index) -> pd.Index:
+    """Return Arrow's categories and Periods in pandas' own types, and other labels as they are."""
+    arrow_type = getattr(labels.dtype, "pyarrow_dtype", None)
+    if hasattr(arrow_type, "ordered") or hasattr(arrow_type, "extension_name"):
+        return pd.Index(labels.array.__arrow_array__().to_pandas())
+    return labels
+
+
 def _missing(labels: pd.Index) -> Array:
     """Return which labels are missing or blank, which is how Stata writes missing text."""
     if labels.dtype.kind in "biufmM":
@@ -54,8 +62,7 @@ def _read_labels(table: pd.DataFrame, value: Any, what: str, chosen: Array) -> t
     labels = rows.labels
     if name is None and isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         labels = labels.astype(value.dtype)
-    if isinstance(labels.dtype, pd.ArrowDtype) and hasattr(labels.dtype.pyarrow_dtype, "ordered"):
-        labels = pd.CategoricalIndex(labels.array.__arrow_array__().to_pandas())
+    labels = _from_arrow(labels)
     labels = labels if chosen.all() else labels[chosen]
     if (missing := _missing(labels)).any():
         raise InputError(

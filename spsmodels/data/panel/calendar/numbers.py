@@ -17,6 +17,8 @@ from spsmodels.data.panel.calendar.years import (
 
 # The formats of dates that are written as one number, by their count of digits.
 _DATE_CODES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+# A day in the units that files count time in: days, seconds, and their thousandths in turn.
+_DAY_LENGTHS = (1, 86_400, 86_400e3, 86_400e6, 86_400e9)
 
 
 def number_clocks(values: Array) -> list[Clock]:
@@ -29,7 +31,7 @@ def number_clocks(values: Array) -> list[Clock]:
     elif coded := _date_code(whole) or _span_code(whole) or _part_code(whole):
         clocks = [coded]
     else:
-        clocks = count_clocks(whole)
+        clocks = [serial] if (serial := _serial_clock(whole)) else count_clocks(whole)
     if values.dtype.kind == "f":
         return [clock.written(lambda later: np.asarray(later, dtype=float)) for clock in clocks]
     return clocks
@@ -47,6 +49,30 @@ def count_clocks(counts: Array) -> list[Clock]:
     years = year_clock(with_century(counts)).written(lambda later: later % 100)
     # Only a short run with little or no hole at the century is beyond doubt.
     return [years] if widest > 50 and across_century <= max(plain.step, 5) else [plain, years]
+
+
+def duration_clock(durations: pd.TimedeltaIndex) -> Clock:
+    """Return the reading of times since some start."""
+    plain = Clock(durations.asi8, lambda ticks: ticks.astype(durations.dtype))
+    return _serial_clock(durations.asi8) or plain
+
+
+def _serial_clock(counts: Array) -> Clock | None:
+    """Return the reading of dates that are counted from some origin, as in Excel, or None.
+
+    It is needed where their steps are uneven: months have 28 to 31 days, and days 23 to 25 hours.
+    """
+    if Clock(counts).regular:
+        return None
+    # Each step with its slack. A month's last working day may come three days early.
+    months = [(365.25 / MONTHS * day, 6 * day) for day in _DAY_LENGTHS]
+    days = [(day, day / 20) for day in _DAY_LENGTHS[1:]]
+    elapsed = counts - counts.min()
+    for step, slack in months + days:
+        clock = Clock((elapsed / step).round())
+        if clock.distinct and clock.step <= MONTHS and np.ptp(elapsed - step * clock.ticks) < slack:
+            return clock
+    return None
 
 
 def _date_code(codes: Array) -> Clock | None:

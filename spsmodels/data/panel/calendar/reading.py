@@ -6,14 +6,13 @@ import pandas as pd
 from spsmodels._messages import listing
 from spsmodels.data.panel.calendar.clock import Clock
 from spsmodels.data.panel.calendar.dates import date_clock, period_clock
-from spsmodels.data.panel.calendar.numbers import number_clocks
+from spsmodels.data.panel.calendar.numbers import duration_clock, number_clocks
 from spsmodels.data.panel.calendar.text import text_clocks
 
 CONVERT = (
     "Convert them with pd.to_numeric or pd.to_datetime, or list their order in "
     "pd.Categorical(..., ordered=True)."
 )
-_NUMBERS = {"integer": np.int64, "floating": float, "mixed-integer-float": float, "decimal": float}
 
 
 def without_categories(labels: pd.Index) -> pd.Index:
@@ -35,8 +34,8 @@ def standard_labels(labels: pd.Index) -> pd.Index:
         return labels
     objects = pd.Index(labels.tolist(), dtype=object, tupleize_cols=False)
     kind = pd.api.types.infer_dtype(objects)
-    if kind in _NUMBERS:
-        return objects.astype(_NUMBERS[kind])
+    if kind in ("mixed-integer-float", "decimal"):
+        return objects.astype(float)
     # Times with several offsets from UTC have no one type, and are read as text.
     if kind in ("date", "datetime") and len({str(getattr(t, "tzinfo", None)) for t in objects}) < 2:
         return pd.DatetimeIndex(objects)
@@ -52,7 +51,7 @@ def clocks_of(labels: pd.Index) -> list[Clock]:
     if isinstance(labels, pd.DatetimeIndex):
         return [date_clock(labels)]
     if isinstance(labels, pd.TimedeltaIndex):
-        return [Clock(labels.asi8, lambda ticks: ticks.astype(labels.dtype))]
+        return [duration_clock(labels)]
     if labels.dtype.kind in "iuf":
         return number_clocks(labels.to_numpy())
     if pd.api.types.infer_dtype(labels) in ("boolean", "time", "interval"):

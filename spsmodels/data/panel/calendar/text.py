@@ -11,7 +11,7 @@ import pandas as pd
 from spsmodels._typing import Array
 from spsmodels.data.panel.calendar.clock import Clock
 from spsmodels.data.panel.calendar.dates import date_clock, period_clock
-from spsmodels.data.panel.calendar.numbers import count_clocks, number_clocks
+from spsmodels.data.panel.calendar.numbers import count_clocks, duration_clock, number_clocks
 from spsmodels.data.panel.calendar.spelling import Spelling, layout_of, tidy, words_of
 from spsmodels.data.panel.calendar.years import (
     HALVES,
@@ -28,6 +28,7 @@ from spsmodels.data.panel.calendar.years import (
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}(\.[0-9]*)?")
 _COUNT = re.compile(r"(\D*?)([+-]?[0-9]{1,18})(?:st|nd|rd|th)?(\D*)")
+_DURATION = re.compile(r"-?[0-9]{1,5} days?,? \+?[0-9]+:[0-5][0-9]:[0-5][0-9](\.[0-9]+)?")
 _TIME_OF_DAY = re.compile(
     r"(?<=\d)(?:,? |T|:(?=\d\d:\d\d:))(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)"
     r" ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?$",
@@ -58,6 +59,8 @@ def text_clocks(labels: Sequence[str]) -> list[Clock]:
     texts = [tidy(label) for label in labels]
     if all(map(_NUMBER.fullmatch, texts)):
         return _numbers(texts)
+    if all(map(_DURATION.fullmatch, texts)):
+        return [duration_clock(pd.to_timedelta(texts)).written(lambda new: pd.Index(new).map(str))]
     # "Jan 2011" and "Jan 2012" differ in one number, but are months.
     if "b" not in layout_of(texts[0]) and (clocks := _counts(texts)):
         return clocks
