@@ -1,6 +1,7 @@
 """Compare ids, however a file spelt them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,13 +13,20 @@ from spsmodels._typing import Array
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
 
 
+def visible_text(text: str) -> str:
+    """Return the text as it looks: normalised, without invisible characters or spare spaces."""
+    visible = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    return " ".join("".join(visible).split())
+
+
 def _canonical(value: Any) -> Any:
     """Return one spelling of an id: the same for 1001, 1001.0, "1001" and " 01001"."""
     if isinstance(value, tuple):
         return tuple(map(_canonical, value))
     if isinstance(value, str):
-        number = _WHOLE_NUMBER.fullmatch(value.strip())
-        return int(number[1]) if number else value.strip()
+        text = value.strip() if value.isascii() else visible_text(value)
+        number = _WHOLE_NUMBER.fullmatch(text)
+        return int(number[1]) if number else text
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return int(value)
     return value

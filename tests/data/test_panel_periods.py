@@ -203,3 +203,10 @@ def test_periods_from_a_parquet_file_keep_their_gaps(tmp_path):
     data = pd.read_parquet(tmp_path / "panel", dtype_backend="pyarrow")
     errors = [sar(table).fit("2sls", cov_type="driscoll-kraay").bse for table in (data, GAPPED)]
     assert_allclose(*errors)
+
+
+def test_ids_that_look_alike_are_one_unit():
+    w = LABELLED.rename(index={"OHIO": "OH\u00cdO"}, columns={"OHIO": "OH\u00cdO"})
+    typed = np.where(DATA["year"] % 2, "OHI\u0301O", "\ufeffOH\u00cdO")
+    data = DATA.assign(state=DATA["state"].mask(DATA["state"] == "OHIO", typed))
+    assert_allclose(sar(data, w).fit("2sls").params, sar().fit("2sls").params)

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from patsy.util import SortAnythingKey
 from spsmodels._messages import listing, warn
 from spsmodels._typing import Array
 from spsmodels.exceptions import DataWarning, InputError
-from spsmodels.weights.ids import rounding_advice
+from spsmodels.weights.ids import rounding_advice, visible_text
 
 MISSING, UNSEEN = -1, -2
 CONVERT_TEXT = (
@@ -126,7 +125,7 @@ def check_text(name: str, levels: Levels, as_labels: bool) -> None:
             f"would become {len(texts) - 1} dummies. {CONVERT_TEXT} If these are labels, write "
             f"C({name})."
         )
-    visible = pd.Index([_visible_text(text) for text in texts])
+    visible = pd.Index([visible_text(text) for text in texts])
     if (twins := visible.duplicated(keep=False)).any():
         raise InputError(
             f"The column {name!r} has levels that differ only by spaces or invisible characters: "
@@ -145,9 +144,3 @@ def check_text(name: str, levels: Levels, as_labels: bool) -> None:
             f"The column {name!r} has levels with a single row, which a dummy then fits exactly: "
             f"{listing(single)}. Correct any typing errors, or write C({name}) if they are meant.",
         )
-
-
-def _visible_text(text: str) -> str:
-    """Return the text as it looks: normalised, without invisible characters or spare spaces."""
-    visible = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
-    return " ".join("".join(visible).split())

@@ -16,10 +16,9 @@ from spsmodels.data.panel.calendar.reading import (
     standard_labels,
     without_categories,
 )
-from spsmodels.data.panel.calendar.spelling import tidy
 from spsmodels.exceptions import InputError
 from spsmodels.weights import WeightsList, as_weights_list, is_dict_of_weights
-from spsmodels.weights.ids import locate
+from spsmodels.weights.ids import locate, visible_text
 
 _DIGITS = re.compile(r"\d+")
 _MARKS_AT_ENDS = re.compile(r"^[\s'\"=*]+|[\s'\"*.,;?]+$")
@@ -62,7 +61,7 @@ def _require_one_type(labels: pd.Index) -> None:
 def _require_one_spelling(labels: pd.Index, clocks: list[Clock]) -> None:
     """Raise if two labels stand for one period, which would split its rows in two."""
     if pd.api.types.infer_dtype(labels) == "string":
-        plain = pd.Index([_MARKS_AT_ENDS.sub("", tidy(label)).casefold() for label in labels])
+        plain = pd.Index([_MARKS_AT_ENDS.sub("", visible_text(t)).casefold() for t in labels])
         if not plain.is_unique:
             raise InputError(
                 "Some periods differ only by spaces, case or stray marks: "

@@ -1,7 +1,6 @@
 """Split periods that are text into numbers and words, and write later ones the same way."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -19,12 +18,6 @@ _MONTH_NUMBERS = {
 }
 _FILLERS = {"st", "nd", "rd", "th", "of", *_WEEKDAYS, *(name[:3] for name in _WEEKDAYS)}
 _TOKEN = re.compile(r"[0-9]{1,18}|[^\W\d_]+")
-
-
-def tidy(text: str) -> str:
-    """Return the text as it looks, without invisible characters or spare spaces."""
-    visible = (c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
-    return " ".join("".join(visible).replace("\u2212", "-").split())
 
 
 def _fields(text: str) -> list[re.Match[str]]:

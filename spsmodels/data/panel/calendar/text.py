@@ -12,7 +12,7 @@ from spsmodels._typing import Array
 from spsmodels.data.panel.calendar.clock import Clock
 from spsmodels.data.panel.calendar.dates import date_clock, period_clock
 from spsmodels.data.panel.calendar.numbers import count_clocks, duration_clock, number_clocks
-from spsmodels.data.panel.calendar.spelling import Spelling, layout_of, tidy, words_of
+from spsmodels.data.panel.calendar.spelling import Spelling, layout_of, words_of
 from spsmodels.data.panel.calendar.years import (
     HALVES,
     MONTHS,
@@ -25,6 +25,7 @@ from spsmodels.data.panel.calendar.years import (
     with_century,
     year_clock,
 )
+from spsmodels.weights.ids import visible_text
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}(\.[0-9]*)?")
 _COUNT = re.compile(r"(\D*?)([+-]?[0-9]{1,18})(?:st|nd|rd|th)?(\D*)")
@@ -56,7 +57,7 @@ _DATE_FIELDS = {
 
 def text_clocks(labels: Sequence[str]) -> list[Clock]:
     """Return every reading that fits all the labels: none, one, or more if they are ambiguous."""
-    texts = [tidy(label) for label in labels]
+    texts = [visible_text(label).replace("\u2212", "-") for label in labels]
     if all(map(_NUMBER.fullmatch, texts)):
         return _numbers(texts)
     if all(map(_DURATION.fullmatch, texts)):
