@@ -28,6 +28,24 @@ def qr_triangle(matrix: Array) -> Array:
         return np.asarray(np.linalg.qr(stacked, "r"))
 
 
+def _error_coordinates(errors: Array) -> Array:
+    """Return the matrix that maps coefficients to each column's error, and then to their sum's."""
+    triangle = qr_triangle(errors)
+    return np.vstack([np.diag(np.linalg.norm(triangle, axis=0)), triangle])
+
+
+def _rounding_bound(parts: Array, whole: Array) -> float:
+    """Return the most that rounding leaves of a combination, from its errors' sizes and their sum.
+
+    Many shares of one total also have that total's error in common, so the margin grows with the
+    number of columns that take part.
+    """
+    if not parts.any():
+        return 0.0
+    root_of_count = np.abs(parts).sum() / np.linalg.norm(parts)
+    return float(ROUNDING_MULTIPLE * max(1, root_of_count / 2) * np.linalg.norm(whole))
+
+
 def independent_columns(
     triangle: Array, tol: float = COLLINEAR, errors: Array | None = None
 ) -> tuple[list[int], Array]:
@@ -37,7 +55,8 @@ def independent_columns(
     ``errors`` are the columns' rounding errors, if any. A column must then add more than the same
     combination of those errors would.
     """
-    errors = np.empty((0, triangle.shape[1])) if errors is None else qr_triangle(errors)
+    k = triangle.shape[1]
+    errors = np.empty((0, k)) if errors is None else _error_coordinates(errors)
     basis = np.empty((len(triangle), min(triangle.shape)))
     basis_errors = np.empty((len(errors), basis.shape[1]))
     kept: list[int] = []
@@ -50,7 +69,7 @@ def independent_columns(
             rest = rest - known @ coefficients
             error = error - basis_errors[:, : len(kept)] @ coefficients
         size = np.linalg.norm(rest)
-        if size > tol * np.linalg.norm(column) + ROUNDING_MULTIPLE * np.linalg.norm(error):
+        if size > tol * np.linalg.norm(column) + _rounding_bound(error[:k], error[k:]):
             basis[:, len(kept)] = rest / size
             basis_errors[:, len(kept)] = error / size
             kept.append(j)

@@ -19,7 +19,7 @@ from spsmodels.linalg.threads import threads_for
 from spsmodels.locations import Locations
 
 # What is left of a column is only rounding, up to this multiple of its rounding errors. The margin
-# allows for the errors that a sum of many float32 columns gathers.
+# allows for the errors that several steps of float32 arithmetic gather.
 ROUNDING_MULTIPLE = 5
 # The outcome's name in `Problem.rounding`.
 OUTCOME_NAME = "(outcome)"

@@ -19,6 +19,11 @@ from spsmodels.data.formula.indicators import split_indicators
 from spsmodels.data.formula.sources import as_terms
 from spsmodels.exceptions import CollinearityWarning, InputError
 
+_ROUNDED = (
+    " It differs from them by little more than the rounding of float32. If it is a power or a "
+    "product, compute it in the formula, as in I(x**2)."
+)
+
 
 def _chosen_terms(design: Design, value: Any, what: str, related: bool) -> list[patsy.Term]:
     """Return the model's terms that ``value`` names, as written or through their variables.
@@ -181,7 +186,8 @@ def checked(
         culprit = (
             "it" if terms[j] == names[j] else f"the term {terms[j]!r}, or one that it repeats,"
         )
-        raise InputError(f"The column {names[j]!r} {cause}. Drop {culprit} from the model.")
+        hint = _ROUNDED if j in independent_columns(triangle)[0] else ""
+        raise InputError(f"The column {names[j]!r} {cause}. Drop {culprit} from the model.{hint}")
     notes = []
     # The lag of a dummy for islands is all zero, which is not worth a warning.
     if dropped := listing((names[j] for j in lost if problem.exog[:, j].any()), 20):

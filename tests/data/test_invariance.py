@@ -47,7 +47,9 @@ FLOATS = [
     *map(as_type, ["float32", "Float32", "Float64", "float32[pyarrow]", object]),
     lambda column: column.map(Decimal),
 ]
-INTEGERS = list(map(as_type, ["int8", "uint8", "uint64", "Int16", "int8[pyarrow]", "float16", object]))
+INTEGERS = list(
+    map(as_type, ["int8", "uint8", "uint64", "Int16", "int8[pyarrow]", "float16", object])
+)
 CODES = [
     *map(as_type, ["int8", "float32", str, "category"]),
     lambda column: column + LONG,

@@ -2,7 +2,7 @@
 
 import pickle
 
-import numpy as np  # noqa: F401 (the formulas use it)
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -58,6 +58,13 @@ def test_rounding_is_followed_through_the_formula(formula, message):
     )
     with pytest.raises(InputError, match=message):
         sps.SAR.from_formula(formula, data, W)
+
+
+def test_many_shares_of_one_total():
+    parts = np.random.default_rng(0).lognormal(size=(20, 49)).astype("float32")
+    exog = np.column_stack([np.ones(49), *(parts / sum(parts))])
+    with pytest.raises(InputError, match="rounding of float32"):
+        sps.SAR(COLUMBUS["CRIME"], exog, W)
 
 
 def test_a_regressor_that_the_effects_swallow():
