@@ -33,7 +33,7 @@ _MIN_PERIODS = 9
 # A bias of this many standard errors cuts a 95% interval's coverage to 92%.
 _MAX_BIAS = 0.5
 # The summary says so if changes of neighbours make up this share of the variation in Wy.
-_MAX_TURNOVER_SHARE = 0.5
+_MAX_TURNOVER_SHARE = 0.1
 
 
 class _BiasCorrection:
@@ -245,7 +245,7 @@ def with_stability(problem: Problem, estimate: Estimate) -> Estimate:
 
 
 def _turnover_cautions(problem: Problem) -> list[str]:
-    """Return a caution if Wy moves mostly because the neighbours change, and not their y."""
+    """Return a caution if Wy moves a good deal because the neighbours change, and not their y."""
     spells = problem.spells
     if spells is None or not problem.has_nickell_bias:
         return []
@@ -256,7 +256,7 @@ def _turnover_cautions(problem: Problem) -> list[str]:
     if (share := 1 - own_movement / whole) < _MAX_TURNOVER_SHARE:
         return []
     return [
-        f"{share:.0%} of the variation in Wy arises because a unit's neighbours change, so rho and "
-        "eta rest mostly on those changes. If an absent unit exists and is only unobserved, both "
-        "are biased far towards 0: compare a fit on the units that are present throughout."
+        f"{share:.0%} of the variation in Wy arises because a unit's neighbours change. If the "
+        "absent units exist and are only unobserved, that biases rho and eta towards 0: compare a "
+        "fit on the units that are present throughout."
     ]

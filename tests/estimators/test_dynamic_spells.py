@@ -286,7 +286,8 @@ def test_the_summary_says_if_entries_and_exits_drive_wy():
     d = dense()
     uneven = d.data.assign(y=d.y + 50 * (d.unit % 4))
     assert "neighbours change" in " ".join(str(d.model(data=uneven).fit().summary()).split())
-    assert "neighbours change" not in " ".join(str(fitted().summary()).split())
+    level = d.data.assign(y=d.y - d.data.groupby("id")["y"].transform("mean"))
+    assert "neighbours change" not in " ".join(str(d.model(data=level).fit().summary()).split())
 
 
 def test_ml_warns_if_the_scores_have_no_root():
