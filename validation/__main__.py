@@ -23,6 +23,7 @@ from . import (
     real_data,
     report,
     shortcuts,
+    spells,
     spillover_verdicts,
     spillovers,
 )
@@ -39,6 +40,7 @@ def main() -> None:
     parts |= spillovers.cells() | spillover_verdicts.cells()
     parts |= panel_errors.cells()
     parts |= events.cells()
+    parts |= spells.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -88,6 +90,7 @@ def main() -> None:
         "event studies": events.table,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
+        "unbalanced dynamic coverage": spells.table,
     }
     tables = {name: writers.get(name, report.rates)(cells, found) for name, cells in chosen.items()}
     if "size" in chosen:

@@ -79,8 +79,9 @@ class SpatialModel(BaseModel):
         units, or none. Random effects add ``phi``, their variance over sigma^2. "difference" fits
         each unit's changes from one period to the next, in which the constant is a common trend.
     dynamic : bool or {"time", "space"}
-        For SAR and SDM on a balanced panel. True adds ``tau`` times the last period's y and ``eta``
-        times its Wy. "time" adds only the first, and "space" only the second.
+        For SAR and SDM. True adds ``tau`` times the last period's y and ``eta`` times its Wy.
+        "time" adds only the first, and "space" only the second. Units may enter and leave, but not
+        skip a period. A unit's first row has no equation, though it counts for its neighbours.
     coords : dict, list, array_like or str, optional
         Where each row lies, for ``fit("prewhitened")``, Conley and SCPC errors, and the unit-root
         test. ``{"lon": ..., "lat": ...}`` is in degrees, with great-circle distances in km. Two
@@ -102,8 +103,8 @@ class SpatialModel(BaseModel):
         If it is unclear which row of the data is which unit of W. Pass ``ids`` or ``align``.
     NotApplicableError
         If no method fits this panel. Random effects rule out several spatial lags, MA errors,
-        instruments, ``absorb`` and ``dynamic``. ``dynamic`` needs one spatial lag with a constant
-        W, and rules out an error process, instruments, ``absorb`` and ``weights``.
+        instruments, ``absorb`` and ``dynamic``. ``dynamic`` needs one spatial lag, and rules
+        out an error process, instruments, ``absorb`` and ``weights``.
 
     Notes
     -----
