@@ -67,7 +67,7 @@ def estimates_frame(names: Iterable[Any], *parts: Any) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(parts), list(map(str, names)), columns)
 
 
-def _estimates(fit: Any, names: Iterable[Any]) -> pd.DataFrame:
+def _estimates(fit: Results, names: Iterable[Any]) -> pd.DataFrame:
     """Return the estimates of results in the style of statsmodels."""
     return estimates_frame(names, fit.params, fit.bse, fit.pvalues, fit.conf_int())
 

@@ -151,12 +151,12 @@ def compare(
     return Comparison(columns, style, notes)
 
 
-def _is_ols(fit: Any) -> bool:
+def _is_ols(fit: object) -> bool:
     """Return whether the fit is statsmodels' least squares. RLM inherits its wrapper."""
     return isinstance(fit, RegressionResultsWrapper) and not isinstance(fit, RLMResultsWrapper)
 
 
-def _is_spatial(fit: Any) -> bool:
+def _is_spatial(fit: object) -> bool:
     """Return whether the fit is of one of our models."""
     return isinstance(fit, SpatialResultsWrapper)
 
@@ -184,7 +184,7 @@ def _named(fits: Any) -> dict[str, Any]:
     return dict(named)
 
 
-def _column(name: str, fit: Any) -> Column:
+def _column(name: str, fit: object) -> Column:
     """Return the fit's column, or raise if it is not a fit that the table can hold."""
     if _is_spatial(fit):
         return spatial_column(fit)

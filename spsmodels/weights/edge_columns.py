@@ -61,6 +61,10 @@ def end_columns(columns: Any) -> tuple[Any, Any] | None:
             numbered = first == "1" and (all(map(str.isdigit, words)) or third in by_words)
             if other in by_words and not numbered:
                 return by_words[words], by_words[other]
+    for words in by_words:  # As in fips and neighbor_fips.
+        rest = tuple(word for word in words if word != "neighbor")
+        if rest != words and rest in by_words:
+            return by_words[rest], by_words[words]
     return None
 
 

@@ -64,7 +64,16 @@ def test_each_form_is_the_matrix(form):
 
 
 @pytest.mark.parametrize(
-    "ends", ["source target", "From To", "origin dest", "i j", "fips_i fips_j", "ID1 ID2"]
+    "ends",
+    [
+        "source target",
+        "From To",
+        "origin dest",
+        "i j",
+        "fips_i fips_j",
+        "ID1 ID2",
+        "id neighbour_id",
+    ],
 )
 def test_the_first_end_is_the_row(ends):
     links = edge_list(ids=np.arange(N), columns=[*ends.split(), "Weight"]).iloc[:, ::-1]
