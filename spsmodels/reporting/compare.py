@@ -186,7 +186,7 @@ def _named(fits: Any) -> dict[str, Any]:
 
 def _column(name: str, fit: object) -> Column:
     """Return the fit's column, or raise if it is not a fit that the table can hold."""
-    if _is_spatial(fit):
+    if isinstance(fit, SpatialResultsWrapper):
         return spatial_column(fit)
     if _is_ols(fit):
         return ols_column(fit)
@@ -230,7 +230,7 @@ def _ols_impacts(
     # The model has no use for its W, so any will do.
     rows = len(rows_used(ols.model)[1])
     chain = sparse.eye_array(rows, k=1) + sparse.eye_array(rows, k=-1)
-    refit = refit_ols(ols, chain, environment, align="position")
+    refit = refit_ols(ols, chain, environment, islands="zero", align="position")
     if list(refit._fitted.labels.names) != list(ols.model.exog_names):
         raise NotApplicableError("Its formula could not be run again.")
     inference = {"use_t": ols.use_t, "df_inference": getattr(ols, "df_resid_inference", None)}

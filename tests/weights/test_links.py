@@ -175,7 +175,6 @@ def test_a_kernel_keeps_its_self_links():
     assert_array_equal(read.toarray(), kernel)
 
 
-@pytest.mark.filterwarnings("ignore:There are only 24 units")
 def test_a_column_of_periods_gives_a_w_that_changes():
     panel = pd.concat([DATA.assign(yr=t, x=DATA["x"] ** t, y=DATA["y"] ** t) for t in (1, 2, 3)])
     thinned = A * np.outer(np.arange(N) != 3, np.arange(N) != 3)
@@ -183,7 +182,8 @@ def test_a_column_of_periods_gives_a_w_that_changes():
     links = pd.concat(edge_list(m).assign(yr=t) for t, m in matrices.items())
 
     def slopes(w):
-        return sps.SLX.from_formula("y ~ x", panel, w, ids="id", time="yr").fit(use_t=True).params
+        model = sps.SLX.from_formula("y ~ x", panel, w, ids="id", time="yr")
+        return model.fit(cov_type="nonrobust").params
 
     assert_allclose(
         slopes(links), slopes({t: pd.DataFrame(m, IDS, IDS) for t, m in matrices.items()})
