@@ -1,6 +1,6 @@
 """Hold all that a model knows of its data. Results reach formulas and weights only through it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.coordinates import describe_locations
 from spsmodels.data.formula import variables
-from spsmodels.data.formula.design import Design
+from spsmodels.data.formula.design import REGRESSORS, Design
 from spsmodels.data.formula.variables import TermTable
 from spsmodels.data.islands import describe_islands
 from spsmodels.data.labels import Labels
@@ -172,7 +172,21 @@ class ModelData:
 
     def variables(self) -> list[Variable]:
         """Return the variables over which the kernel tests smooth."""
-        return variables.smoothing_variables(self.terms, self.design.fitted_frame, self.unweighted)
+        design = self.design
+        return variables.smoothing_variables(
+            self.terms, design.fitted_frame, self.unweighted, design.is_differenced
+        )
+
+    def level_variables(self) -> list[Variable]:
+        """Return `variables` before any differencing, on the design's `read_rows`."""
+        design = self.design
+        if not design.is_differenced:
+            return self.variables()
+        rows = design.read_rows
+        levels = replace(
+            self.unweighted, exog=design.matrix(REGRESSORS, design.frame)[rows], lagged={}
+        )
+        return variables.smoothing_variables(self.terms, design.frame[rows], levels)
 
     @property
     def periods(self) -> pd.Index | None:

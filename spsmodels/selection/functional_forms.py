@@ -11,6 +11,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Variable
 from spsmodels.data import ModelData
 from spsmodels.data.formula.parsing import natural_spline, quoted
+from spsmodels.data.lags.differences import differenced
 from spsmodels.selection.revision import Revision, endogenous_terms, term_code, varying_terms
 
 _SPLINE_DFS = 4, 8, 16
@@ -30,7 +31,7 @@ def _exogenous_variables(data: ModelData) -> Iterator[tuple[str, Variable]]:
     for term, (_, factors) in zip(design.term_columns, data.terms, strict=True):
         if term.name() in endogenous_terms(data):
             endogenous |= {column for columns in factors.values() for column in columns}
-    for variable in data.variables():
+    for variable in data.level_variables():
         name = variable.name
         if endogenous.intersection(inputs.get(name, [name])) or not np.ptp(variable.values):
             continue
@@ -39,6 +40,9 @@ def _exogenous_variables(data: ModelData) -> Iterator[tuple[str, Variable]]:
             yield term_code(design, name), variable
         elif variable.kind != "continuous" and len(codes) == 1:
             yield term_code(design, codes[0]), variable
+        elif design.history and name in design.history.names:  # The name of a lag is its code.
+            if variable.kind == "continuous":
+                yield name, variable
         elif name in design.frame and design.frame[name].dtype.kind in "iuf":
             yield quoted(name), variable
 
@@ -67,19 +71,21 @@ def added_terms(data: ModelData) -> Iterator[tuple[str, Revision, Array]]:
         x = variable.values
         if variable.kind == "continuous":
             for revision, columns in _curves(data, code, variable):
-                yield f"a curve in {variable.name}", revision, columns
+                yield f"a curve in {variable.name}", revision, differenced(data.design, columns)
             interacting.append((variable.name, code, stats.zscore(x)[:, None]))
         elif len(levels := np.unique(x)) <= _MAX_LEVELS:
             interacting.append((variable.name, code, 1.0 * (x[:, None] == levels[1:])))
     for (name_a, code_a, a), (name_b, code_b, b) in combinations(interacting[:_MAX_INTERACTING], 2):
         columns = (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
+        columns = differenced(data.design, columns)
         yield f"an interaction of {name_a} and {name_b}", Revision(f"{code_a}:{code_b}"), columns
 
 
 def outcome_transforms(data: ModelData, concave: bool) -> Iterator[tuple[str, str, Array]]:
     """Yield each concave, or else convex, g(y): its name, its code, and log g'(y) for each row."""
     y = data.unweighted.y
-    if len(np.unique(y[:1000])) <= 2:
+    # In differences, g would apply to y's levels, and the fit has only its changes.
+    if len(np.unique(y[:1000])) <= 2 or data.design.is_differenced:
         return
     code = term_code(data.design, data.design.outcome_name)
     logged = re.fullmatch(r"(?:np\.|numpy\.)?log\((\w+)\)", code)

@@ -89,7 +89,7 @@ def _revised_design(design: Design, revision: Revision) -> Design:
     outcome = revision.outcome or text[:tilde].strip()
     regressors = text[tilde + 1 :].strip()
     if revision.dropped:
-        names = [term.name() for term in description.rhs_termlist]
+        names = [term.name() for term in design.with_lags_read([description.rhs_termlist])[0]]
         kept = [n for n in names if n not in ("Intercept", term_code(design, revision.dropped))]
         regressors = " + ".join(kept if "Intercept" in names else ["0", *kept])
     text = f"{outcome} ~ " + " + ".join(filter(None, [regressors, revision.added]))

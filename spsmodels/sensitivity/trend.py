@@ -13,6 +13,7 @@ from spsmodels._typing import Array, Sparse
 from spsmodels.core import Problem, summing_matrix
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data import BaseModel
+from spsmodels.data.lags.differences import undifferenced
 from spsmodels.exceptions import EstimationError, NotApplicableError
 from spsmodels.locations import Points
 from spsmodels.selection.revision import Revision, class_name, revised
@@ -116,7 +117,7 @@ def trend_columns(problem: Problem) -> Array:
         columns = surface_over_graph(_links(problem))[panel.unit if panel else slice(None)]
     columns = columns / columns.std(axis=0)
     if panel:
-        time = (2 * panel.calendar / panel.calendar[-1] - 1)[panel.period]
+        time = (2 * panel.calendar / max(panel.calendar[-1], 1) - 1)[panel.period]
         powers = legendre.legvander(time, _DEGREE_IN_TIME)
         columns = np.hstack([power[:, None] * columns for power in powers.T])
     both = np.hstack([problem.exog, problem.constant[:, None] * columns])
@@ -138,8 +139,7 @@ def with_trend(model: BaseModel) -> BaseModel:
     while any(str(name).startswith(prefix) for name in (*design.frame, *design.namespace)):
         prefix = f"_{prefix}"
     names = [f"{prefix}_{j + 1}" for j in range(columns.shape[1])]
-    values = np.zeros((len(design.frame), len(names)))
-    values[design.kept] = columns
+    values = undifferenced(design, columns)
     frame = pd.concat([design.frame, pd.DataFrame(values, design.frame.index, names)], axis=1)
     widened = replace(data, design=replace(design, frame=frame))
     kind = class_name(data.problem)

@@ -180,7 +180,7 @@ class Design:
         return self.timeline.earlier(1)
 
     @property
-    def _read_rows(self) -> Array:
+    def read_rows(self) -> Array:
         """The mask of the fitted rows, and of those that a first difference takes from them."""
         if not self.is_differenced:
             return self.kept
@@ -300,7 +300,7 @@ class Design:
     def _learnt(self) -> _Learnt:
         """The expressions and their coding, which a restored design works out when first asked."""
         expressions, values = self._evaluate()
-        return _Learnt(expressions, self._design_infos(_on_rows(values, self._read_rows)))
+        return _Learnt(expressions, self._design_infos(_on_rows(values, self.read_rows)))
 
     def subset(self, rows: Array) -> "Design":
         """Return the design of these rows of ``frame``. Its expressions never see the others."""
@@ -332,8 +332,8 @@ class Design:
     def matrices(self) -> list[Array]:
         """Return y, X and the instruments on the fitted rows, for data that were checked before."""
         expressions, values = self._evaluate()
-        values = _on_rows(values, self._read_rows)
-        require_finite(values, self.frame.index[self._read_rows])
+        values = _on_rows(values, self.read_rows)
+        require_finite(values, self.frame.index[self.read_rows])
         return self._matrices(expressions, values)
 
     def _matrices(self, expressions: dict[str, Expression], values: Values) -> list[Array]:
@@ -345,7 +345,7 @@ class Design:
 
     def _fitted_matrix(self, part: int, values: Values) -> Array:
         """Return one of `_matrices`, in differences if the fit is."""
-        rows = self._read_rows
+        rows = self.read_rows
         levels = self._build(part, values, int(rows.sum()))
         return (
             self.fitted_rows_of(part, levels[rows.cumsum() - 1]) if self.is_differenced else levels
@@ -362,7 +362,7 @@ class Design:
             if not (isinstance(value, Levels) or errors.keys().isdisjoint(expression.columns)):
                 value = precision.moved_value(partial(self.value, name), value, below, above)
             values[name] = value
-        values = _on_rows(values, self._read_rows)
+        values = _on_rows(values, self.read_rows)
         changes = {}
         for part, matrix in zip((OUTCOME, REGRESSORS, INSTRUMENTS), matrices, strict=True):
             names = [OUTCOME_NAME] if part == OUTCOME else self.column_names(part)

@@ -60,11 +60,14 @@ def _data_variable(name: str, column: pd.Series, codes: Collection[str]) -> Vari
     return Variable(name, levels.codes.astype(float), "ordered" if ordered else "unordered")
 
 
-def smoothing_variables(terms: TermTable, frame: pd.DataFrame, problem: Problem) -> list[Variable]:
+def smoothing_variables(
+    terms: TermTable, frame: pd.DataFrame, problem: Problem, differenced: bool = False
+) -> list[Variable]:
     """Return one variable for each data column in use, and one for each WX column.
 
     A column that enters only as one transformed regressor, such as log(x), is taken transformed.
-    So are shapes, and a column whose gaps the formula fills.
+    So are shapes, and a column whose gaps the formula fills. If X is ``differenced``, so is every
+    term that is not one factor's dummies.
     """
 
     def regressor(j: int) -> Variable:
@@ -74,7 +77,11 @@ def smoothing_variables(terms: TermTable, frame: pd.DataFrame, problem: Problem)
     variables: dict[str, Variable] = {}
     for columns, factors in terms:
         for code, names in factors.items():
-            if not names or any(is_opaque(frame[n]) or frame[n].hasnans for n in names):
+            is_dummies = len(factors) == 1 < len(columns) and all(
+                is_factor(n, frame[n], [code]) for n in names
+            )
+            unusable = not names or any(is_opaque(frame[n]) or frame[n].hasnans for n in names)
+            if unusable or (differenced and not is_dummies):
                 variables |= {problem.columns[j]: regressor(j) for j in columns}
                 continue
             uses = {n: {c for _, fs in terms for c, read in fs.items() if n in read} for n in names}

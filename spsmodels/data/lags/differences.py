@@ -31,7 +31,15 @@ def in_differences(design: Design) -> Design:
     return replace(design, kept=paired, lost=design.lost_rows | (design.kept & ~paired))
 
 
-def as_levels(design: Design, columns: Array) -> Array:
+def differenced(design: Design, columns: Array) -> Array:
+    """Return columns on the design's `read_rows` as they would be fitted: any differences taken."""
+    if not design.is_differenced:
+        return columns
+    places = design.read_rows.cumsum() - 1
+    return columns[places[design.kept]] - columns[places[design.earlier[design.kept]]]
+
+
+def undifferenced(design: Design, columns: Array) -> Array:
     """Return columns for the frame that give these on the fitted rows, after any differencing."""
     levels = np.zeros((len(design.frame), columns.shape[1]))
     levels[design.kept] = columns

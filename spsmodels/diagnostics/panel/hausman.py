@@ -81,6 +81,10 @@ def run(fit: Fit, settings: Settings) -> SpecTestResult:
     """Return the score test of adding the regressors' unit means, clustered by unit."""
     panel = fit.require_panel("hausman")
     p = fit.problem
+    if panel.effects == "difference":
+        raise NotApplicableError(
+            "hausman tests the unit effects, which differences remove. Use effects='unit'."
+        )
     if p.ma or len(p.lags) > 1 or p.endogenous or panel.dynamic or p.absorbs:
         raise NotApplicableError(
             "hausman fits random effects, which do not cover MA errors, several W, endogenous "

@@ -32,6 +32,10 @@ _DYNAMIC_ADVICE = (
     "The errors persist over time, so the lagged outcomes are endogenous and the estimates biased. "
     "Add lags of the regressors, or use longer periods."
 )
+_DIFFERENCE_ADVICE = (
+    f"The differenced errors are correlated. Keep the default {UnitClustered.argument()}, which "
+    "allows for that. A negative correlation suggests that effects='unit' is more precise."
+)
 _SHOWN_LAGS = 8
 
 
@@ -73,6 +77,13 @@ class _LaggedProducts:
         return sums.sum(axis=0) / np.sqrt((sums**2).sum(axis=0))
 
 
+def _advice(panel: Panel) -> str:
+    """Return what a rejection means for this kind of panel."""
+    if panel.effects == "difference":
+        return _DIFFERENCE_ADVICE
+    return _DYNAMIC_ADVICE if panel.dynamic else _STATIC_ADVICE
+
+
 def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
     """Return the test of correlation between a unit's innovations ``lag`` periods apart.
 
@@ -111,6 +122,6 @@ def run(fit: Fit, settings: Settings, *, lag: int = 1) -> SpecTestResult:
         bootstrap=bootstrap,
         details=details,
         tested=null.tested,
-        advice=_DYNAMIC_ADVICE if panel.dynamic else _STATIC_ADVICE,
+        advice=_advice(panel),
         chart=Chart("Serial correlation, net of the effects", "lag", "z", layers),
     )
