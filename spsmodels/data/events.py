@@ -15,7 +15,7 @@ class EventTerm(NamedTuple):
 
     ``columns`` maps a level to its column of X, and ``references`` are the levels that the others
     are measured against. A level that is neither, such as that of units that are never treated,
-    is no period. ``treatment`` is each row's product of the term's other parts.
+    is no period. ``treatment`` is the product of the term's other parts, over the design's frame.
     """
 
     name: str
@@ -40,9 +40,11 @@ def event_term(term: CategoricalTerm, design: Design, problem: Problem) -> Event
     if not (columns := _columns_by_level(term, factor, treated, design)):
         return None
     treatment = _treatment(term, treated, design)
-    codes = factor.codes
+    codes = factor.frame_codes
     others = (level for level in range(len(factor.labels)) if level not in columns)
-    references = [level for level in others if _varies(problem, treatment * (codes == level))]
+    references = [
+        level for level in others if _varies(treatment * (codes == level), design, problem)
+    ]
     return EventTerm(term.name, factor, columns, references, treatment)
 
 
@@ -62,18 +64,21 @@ def _columns_by_level(
 
 
 def _treatment(term: CategoricalTerm, treated: dict[Factor, int], design: Design) -> Array:
-    """Return the product of all that the term multiplies its periods by, on the fitted rows."""
-    treatment = np.ones(len(design.index))
+    """Return the product of all that the term multiplies its periods by."""
+    treatment = np.ones(len(design.frame))
     for factor, level in treated.items():
-        treatment *= factor.codes == level
+        treatment *= factor.frame_codes == level
     for name in {part.name() for part in term.term.factors} - {f.name for f in term.factors}:
-        treatment *= np.asarray(design.value(name, design.frame))[design.kept, 0]
+        treatment *= np.asarray(design.value(name, design.frame))[:, 0]
     return treatment
 
 
-def _varies(problem: Problem, column: Array) -> bool:
-    """Return whether the column changes within some unit, and the effects leave any of it."""
-    if problem.panel is not None:
+def _varies(values: Array, design: Design, problem: Problem) -> bool:
+    """Return whether the values change within some unit, and the effects leave any of them."""
+    column = values[design.kept]
+    if design.is_differenced:
+        column = column - values[design.earlier[design.kept]]
+    elif problem.panel is not None:
         unit = problem.panel.unit
         one_value = np.zeros(problem.panel.units)
         one_value[unit] = column

@@ -8,6 +8,7 @@ from spsmodels._fitted import FittedModel
 from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.core import Problem
+from spsmodels.core.group_effects import is_nested
 from spsmodels.covariance.distributions import TDistributions
 from spsmodels.data import ModelData
 from spsmodels.data.events import EventTerm, event_term
@@ -29,7 +30,7 @@ def find_event_term(data: ModelData, name: Any) -> EventTerm:
             "i(year, treated, ref=1979) or i(event_time, ref=-1), where treated is 0 or 1."
         )
     if name is None:
-        chosen = _likely_terms(events)
+        chosen = _likely_terms(events, data.problem)
     else:
         columns = set(named_columns(data.design, name, "term"))
         chosen = [event for event in events if columns.intersection(event.columns.values())]
@@ -40,14 +41,18 @@ def find_event_term(data: ModelData, name: Any) -> EventTerm:
     return chosen[0]
 
 
-def _likely_terms(events: list[EventTerm]) -> list[EventTerm]:
-    """Return the terms without main effects such as C(year), and without factors such as C(state).
-
-    The first are left out only beside their interaction, and the second only beside periods.
-    """
+def _likely_terms(events: list[EventTerm], problem: Problem) -> list[EventTerm]:
+    """Return the terms without controls such as C(year) and C(region), if any others are left."""
     interacted = {event.factor for event in events if event.name != event.factor.name}
-    events = [e for e in events if e.name != e.factor.name or e.factor not in interacted]
-    return [event for event in events if event.factor.time_ranks is not None] or events
+
+    def is_control(event: EventTerm) -> bool:
+        """Return whether the term is a main effect, period dummies or a factor without order."""
+        factor = event.factor
+        by_period = problem.panel is not None and is_nested(problem.panel.period, factor.codes)
+        is_main_effect = event.name == factor.name and (by_period or factor in interacted)
+        return is_main_effect or factor.time_ranks is None
+
+    return [event for event in events if not is_control(event)] or events
 
 
 class PeriodImpacts(Impacts):
@@ -71,7 +76,7 @@ class PeriodImpacts(Impacts):
     def _changes(self, data: ModelData, by: str) -> dict[str, Change]:
         """Return a unit change in each column, in the periods in which it applies."""
         event = self._event
-        codes = np.where(event.treatment != 0, event.factor.codes, -1)
+        codes = np.where(event.treatment[data.design.kept] != 0, event.factor.codes, -1)
         return {
             data.problem.columns[j]: Change([j], _amounts(data.unweighted, codes == level))
             for level, j in event.columns.items()

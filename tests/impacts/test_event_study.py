@@ -123,6 +123,15 @@ def test_year_dummies_within_the_term_stand_for_period_effects():
     assert_allclose(dummies.event_study().total, expected.total)
 
 
+@pytest.mark.parametrize("term", ["C(year)*treated", "C(year) + C(event, Treatment(-1))"])
+def test_first_differences_keep_the_references(term):
+    levels = model(term, kind="SLX").fit().event_study()
+    study = model(term, kind="SLX", effects="difference").fit().event_study()
+    assert study.term == levels.term
+    assert study.references == levels.references
+    assert study.direct.index.equals(levels.direct.index)
+
+
 def test_too_few_clusters_leave_the_leads_untested():
     groups = pd.factorize(WHOLE["state"])[0] % 5
     res = model(TERM, kind="SLX").fit(cov_kwds={"groups": groups})

@@ -36,7 +36,12 @@ class Factor:
     @property
     def codes(self) -> Array:
         """The place of each fitted row's level among the labels."""
-        return self._value.among(self.labels).codes[self.design.kept]
+        return self.frame_codes[self.design.kept]
+
+    @property
+    def frame_codes(self) -> Array:
+        """The `codes` of all the rows of the design's frame."""
+        return self._value.among(self.labels).codes
 
     @property
     def is_boolean(self) -> bool:

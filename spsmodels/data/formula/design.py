@@ -459,7 +459,8 @@ class Design:
         """Raise if any of these rows needs a column of X that was dropped for being all zero."""
         whole = self.without_columns([])
         dropped = np.array(self.dropped)
-        empty = dropped[~whole.matrix(REGRESSORS, self.frame)[self.kept][:, dropped].any(axis=0)]
+        fitted = whole.matrix(REGRESSORS, self.frame)[self._read_rows]
+        empty = dropped[~fitted[:, dropped].any(axis=0)]
         if len(needed := empty[whole.matrix(REGRESSORS, frame)[rows][:, empty].any(axis=0)]):
             raise InputError(
                 f"The new data need {listing(self.info.column_names[j] for j in needed)}, which "
