@@ -182,6 +182,15 @@ def panels(run: Bench) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["job", "units", "ours, s", "peak MB", "beside"])
 
 
+def trends(run: Bench) -> Iterator[dict[str, Any]]:
+    """A two-way panel of 100,000 units and ten periods, with unit trends and without."""
+    for method, title in {"sar": "ML", "adjusted": "adjusted scores"}.items():
+        ours, plain = (run(f"ours:{method}:panel{flag}", BIG) for flag in (":trends", ""))
+        if abs(ours.rho - 0.5) > 4 * ours.se:
+            raise SystemExit(f"The fit with unit trends misses rho = 0.5: {ours}")
+        yield _row(f"two-way SAR by {title}, with unit trends", ours, "without them", plain)
+
+
 def conley(run: Bench) -> Iterator[dict[str, Any]]:
     """fixest has the uniform kernel alone, and the faster of its two distances stands beside us."""
     uniform, peer = run("ols:conley:uniform:50", BIG), run("fixest:spherical", BIG)
@@ -252,12 +261,15 @@ def main() -> None:
     parser.add_argument(
         "--spillovers", action="store_true", help="only the table of Conley, prewhitened and SCPC"
     )
+    parser.add_argument("--trends", action="store_true", help="only the table of unit trends")
     args = parser.parse_args()
-    everything = not (args.panels or args.spillovers)
+    everything = not (args.panels or args.trends or args.spillovers)
     with tempfile.TemporaryDirectory() as scratch:
         run = Bench(args.folder or Path(scratch))
         if args.panels or everything:
             fill(PAGE, {"panels": markdown(panels(run))})
+        if args.trends or everything:
+            fill(PAGE, {"trends": markdown(pd.DataFrame(trends(run)))})
         if args.spillovers or everything:
             table = markdown(pd.DataFrame(spillovers(run)))
             fill(PAGE, {"spillovers": f"{table}\n\n{_machine('fixest')}"})

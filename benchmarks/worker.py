@@ -69,6 +69,7 @@ def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
             "time": "period",
             "effects": effects,
             "dynamic": "dynamic" in flags,
+            "absorb": "unit[period]" if "trends" in flags else None,
         }
 
     def fit() -> Any:
@@ -127,6 +128,7 @@ def main(name: str, folder: str) -> None:
     """``name`` is who:task, with the flags :exact, :fast, :absorb and :csr for ours.
 
     :panel makes ten periods, with :unit, :random or :dynamic for other models than the two-way.
+    :trends gives each unit of a panel a trend.
     :bent leaves a square out of the model. :long asks for 999 draws, on :two workers or on one.
     :field adds an omitted field. ols:scpc and ols:conley:KERNEL:CUTOFF give a slope in rho's place.
     """
