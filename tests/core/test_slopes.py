@@ -70,6 +70,7 @@ def test_estimates_and_within_rsquared_equal_fixest(case):
     expected = FIXEST[case]
     assert_allclose(res.params, expected["params"], 1e-8, 1e-11)
     assert_allclose(res.rsquared_within, expected["within"], 1e-8)
+    # Elsewhere fixest counts slopes that are redundant, or nested in the clusters.
     if after_bar in ("state + year", "state[trend, hwy]", "year + zone[[hwy]]"):
         assert_allclose(res.bse, expected["by_zone_late"], 1e-8)
 
@@ -136,6 +137,18 @@ def test_the_closed_forms_of_unit_trends_equal_dense_ones(gaps):
     assert_allclose(projection.one_minus_leverage, q.diagonal(), atol=1e-10)
     sandwiched = projection._sandwiched(d, d[:, None] * projection._blocks[1])
     assert_allclose(sandwiched, (basis @ basis.T) ** 2 @ d, atol=1e-10)
+
+
+def test_slopes_that_are_nested_in_the_clusters_cost_no_degrees_of_freedom():
+    data = panel()
+    model = sps.SAR.from_formula("y ~ x | unit[year]", data, weights("row"), **PANEL)
+    corrected, plain = (
+        model.fit("2sls", "cluster", cov_kwds={"groups": "zone", "use_correction": choice}).bse
+        for choice in (True, False)
+    )
+    # Two parameters, the period effects less a level and a trend, and one for all that is nested.
+    k = 2 + (len(YEARS) - 2) + 1
+    assert_allclose((corrected / plain) ** 2, 3 / 2 * (len(data) - 1) / (len(data) - k))
 
 
 def test_powers_of_the_year_lose_no_digits():

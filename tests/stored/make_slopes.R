@@ -15,9 +15,9 @@ entry <- function(after_bar, weighted) {
   formula <- as.formula(paste("log(gsp) ~ log(emp) + unemp |", after_bar))
   fit <- feols(formula, data, weights = if (weighted) ~pc, fixef.tol = 1e-11, fixef.iter = 1e6)
   sprintf(
-    '"%s; %s": {"params": %s, "within": %s, "rank": %d, "by_zone_late": %s, "by_state": %s}',
-    after_bar, if (weighted) "pc" else "", numbers(coef(fit)), numbers(r2(fit, "wr2")), fit$nparams,
-    numbers(se(fit, cluster = ~ zone^late)), numbers(se(fit, cluster = ~state))
+    '"%s; %s": {"params": %s, "within": %s, "by_zone_late": %s}',
+    after_bar, if (weighted) "pc" else "", numbers(coef(fit)), numbers(r2(fit, "wr2")),
+    numbers(se(fit, cluster = ~ zone^late))
   )
 }
 entries <- c(sapply(effects, entry, FALSE), sapply(effects, entry, TRUE))
