@@ -67,7 +67,9 @@ class SpatialModel(BaseModel):
         largest absolute row and column sums. By default each W is used as given.
     absorb : str or array_like, optional
         Factors whose fixed effects are projected out, as in ``"zone + year"`` or ``"zone:year"``;
-        without a formula, their values. They replace the constant, and are never lagged.
+        without a formula, their values. They replace the constant, and are never lagged. As in
+        fixest, ``"zone^year"`` is ``"zone:year"``, ``"state[year]"`` adds a slope on year for each
+        state, and ``"state[[year]]"`` is the slope alone.
     weights : str or array_like, optional
         Observation weights, as in statsmodels' WLS: each innovation's variance is sigma^2 over its
         weight. A column's name, or the values.
@@ -199,8 +201,10 @@ class SpatialModel(BaseModel):
         ----------
         formula : str
             Such as ``"y ~ x1 + np.log(x2)"``. It has a constant unless it says ``- 1``. Spatial
-            terms come from the class, not from here. In a panel, ``L(x, k)``, ``F(x, k)`` and
-            ``D(x, k)`` are a unit's lag, lead and difference over k periods, by default one.
+            terms come from the class, not from here. As in fixest, ``"y ~ x | zone | d ~ z"``
+            gives ``absorb``, ``endogenous`` and ``instruments`` after bars. In a panel,
+            ``L(x, k)``, ``F(x, k)`` and ``D(x, k)`` are a unit's lag, lead and difference over k
+            periods, by default one.
         data : DataFrame
             A pandas, geopandas or polars frame, or a dict of columns. A panel is in long form, with
             a row for each unit and period.

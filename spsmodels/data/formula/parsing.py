@@ -45,6 +45,7 @@ _SYNTAX = {
     r"\bas\.(numeric|integer)\(": "Write x.astype(float) for as.numeric(x).",
     r"\^": POWERS,
     rf"\b[LFD]\(.*\d\s*:\s*-?\d|{_OTHER_LAGS}": LAGS,
+    r":[^()]*\)\s*\[": "For a slope in each combination, write a^b[x] without parentheses.",
     r"%in%": "Write x.isin([...]) for %in%.",
     r"[~+]\s*\.\s*($|[-+])": "There is no '.' for all the columns: list them.",
 }
