@@ -28,6 +28,7 @@ Results: TypeAlias = SpatialResultsWrapper | RegressionResultsWrapper
 # The warnings that cast doubt on the estimates, which the table repeats in its notes.
 _SERIOUS = BiasWarning, BoundaryWarning, ConvergenceWarning, IdentificationWarning
 _SHORT_NAMES = {"both": "unit, period", "unit": "unit", "time": "period", "random": "random"}
+_SHORT_NAMES |= {"difference": "differenced"}
 
 
 class WeightsEntry(NamedTuple):

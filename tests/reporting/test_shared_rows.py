@@ -174,3 +174,11 @@ def test_a_wrong_option_is_named(fits, option):
     for value in (2.5, "nonsense", [3], len):
         with pytest.raises(InputError, match=option):
             sps.compare(fits, **{option: value})
+
+
+def test_a_differenced_fit_says_so_as_linearmodels_does(produc):
+    model = sps.SAR.from_formula(
+        "gsp ~ emp", *produc, ids="state", time="year", effects="difference"
+    )
+    cells = sps.compare([model.fit(), stand_in("FirstDifferenceOLS")]).to_frame()
+    assert list(cells.loc["Effects"]) == ["differenced"] * 2
