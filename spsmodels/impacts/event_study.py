@@ -13,7 +13,7 @@ from spsmodels._messages import check_choices, check_flag, listing, warn
 from spsmodels.covariance import Clustered
 from spsmodels.data.events import EventTerm
 from spsmodels.data.formula.indicators import locate_levels
-from spsmodels.data.panel.periods import CONVERT
+from spsmodels.data.panel.calendar.reading import CONVERT
 from spsmodels.exceptions import (
     CollinearityWarning,
     InferenceWarning,

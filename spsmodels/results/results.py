@@ -935,6 +935,8 @@ class SpatialResults(LikelihoodModelResults):
             If the model is not a dynamic panel. Use `predict`.
         InputError, AlignmentError
             If ``exog`` skips a period or lacks a unit, or has another length than ``steps``.
+        TooLargeError
+            If ``steps`` is over 100,000, or the forecasts would not fit in memory.
 
         Examples
         --------
