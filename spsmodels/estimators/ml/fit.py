@@ -132,6 +132,11 @@ def fit_ml(problem: Problem, options: Options) -> Estimate:
 
 def rough_maximum(problem: Problem) -> Optimum:
     """Return the likelihood's maximum alone, without factorisations where a series reaches it."""
+    return likelihood_maximum(problem, "auto" if problem.m.dense else "approx")
+
+
+def likelihood_maximum(problem: Problem, logdet: str) -> Optimum:
+    """Return the likelihood's maximum alone. Exact back ends take over where a series fails."""
     profile = SpatialProfile(problem, Options())
 
     def search(logdet: str) -> Optimum:
@@ -144,7 +149,7 @@ def rough_maximum(problem: Problem) -> Optimum:
 
     with problem.threads():
         try:
-            return search("auto" if problem.m.dense else "approx")
+            return search(logdet)
         except SeriesError:
             return search("exact")
 

@@ -77,10 +77,10 @@ class Within:
 
     def covariance(self, at: Concentrated, options: Options) -> Array:
         """Return A^-1 V A^-1', where A is the scores' expected slope and V their variance."""
-        problem, projection, lags = self.problem, at.projection, len(self.problem.lags)
+        problem, projection = self.problem, at.projection
         variance = at.e @ at.e / self.count
-        lagged_means = np.reshape(problem.expected_lags(at.lag, at.mean), (lags, problem.n)).T
-        expected_lags = at.error.whiten(lagged_means)
+        expected_lags = at.expected_mean_slopes
+        lags = expected_lags.shape[1]
         instruments = projection.residualise(expected_lags)
         traces, meat, slope = self.traces.quadratic_parts(at.values)
         for part in (meat, slope):

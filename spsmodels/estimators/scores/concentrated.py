@@ -53,6 +53,10 @@ class Concentrated:
     @cached_property
     def slopes(self) -> Array:
         """Minus the derivative of e in each value, with Q held fixed."""
+        return self._slopes()
+
+    def _slopes(self) -> Array:
+        """Return the `slopes`."""
         problem, error = self.problem, self.error
         if not problem.has_error:
             return self.partialled[:, :-1]
@@ -69,16 +73,27 @@ class Concentrated:
         params[concentrated_positions(problem)] = self.values
         return params
 
+    @property
+    def mean_slopes(self) -> Array:
+        """F^-1 R: the filtered derivative of the mean in delta."""
+        return self.filtered[:, :-1]
+
+    @property
+    def expected_mean_slopes(self) -> Array:
+        """The expected value of `mean_slopes`, if only Wy is endogenous."""
+        lags = self.problem.expected_lags(self.lag, self.mean)
+        return self.error.whiten(np.reshape(lags, (-1, self.problem.n)).T)
+
     def covariance(self, joint: Array, columns: Array | None = None) -> Array:
         """Return the covariance of `params`, from that of X's least-squares errors and ``values``.
 
-        ``columns`` stands in for F^-1 R, through which delta moves X's coefficients.
+        ``columns`` stands in for the `mean_slopes`, through which delta moves X's coefficients.
         """
-        columns = self.filtered[:, :-1] if columns is None else columns
+        columns = self.mean_slopes if columns is None else columns
         problem, k = self.problem, len(self.problem.exogenous)
-        transform = np.eye(problem.k_params)
-        transform[:k, k : k + len(self.delta)] = -self.projection.coefficients(columns)
-        place = np.argsort([*problem.exogenous, *concentrated_positions(problem)])
+        transform = np.eye(len(joint))
+        transform[:k, k : k + columns.shape[1]] = -self.projection.coefficients(columns)
+        place = np.argsort([*problem.exogenous, *concentrated_positions(problem, len(joint))])
         return transform[place] @ joint @ transform[place].T
 
     def instruments(self, columns: Sequence[Array]) -> Array:
@@ -112,6 +127,6 @@ class Concentrated:
         ]
 
 
-def concentrated_positions(problem: Problem) -> list[int]:
-    """Return where `Concentrated.values` stand among all the parameters."""
-    return [*problem.endogenous, *range(problem.k, problem.k_params)]
+def concentrated_positions(problem: Problem, count: int | None = None) -> list[int]:
+    """Return where `Concentrated.values` stand among all the parameters, or ``count`` of them."""
+    return [*problem.endogenous, *range(problem.k, count or problem.k_params)]

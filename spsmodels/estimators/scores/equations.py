@@ -88,13 +88,23 @@ class MomentEstimator(ABC):
         """Return the estimates alone, which cost far less than their covariance."""
         return self._at((root or self.solve()).params).at.params
 
-    def _total_jacobian(self, moments: RecentredMoments) -> Array:
+    def _total_jacobian(self, values: Array, moments: RecentredMoments) -> Array:
         """Return the moments' Jacobian by differences, as H and Q move with the parameters too."""
-        values, at = moments.at.values, moments.at
+        at = moments.at
         sizes = np.linalg.norm(at.e) / np.maximum(np.linalg.norm(at.slopes, axis=0), 1e-300)
         steps = np.where(values > 0, -1e-5, 1e-5) * sizes
         changes = (self._at(values + step).values - moments.values for step in np.diag(steps))
         return np.reshape(list(changes), (len(steps), len(moments.values))).T / steps
+
+    def covariance(self, values: Array, moments: RecentredMoments) -> tuple[Array, Array]:
+        """Return the estimates' covariance and the variance of the moments, at these values."""
+        k = len(self.problem.exogenous)
+        combination = self.combination(moments)
+        influence = -inverse_or_nan(combination @ moments.jacobian) @ combination
+        variance = moments.joint_variance(self.options.errors, np.nan_to_num(influence))
+        jacobian = self._total_jacobian(values, moments)
+        transform = block_diagonal(np.eye(k), -inverse_or_nan(combination @ jacobian) @ combination)
+        return moments.at.covariance(transform @ variance @ transform.T), variance[k:, k:]
 
     def fit(
         self, notes: tuple[Note, ...] = (), root: Optimum | None = None
@@ -104,15 +114,10 @@ class MomentEstimator(ABC):
         best = root or self.solve()
         moments = self._at(best.params)
         at = moments.at
-        k = len(problem.exogenous)
+        cov, variance = self.covariance(best.params, moments)
         combination = self.combination(moments)
-        influence = -inverse_or_nan(combination @ moments.jacobian) @ combination
-        variance = moments.joint_variance(options.errors, np.nan_to_num(influence))
-        self._require_information(combination @ variance[k:, k:] @ combination.T, at)
-        influence = -inverse_or_nan(combination @ self._total_jacobian(moments)) @ combination
-        transform = block_diagonal(np.eye(k), influence)
+        self._require_information(combination @ variance @ combination.T, at)
         params = at.params
-        cov = at.covariance(transform @ variance @ transform.T)
         estimate = Estimate(
             options=options,
             params=params,
@@ -121,7 +126,7 @@ class MomentEstimator(ABC):
             notes=(*notes, *review(problem, params, cov, best.converged, self.limits)),
             converged=best.converged,
         )
-        return estimate, moments, variance[k:, k:]
+        return estimate, moments, variance
 
     def _require_information(self, variance: Array, at: Concentrated) -> None:
         """Raise `NotApplicableError` if a score is all but zero in every sample."""
