@@ -6,6 +6,7 @@ The public names are those listed here, and those of the four modules listed her
 from spsmodels import datasets, exceptions, graphics, simulate
 from spsmodels.diagnostics import SizeResult, SpecTestResult, SpecTestTable
 from spsmodels.impacts import EventStudy, Impacts
+from spsmodels.locations.decay import Decay
 from spsmodels.models.classes import SAC, SAR, SARMA, SDM, SEM, SLX
 from spsmodels.models.functions import diagnose, spec_test, spec_tests
 from spsmodels.models.gmm import SpatialGMM
@@ -29,6 +30,7 @@ __all__ = [
     "SEM",
     "SLX",
     "Comparison",
+    "Decay",
     "Diagnosis",
     "EventStudy",
     "Impacts",

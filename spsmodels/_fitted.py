@@ -25,6 +25,13 @@ class FittedModel:
     model: BaseModel
     estimate: Estimate
 
+    def __post_init__(self) -> None:
+        # From here on, W is the one at the estimated decay.
+        data, value = self.model._stored, self.estimate.params[-1]
+        if data is not None and data.problem.decay and data.problem.decay.value != value:
+            model = self.model._from_data(self.labels, data.at_decay(value))
+            object.__setattr__(self, "model", model)
+
     @property
     def data(self) -> ModelData:
         """The model's data. Asking for them raises once they have been removed."""
@@ -49,14 +56,14 @@ class FittedModel:
 
     @property
     def without_phi(self) -> Estimate:
-        """The estimate of the problem's own parameters, which leave out random effects' phi."""
+        """The estimate of the problem's own parameters, without random effects' phi or a decay."""
         return self.estimate.leading(self.problem.k_params)
 
     @cached_property
     def fit(self) -> Fit:
         """The arrays and their estimates, with any random effects at their best predictors."""
         options = self.estimate.options
-        problem = self.problem.with_predicted_effects(self.estimate.params)
+        problem = self.problem.with_fixed_decay().with_predicted_effects(self.estimate.params)
         params = self.without_phi.params
         return Fit(
             problem,

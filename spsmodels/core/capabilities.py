@@ -36,6 +36,8 @@ class Feature(Enum):
     DIFFERENCES = "first differences"
     DYNAMIC = "dynamic="
     NICKELL_BIAS = "dynamic= with unit effects"
+    DECAY = "an estimated decay"
+    LAG_AND_ERROR_PROCESS = "a spatial lag with an error process"
 
 
 class Restriction(NamedTuple):
@@ -84,6 +86,12 @@ PREWHITENED_RESTRICTIONS = (
 )
 METHOD_RESTRICTIONS = (
     Restriction(
+        {Feature.DECAY},
+        "method={method!r} does not estimate a decay. It takes one that is fixed, as in "
+        "Decay(..., decay=2.5).",
+        ("2sls", "gmm", "prewhitened", ALL_MOMENTS),
+    ),
+    Restriction(
         {Feature.SEVERAL_LAGS}, "Maximum likelihood does not cover several spatial lags.", ("ml",)
     ),
     Restriction(
@@ -109,6 +117,19 @@ NEEDS_SPATIAL_ERRORS = Restriction(
 _BEYOND_ML = {Feature.SEVERAL_LAGS, Feature.INSTRUMENTS, Feature.ABSORB}
 # Features that no method can fit together. Each reason names a model that can be fitted.
 MODEL_RESTRICTIONS = {
+    Feature.DECAY: (
+        Restriction(
+            {
+                Feature.LAG_AND_ERROR_PROCESS,
+                Feature.MA_ERRORS,
+                Feature.INSTRUMENTS,
+                Feature.RANDOM_EFFECTS,
+                Feature.DYNAMIC,
+            },
+            "A decay is estimated for SAR, SDM, SLX and SEM, without instruments, random effects "
+            "or dynamic=. Estimate it in such a model, then fix it with Decay(..., decay=).",
+        ),
+    ),
     Feature.RANDOM_EFFECTS: (
         Restriction(
             {Feature.DYNAMIC},
@@ -156,6 +177,8 @@ def features_of(problem: Problem) -> set[Feature]:
         Feature.DIFFERENCES: panel and panel.effects == "difference",
         Feature.DYNAMIC: panel and panel.dynamic,
         Feature.NICKELL_BIAS: problem.has_nickell_bias,
+        Feature.DECAY: problem.decay,
+        Feature.LAG_AND_ERROR_PROCESS: problem.lag and problem.has_error,
     }
     return {feature for feature, has in present.items() if has}
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.factor_columns import FactorColumns
 from spsmodels.core.group_effects import FilteredEffects, GroupEffects, is_nested, same_groups
 from spsmodels.core.panel import Panel
@@ -39,6 +40,8 @@ class Problem:
 
     A dynamic panel has ``spells`` unless its units and W are the same in every period. Rows that
     are not fitted can then add to Wy, so take the lags of an outcome from `spatial_lags`.
+
+    With ``decay``, the one W has a decay to estimate, and stands here at the value that it names.
     """
 
     y: Array
@@ -60,6 +63,7 @@ class Problem:
     locations: Locations | None = None
     spells: Spells | None = None
     islands: dict[str, int | None] = field(default_factory=dict)
+    decay: DecayingWeights | None = None
     rounding: dict[str, Array] = field(default_factory=dict)
 
     @property
@@ -100,6 +104,30 @@ class Problem:
             rounding={name: sqrt_weights * errors for name, errors in self.rounding.items()},
             sqrt_weights=sqrt_weights,
         )
+
+    def at_decay(self, value: float, w: Operator | None = None) -> "Problem":
+        """Return the problem with its W and WX at this decay. ``w`` is that W, if it is at hand."""
+        assert self.decay is not None
+        decay = self.decay.at(value)
+        w = self.working(w or decay.w)
+        exog = self.exog.copy()
+        for j, (source, _) in self.lagged.items():
+            exog[:, j] = w @ exog[:, source]
+        return replace(self, exog=exog, w=(w,), m=w, decay=decay)
+
+    def with_fixed_decay(self) -> "Problem":
+        """Return the problem in which W is given, as it stands."""
+        return replace(self, decay=None) if self.decay else self
+
+    @cached_property
+    def decay_slope(self) -> Operator:
+        """The derivative of the problem's W in the log of its decay."""
+        assert self.decay is not None
+        return self.working(self.decay.slope)
+
+    def working(self, w: Operator) -> Operator:
+        """Return a W as it applies to these rows, which may be weighted."""
+        return w if self.sqrt_weights is None else w.rescaled(self.sqrt_weights)
 
     def threads(self) -> AbstractContextManager[None]:
         """Return a context that limits BLAS to the threads that pay for a problem of this shape."""
@@ -267,8 +295,8 @@ class Problem:
 
     @property
     def reported_names(self) -> list[str]:
-        """`names` and phi, the random effects' variance over sigma^2, as `Estimate` holds them."""
-        return [*self.names, "phi"] if self.random else self.names
+        """`names` as `Estimate` holds them: with any decay, or the random effects' phi."""
+        return [*self.names, *["phi"] * bool(self.random), *["decay"] * bool(self.decay)]
 
     @property
     def w_names(self) -> list[str]:
@@ -403,6 +431,7 @@ def one_period(problem: Problem) -> Problem:
     """Return a period of a panel with equal periods, without data. Its effect is a constant."""
     panel = panel_of(problem)
     n = panel.units
+    decay = problem.decay
     return replace(
         problem,
         y=np.zeros(n),
@@ -413,6 +442,7 @@ def one_period(problem: Problem) -> Problem:
         panel=None,
         locations=None,
         spells=None,
+        decay=decay and replace(decay, distances=decay.distances.first_piece),
     )
 
 

@@ -4,6 +4,7 @@ Each score is (b'e + e'Ke) / sigma^2 - tr K, with K = 0 for beta.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ def score_matrices(
     """Return the K of each spatial parameter, at their values ``spatial``.
 
     It is F^-1 W S^-1 F for rho, M(I - lambda M)^-1 for lambda, and M(I + theta M)^-1 for theta.
+    An estimated decay adds one more, for its log.
     """
     lag = LagFilter(problem.lags, spatial[: len(problem.lags)], tol=tol, many=many)
     error = problem.error_filter(spatial, tol=tol, many=many)
@@ -65,13 +67,34 @@ def score_matrices(
         return ScoreMatrix(lambda b: solve(error.lag(b)), lambda b: solve(error.lag(b, True), True))
 
     inverses = [error.solve_ar] * problem.ar + [error.solve_ma] * problem.ma
-    return [*map(of_lag, problem.lags), *map(of_error, inverses)]
+    matrices = [*map(of_lag, problem.lags), *map(of_error, inverses)]
+    if problem.decay:
+        solve = lag.solve if problem.lag else error.solve_ar
+        matrices.append(_decay_matrix(problem.decay_slope, spatial[0], solve))
+    return matrices
+
+
+def _decay_matrix(slope: Operator, a: float, solve: Callable[..., Array]) -> ScoreMatrix:
+    """Return aV(I - aW)^-1, where V is W's ``slope`` and ``solve`` applies the inverse."""
+    return ScoreMatrix(lambda b: a * (slope @ solve(b)), lambda b: a * solve(slope.T @ b, True))
+
+
+def short_decay_matrix(problem: Problem, spatial: Array) -> Polynomial:
+    """Return aV + a^2 VW, the first terms of the log decay's K."""
+    a = float(spatial[0])
+    first_terms = Polynomial.among(problem.decay_slope, problem.w[0])
+    return replace(
+        first_terms, coefficients=np.array([a, a**2]), diagonal=a**2 * first_terms.diagonal
+    )
 
 
 def short_score_matrices(problem: Problem, spatial: Array) -> list[Polynomial]:
     """Return a short polynomial near each of the `score_matrices`, for its diagonal."""
     terms = zip(problem.spatial_terms, spatial, strict=True)
-    return [Polynomial.resolvent(w, sign * p, short_degree(problem.m)) for (w, sign), p in terms]
+    matrices = [
+        Polynomial.resolvent(w, sign * p, short_degree(problem.m)) for (w, sign), p in terms
+    ]
+    return [*matrices, short_decay_matrix(problem, spatial)] if problem.decay else matrices
 
 
 def _symmetric_parts(problem: Problem, spatial: Array) -> tuple[Probes, Map]:
@@ -84,7 +107,7 @@ def _symmetric_parts(problem: Problem, spatial: Array) -> tuple[Probes, Map]:
 
 def score_traces(problem: Problem, backends: Backends, spatial: Array) -> tuple[Array, Array]:
     """Return tr K_i, and tr K_i (K_j + K_j')."""
-    if len(backends) == 1:
+    if len(backends) == 1 and not problem.decay:
         signs = np.array([sign for _, sign in problem.spatial_terms])
         return next(iter(backends.values())).traces(signs * spatial)
     probes, apply = _symmetric_parts(problem, spatial)

@@ -3,23 +3,28 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from spsmodels._messages import Note
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.core.capabilities import Feature, check_model, features_of
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.data import absorbing, specification
 from spsmodels.data.alignment.cross_section import RowMatch
+from spsmodels.data.alignment.decay import decay_weights, estimated_decay
 from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design, require_finite
 from spsmodels.data.formula.variables import term_table
 from spsmodels.data.islands import with_intercepts
 from spsmodels.data.lags.outcome import outcome_lag_notes
-from spsmodels.data.model_data import ModelData
+from spsmodels.data.model_data import ModelData, add_weights
 from spsmodels.data.panel.assembly import PanelOptions, as_panel
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.redundant import drop_redundant
 from spsmodels.exceptions import InputError
 from spsmodels.linalg import Operator
 from spsmodels.locations import Locations
+from spsmodels.weights import WeightsList
 
 
 class SpatialTerms(NamedTuple):
@@ -38,6 +43,25 @@ class Matched(NamedTuple):
     w: tuple[Operator, ...]
     m: Operator
     names: tuple[str, ...]
+    decay: DecayingWeights | None = None
+
+
+def match_weights(
+    matching: RowMatch | PanelMatch,
+    weights: WeightsList,
+    w_error: Any,
+    data: pd.DataFrame | None,
+    locations: Locations | None,
+) -> Matched:
+    """Return a model's W and M on its fitted rows. ``data`` is searched for columns of ids."""
+    if spec := estimated_decay(weights, w_error):
+        start, value = decay_weights(spec, "w", matching, locations)
+        w = matching.add(start, "w", None)
+        assert locations is not None
+        return Matched(matching, (w,), w, (), DecayingWeights.on(w, locations, spec, value))
+    operators = add_weights(matching, weights, w_error, data, locations=locations)
+    lags = operators if w_error is None else operators[:-1]
+    return Matched(matching, tuple(lags), operators[0 if w_error is None else -1], weights.names)
 
 
 def assemble(
@@ -63,6 +87,7 @@ def assemble(
         m=weights.m,
         w_labels=weights.names,
         locations=locations,
+        decay=weights.decay,
         lag=terms.lag,
         ar=terms.ar,
         ma=terms.ma,
@@ -75,6 +100,7 @@ def assemble(
     if panel is not None and isinstance(weights.matching, PanelMatch):
         problem, panel_notes = as_panel(problem, design, weights.matching, panel)
         notes += panel_notes
+    check_model(features_of(problem))
     if not problem.k_params:
         raise InputError("The model has no parameters. Add a regressor.")
     absorbed, factor_notes = absorbing.fitted_terms(design, weights.matching, problem.panel)

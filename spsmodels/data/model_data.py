@@ -11,6 +11,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem, Variable
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.alignment.cross_section import RowMatch
+from spsmodels.data.alignment.decay import as_matrix
 from spsmodels.data.coordinates import describe_locations
 from spsmodels.data.formula import variables
 from spsmodels.data.formula.design import REGRESSORS, Design
@@ -21,6 +22,8 @@ from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.data.panel.summary import describe_panel
 from spsmodels.linalg import Operator
+from spsmodels.locations import Locations
+from spsmodels.locations.decay import describe_decay
 from spsmodels.weights import WeightsList, describe_scaling
 
 
@@ -38,16 +41,21 @@ def add_weights(
     w_error: Any,
     data: pd.DataFrame | None,
     divisors: list[float] | None = None,
+    locations: Locations | None = None,
 ) -> list[Operator]:
     """Return every W of a call on the fitted rows: ``weights``, then any ``w_error``.
 
-    Each is recorded in ``matching``. ``divisors`` repeat an earlier normalisation.
+    Each is recorded in ``matching``. ``divisors`` repeat an earlier normalisation, and a
+    `Decay` needs ``locations``.
     """
     named = list(zip(weights.items, weights.arguments, strict=True))
     if w_error is not None:
         named.append((w_error, "w_error"))
     scales: list[Any] = divisors or [None] * len(named)
-    return [matching.add(w, name, data, d) for (w, name), d in zip(named, scales, strict=False)]
+    return [
+        matching.add(as_matrix(w, name, matching, locations), name, data, divisor)
+        for (w, name), divisor in zip(named, scales, strict=False)
+    ]
 
 
 def _describe_weights(operator: Operator, normalize: str | None) -> str:
@@ -144,6 +152,9 @@ class ModelData:
         weights = dict(zip(titles, problem.without_entrants().w, strict=True))
         if problem.m is not problem.w[0]:
             weights["M (errors)"] = problem.m
+        lines = {name: _describe_weights(w, matching.normalize) for name, w in weights.items()}
+        if problem.decay and problem.locations:
+            lines["W"] += f", {describe_decay(problem.decay.spec, problem.locations)}"
         dropped = int((~matching.keep).sum() - self._rows_without_equation.sum())
         return Labels(
             outcome=self.design.outcome_name,
@@ -154,7 +165,7 @@ class ModelData:
             formula=formulas.model if isinstance(formulas.model, str) else None,
             labelled=labelled,
             terms=self._parameters_by_term(),
-            weights={name: _describe_weights(w, matching.normalize) for name, w in weights.items()},
+            weights=lines,
             matching=matching.rule + (f"; {dropped} rows dropped" if dropped else ""),
             endogenous=tuple(problem.columns[j] for j in problem.endogenous),
             notes=notes,
@@ -198,15 +209,19 @@ class ModelData:
         given = split_weights(w, self.periods, any_keys=True)
         rivals = {}
         for name, item, argument in zip(given.titles, given.items, given.arguments, strict=True):
+            item = as_matrix(item, argument, self.matching, self.problem.locations)
             matching, operator = self.matching.match_other(item, argument)
             rivals[name] = Rival(matching, operator, argument)
         return rivals
 
-    def working(self, operator: Operator) -> Operator:
-        """Return this W as it applies to the rows of ``problem``, which may be weighted."""
-        sqrt_weights = self.problem.sqrt_weights
-        return operator if sqrt_weights is None else operator.rescaled(sqrt_weights)
+    def at_decay(self, value: float) -> "ModelData":
+        """Return the data with W at this value of its estimated decay."""
+        assert self.problem.decay is not None
+        ((matching, w, _),) = self.rivals(replace(self.problem.decay.spec, decay=value)).values()
+        unweighted = self.unweighted.at_decay(value, w)
+        problem = unweighted if self.problem is self.unweighted else self.problem.at_decay(value, w)
+        return replace(self, problem=problem, unweighted=unweighted, matching=matching)
 
     def candidates(self, w: Any) -> dict[str, Operator]:
         """Return weights that are given after the fit, as they apply to ``problem``, by name."""
-        return {name: self.working(rival.w) for name, rival in self.rivals(w).items()}
+        return {name: self.problem.working(rival.w) for name, rival in self.rivals(w).items()}

@@ -9,7 +9,7 @@ import pandas as pd
 from spsmodels._typing import Array
 from spsmodels.data.alignment.cross_section import RowMatch, rows_of
 from spsmodels.data.alignment.rules import Rows
-from spsmodels.data.assembly import Matched, SpatialTerms, assemble
+from spsmodels.data.assembly import Matched, SpatialTerms, assemble, match_weights
 from spsmodels.data.coordinates import FittedRows, has_coordinates, read_locations
 from spsmodels.data.formula import parsing, sources
 from spsmodels.data.islands import rows_to_drop
@@ -17,7 +17,7 @@ from spsmodels.data.labels import Labels
 from spsmodels.data.lags.differences import in_differences
 from spsmodels.data.lags.reading import subset_with_lags
 from spsmodels.data.lags.row_order import refuse_row_order
-from spsmodels.data.model_data import ModelData, add_weights
+from spsmodels.data.model_data import ModelData
 from spsmodels.data.panel.assembly import PanelOptions, require_periods
 from spsmodels.data.panel.dynamic import from_first_outcomes, without_first_rows
 from spsmodels.data.panel.matching import PanelMatch
@@ -25,6 +25,7 @@ from spsmodels.data.panel.periods import split_weights
 from spsmodels.data.panel.rows import PanelRows, read_rows
 from spsmodels.data.subset import subset_mask
 from spsmodels.exceptions import InputError
+from spsmodels.locations import Locations
 
 
 def read_model(
@@ -88,8 +89,8 @@ def read_model(
         matrices = design.matrices()
     listed = split_weights(w, rows.periods.labels if isinstance(rows, PanelRows) else None)
 
-    def match(kept: Array) -> Matched:
-        """Return every W on these of the rows that ``subset`` chose."""
+    def match(kept: Array) -> tuple[Matched, Locations | None]:
+        """Return every W and the locations, on these of the rows that ``subset`` chose."""
         in_fit = keep.copy()
         in_fit[keep] = kept
         matching: RowMatch | PanelMatch
@@ -98,26 +99,24 @@ def read_model(
         else:
             matching = RowMatch(rows, in_fit, normalize, ids if isinstance(ids, str) else None)
         matching.islands = islands
-        operators = add_weights(matching, listed, w_error, table if by_formula else None)
-        lags = operators if w_error is None else operators[:-1]
-        if len(lags) > 1 and not (terms.lag or terms.durbin):
+        located = fitted._replace(keep=in_fit)
+        if isinstance(matching, PanelMatch):
+            located = located._replace(unit=matching.unit[kept], units=matching.units)
+        locations = None if coords is None else read_locations(coords, located)
+        matched = match_weights(matching, listed, w_error, table if by_formula else None, locations)
+        if len(matched.w) > 1 and not (terms.lag or terms.durbin):
             raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
-        return Matched(matching, tuple(lags), operators[0 if w_error is None else -1], listed.names)
+        return matched, locations
 
-    matched = match(design.kept)
+    matched, locations = match(design.kept)
     if islands == "drop" and (dropped := rows_to_drop(matched.w)).any():
         places = np.flatnonzero(design.kept)[dropped]
         kept = design.kept.copy()
         kept[places] = False
         design = replace(design, kept=kept)
         matrices = design.matrices()
-        matched = match(kept)
+        matched, locations = match(kept)
         matched.matching.dropped_islands = tuple(places.tolist())
-    matching = matched.matching
-    fitted = fitted._replace(keep=matching.keep)
-    if isinstance(matching, PanelMatch):
-        fitted = fitted._replace(unit=matching.unit[matching.kept], units=matching.units)
-    locations = None if coords is None else read_locations(coords, fitted)
     data, notes = assemble(design, matrices, matched, terms, endogenous, panel, locations)
     data = replace(data, table=table.copy(deep=False))
     return data.describe(labelled, notes), data

@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.estimators.collapse import mend_collapse
+from spsmodels.estimators.decay.fit import fit_decay
+from spsmodels.estimators.decay.search import find_decay
 from spsmodels.estimators.dynamic import fit_dynamic_ml, fit_dynamic_scores, with_stability
 from spsmodels.estimators.fit_warnings import indefinite_notes
 from spsmodels.estimators.iv.gmm import RecentredGMM, fit_gmm
@@ -22,6 +26,8 @@ from spsmodels.estimators.scores.adjusted import AdjustedScores, fit_adjusted
 def fit_problem(problem: Problem, options: Options) -> Estimate:
     """Return the estimate by ``options.method``, with its covariance and warnings."""
     with problem.threads():
+        if problem.decay:
+            return fit_decay(problem, options, fit_problem)
         estimate = finish_covariance(problem, _estimator(problem, options)(problem, options))
         return with_stability(problem, estimate) if problem.time_lags else estimate
 
@@ -30,6 +36,10 @@ def parameters(problem: Problem, options: Options) -> Array:
     """Return the parameters alone, for a refit. That skips the covariance where it is costly."""
     estimator = _estimator(problem, options)
     with problem.threads():
+        if problem.decay:
+            value = find_decay(problem, options)
+            given_w = problem.at_decay(value).with_fixed_decay()
+            return np.append(parameters(given_w, replace(options, start=None)), value)
         if estimator is fit_adjusted:
             return AdjustedScores(problem, options).parameters()
         if estimator is fit_gmm:

@@ -49,6 +49,7 @@ class Estimate:
     ``error_filter`` describes the filter of a prewhitened fit. ``cautions`` are for the summary
     alone, while ``notes`` are also raised as warnings. ``robust_effects`` says that the errors of
     fixed effects follow the covariance in predictions, as they did not in older files.
+    If the last parameter is W's decay, half of the weight lies within ``half_distance``.
     """
 
     options: Options
@@ -70,6 +71,7 @@ class Estimate:
     error_filter: str | None = None
     cautions: tuple[str, ...] = ()
     robust_effects: bool = False
+    half_distance: float | None = None
 
     @property
     def method(self) -> str:

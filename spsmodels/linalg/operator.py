@@ -119,6 +119,13 @@ class Operator:
         """
         return function(self, *others)
 
+    def with_entries(self, function: Callable[[Sparse, Array], Sparse]) -> "Operator":
+        """Return an operator, for use at one value, made from ``function`` of each of the `pieces`.
+
+        ``function`` takes a piece's matrix, and the rows on which that piece stands.
+        """
+        return Operator(function(self.matrix, np.arange(self.n)), reused=False)
+
     def rescaled(self, root: Array) -> "Operator":
         """Return diag(root) W diag(1 / root)."""
         return Rescaled(self, root)

@@ -143,6 +143,14 @@ class Stacked(Operator):
         assert result is not None
         return result
 
+    def with_entries(self, function: Callable[[Sparse, Array], Sparse]) -> Operator:
+        """Return the operator made from ``function`` of each distinct W and its first rows."""
+        made = {
+            w: Operator(function(w.matrix, rows[:, 0]), reused=False)
+            for w, rows in self.groups.items()
+        }
+        return Stacked([Period(made.get(w, w), rows) for w, rows in self.periods])
+
     def rescaled(self, root: Array) -> Operator:
         """Return diag(root) W diag(1 / root). Periods with equal W and ``root`` share a piece."""
         once = cache(lambda w, values: w.rescaled(np.frombuffer(values)))

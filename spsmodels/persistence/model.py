@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spsmodels.core import Problem
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.data import Labels, ModelData
 from spsmodels.data.absorbing import working_problem
 from spsmodels.data.alignment.base import CutIslands
@@ -20,6 +21,7 @@ from spsmodels.data.panel.dynamic import restore_spells
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.linalg import operator_for
 from spsmodels.locations import Locations
+from spsmodels.locations.decay import Decay
 from spsmodels.persistence.columns import (
     State,
     column_state,
@@ -73,6 +75,7 @@ def _data_state(data: ModelData) -> State:
             matching.dropped_islands,
         ),
         "root": data.problem.sqrt_weights,
+        "decay": problem.decay and (asdict(problem.decay.spec), problem.decay.value),
         "locations": problem.locations and problem.locations.state(),
         "design": {
             "kept": design.kept,
@@ -166,7 +169,12 @@ def restore_data(state: State) -> ModelData:
         matching.islands, cut, matching.dropped_islands = state["islands"]
         matching.cut_islands = [CutIslands(*parts) for parts in cut]
     if state.get("locations"):
-        problem = replace(problem, locations=Locations.restore(state["locations"]))
+        locations = Locations.restore(state["locations"])
+        problem = replace(problem, locations=locations)
+    if state.get("decay"):
+        spec, value = state["decay"]
+        decay = DecayingWeights.on(problem.w[0], locations, Decay(**spec), value)
+        problem = replace(problem, decay=decay)
     model, instruments, names = state["recipe"]
     # Format 1 stored only the fitted rows, and had neither effects nor weights.
     rest = state.get("design", {"kept": np.ones(problem.n, dtype=bool)})

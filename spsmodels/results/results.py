@@ -133,6 +133,8 @@ class SpatialResults(LikelihoodModelResults):
         value which the score test accepts. It need not be symmetric, and an end is infinite if the
         data set no limit there. The other intervals allow for each stable rho in it.
 
+        The interval of an estimated decay is symmetric in its log.
+
         Examples
         --------
         >>> import spsmodels as sps
@@ -145,6 +147,10 @@ class SpatialResults(LikelihoodModelResults):
         else:
             check_level(alpha)
             ends = wald.own_contrasts(self._fitted, np.eye(len(self.params))).intervals(alpha)
+        if self._fitted.estimate.half_distance is not None:
+            decay = self.params[-1]
+            with np.errstate(over="ignore"):
+                ends[-1] = decay * np.exp(ends[-1] / decay - 1)
         return ends if cols is None else ends[np.asarray(cols)]
 
     @property

@@ -75,6 +75,10 @@ def long_facts(fitted: FittedModel) -> list[tuple[str, str]]:
     estimate = fitted.estimate
     labels = fitted.labels
     lines = [(f"{name}:", text) for name, text in labels.weights.items()]
+    if estimate.half_distance is not None:
+        lines.append(
+            ("Half the weight:", f"lies within a distance of {estimate.half_distance:.4g}")
+        )
     lines.append(("Rows matched:", labels.matching))
     if labels.islands:
         lines.append(("Islands:", labels.islands))

@@ -60,4 +60,6 @@ def battery_for(
     weights = {name: rival.w for name, rival in rivals.items()}
     if results.data.unweighted.w != original.data.unweighted.w:
         weights["the first W"] = original.data.unweighted.w[0]
-    return Battery(results.tested, {name: results.data.working(w) for name, w in weights.items()})
+    return Battery(
+        results.tested, {name: results.problem.working(w) for name, w in weights.items()}
+    )

@@ -117,10 +117,10 @@ def _revised_weights(data: ModelData, revision: Revision) -> Matched:
     parts = "whole", "divisors", "cut_islands"  # A match lists M after the W.
     if revision.rival is None:
         if keeps_m:
-            return Matched(data.matching, problem.w, problem.m, problem.w_labels)
+            return Matched(data.matching, problem.w, problem.m, problem.w_labels, problem.decay)
         without_m = {part: getattr(data.matching, part)[: len(problem.w)] for part in parts}
         matching = replace(data.matching, **without_m)
-        return Matched(matching, problem.w, problem.w[0], problem.w_labels)
+        return Matched(matching, problem.w, problem.w[0], problem.w_labels, problem.decay)
     name, (matching, w, _) = revision.rival
     if not (keeps_m and problem.has_own_m):
         return Matched(matching, (w,), w, (name,))

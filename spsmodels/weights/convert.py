@@ -41,6 +41,8 @@ class Weights:
 
 def to_weights(w: Any, name: str = "w", *, diagonal: bool = False) -> Weights:
     """Return a checked copy of ``w``. ``diagonal`` admits self-weights, as HAC kernels have."""
+    if isinstance(w, Weights):
+        return w
     links = table_of_neighbours(w, name) if is_dict_of_neighbours(w) else as_edge_list(w)
     matrix, ids = _read(w, name) if links is None else read_edge_list(links, name, diagonal)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:

@@ -9,6 +9,8 @@ from spsmodels.linalg import Operator
 from spsmodels.weights import Matrix, freeze
 from spsmodels.weights.transform import standardise_rows
 
+BY_COORDINATES = "by their coordinates"
+
 
 class CutIslands(NamedTuple):
     """The fit's rows that lost all their neighbours when a W was cut, and a sentence on them."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spsmodels._messages import Note, check_choice, listing, warn
 from spsmodels._typing import Array, Sparse
-from spsmodels.data.alignment.base import BaseMatch, CutIslands
+from spsmodels.data.alignment.base import BY_COORDINATES, BaseMatch, CutIslands
 from spsmodels.data.alignment.rules import UNLABELLED, Rows, match
 from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.data.frame import not_a_column, require_length
@@ -95,6 +95,15 @@ class RowMatch(BaseMatch):
         """The first W's id for each row."""
         assert self.first is not None
         return self.first[0][self.first[1]]
+
+    def take_units_from_rows(self) -> None:
+        """Make each row a unit of its own, for a first W that is built from the coordinates."""
+        labels = self.rows.labels
+        self.first = (
+            labels if labels.is_unique else pd.RangeIndex(len(labels)),
+            np.arange(len(labels)),
+        )
+        self.rule = BY_COORDINATES
 
     def _read(self, w: Any, name: str, data: pd.DataFrame | None) -> tuple[Weights, list[Note]]:
         """Return W, with the islands that a list of links leaves out, and a warning on them."""

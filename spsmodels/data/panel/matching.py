@@ -17,8 +17,9 @@ from spsmodels.data.panel.periods import calendar_positions, locate_periods
 from spsmodels.data.panel.rows import PanelRows, require_distinct, sorted_places
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
+from spsmodels.locations.decay import Decay
 from spsmodels.weights import Weights, link_counts, take_known
-from spsmodels.weights.ids import is_default, locate
+from spsmodels.weights.ids import in_sorted_order, is_default, locate
 
 
 class Maps(NamedTuple):
@@ -98,15 +99,18 @@ class PanelMatch(BaseMatch):
         codes, as_given = pd.factorize(rows.labels)
         labels = pd.Index(np.asarray(as_given), tupleize_cols=False)
         by_position = align == "position"
-        given = read_given(w, "w", labels, by_position, rows.time, rows.periods.labels)
-        distinct = given.distinct
+        given = None
+        if not isinstance(w, Decay):
+            given = read_given(w, "w", labels, by_position, rows.time, rows.periods.labels)
         if by_position:
             places = sorted_places(as_given)
+        elif given is None:
+            places = locate(labels, in_sorted_order(list(labels)))
         else:
-            ids = _all_ids(distinct)
+            ids = _all_ids(given.distinct)
             if ((places := locate(labels, ids)) < 0).any():
                 _refuse_mix_ups(rows, ids)
-                raise _unknown_units(labels, places < 0, ids, distinct[0])
+                raise _unknown_units(labels, places < 0, ids, given.distinct[0])
         _, first, numbers = np.unique(places, return_index=True, return_inverse=True)
         require_distinct(rows, numbers[codes])
         match = cls(
@@ -124,7 +128,7 @@ class PanelMatch(BaseMatch):
             by_position=by_position,
             positions=calendar_positions(rows.periods.labels),
         )
-        match._already_read = w, given
+        match._already_read = given and (w, given)
         return match
 
     def _read_once(self, w: Any, name: str) -> GivenWeights:

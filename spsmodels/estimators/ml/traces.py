@@ -111,10 +111,13 @@ class Traces:
                 variance[i] -= on_right @ (image - effects.fitted(image) / 2).ravel()
             if self.part.lag:
                 # rho's instrument holds the estimated effects, which move with every parameter.
-                image = matrices[0].apply(left)
-                image = (image - effects.fitted(image)).ravel()
-                extra_slope[0, 0] = image @ matrices[0].transposed(right).ravel()
-                extra_slope[0, 1:] = on_right[1:] @ image
+                # So does that of a decay.
+                count = 2 if self.part.decay else 1
+                for j, matrix in enumerate(matrices[:count]):
+                    on_right[j] = matrix.transposed(right).ravel()
+                for i, matrix in enumerate(matrices[:count]):
+                    image = matrix.apply(left)
+                    extra_slope[i] = on_right @ (image - effects.fitted(image)).ravel()
         traces = self._copies * traces
         variance = self._copies * (variance + variance.T) / 2
         variance -= 2 * np.outer(traces, traces) / self.count

@@ -1,0 +1,1 @@
+"""Estimate the decay of W beside the other parameters, by ML or by adjusted scores."""
