@@ -118,7 +118,12 @@ class FittedModel:
 
     def require_stable(self, problem: Problem | None = None) -> None:
         """Raise if the estimates have no equilibrium on the model's map, or on this other one."""
-        if not (problem or self.problem).lag_filter(self.estimate.params).stable:
+        problem = problem or self.problem
+        params = self.estimate.params
+        if problem.bend_names:
+            if reason := problem.lag_function(params).why_not_unique(problem.w[0].plain):
+                raise NotApplicableError(reason)
+        elif not problem.is_stable(params):
             raise NotApplicableError(
                 "rho is outside the stable interval of W, so the model has no equilibrium. Refit "
                 "with method='adjusted' or 'ml'; for a new W, scale it like the one in the fit."

@@ -37,6 +37,7 @@ class Feature(Enum):
     DYNAMIC = "dynamic="
     NICKELL_BIAS = "dynamic= with unit effects"
     DECAY = "an estimated decay"
+    LAG_CURVE = "lag_curve="
     LAG_AND_ERROR_PROCESS = "a spatial lag with an error process"
 
 
@@ -70,6 +71,13 @@ EFFECT_RESTRICTIONS = (
     ),
 )
 # These come before a covariance's, which would blame a default that the user never chose.
+CURVE_RESTRICTIONS = (
+    Restriction(
+        {Feature.LAG_CURVE},
+        "method={method!r} needs a lag that is linear in Wy, so lag_curve= takes fit('2sls').",
+        (*ALL_BUT_2SLS, "prewhitened"),
+    ),
+)
 PREWHITENED_RESTRICTIONS = (
     Restriction(
         {Feature.DYNAMIC},
@@ -130,6 +138,23 @@ MODEL_RESTRICTIONS = {
             "or dynamic=. Estimate it in such a model, then fix it with Decay(..., decay=).",
         ),
     ),
+    Feature.LAG_CURVE: (
+        Restriction(
+            {Feature.NO_LAG, Feature.SEVERAL_LAGS, Feature.ERROR_PROCESS},
+            "lag_curve= is for SAR and SDM with one W. Fit one of those, with a spatial cov_type "
+            "if the errors are correlated.",
+        ),
+        Restriction(
+            {Feature.RANDOM_EFFECTS, Feature.DYNAMIC, Feature.DECAY},
+            "lag_curve= is fitted by 2SLS, so it cannot go with random effects, dynamic= or an "
+            "estimated decay. Use a static model with fixed effects or none, and a given W.",
+        ),
+        Restriction(
+            {Feature.DIFFERENCES},
+            "A curve in Wy is no curve in the change of Wy, so lag_curve= cannot go with "
+            "effects='difference'. Use effects='unit' or 'both'.",
+        ),
+    ),
     Feature.RANDOM_EFFECTS: (
         Restriction(
             {Feature.DYNAMIC},
@@ -178,6 +203,7 @@ def features_of(problem: Problem) -> set[Feature]:
         Feature.DYNAMIC: panel and panel.dynamic,
         Feature.NICKELL_BIAS: problem.has_nickell_bias,
         Feature.DECAY: problem.decay,
+        Feature.LAG_CURVE: problem.curve and problem.lag,
         Feature.LAG_AND_ERROR_PROCESS: problem.lag and problem.has_error,
     }
     return {feature for feature, has in present.items() if has}

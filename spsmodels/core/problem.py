@@ -12,10 +12,12 @@ from spsmodels._typing import Array
 from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.factor_columns import FactorColumns
 from spsmodels.core.group_effects import FilteredEffects, GroupEffects, is_nested, same_groups
+from spsmodels.core.lag_curve import LagCurve, LagFunction
 from spsmodels.core.panel import Panel
 from spsmodels.core.spells import Spells
-from spsmodels.exceptions import InputError
+from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.linalg import ErrorFilter, LagFilter, Operator, Propagation
+from spsmodels.linalg.operator import EXACT
 from spsmodels.linalg.threads import threads_for
 from spsmodels.locations import Locations
 
@@ -42,6 +44,7 @@ class Problem:
     are not fitted can then add to Wy, so take the lags of an outcome from `spatial_lags`.
 
     With ``decay``, the one W has a decay to estimate, and stands here at the value that it names.
+    With ``curve``, f(Wy) takes the place of rho Wy, and the coefficients of its bends follow rho.
     """
 
     y: Array
@@ -65,6 +68,7 @@ class Problem:
     islands: dict[str, int | None] = field(default_factory=dict)
     decay: DecayingWeights | None = None
     rounding: dict[str, Array] = field(default_factory=dict)
+    curve: LagCurve | None = None
 
     @property
     def n(self) -> int:
@@ -125,6 +129,49 @@ class Problem:
         assert self.decay is not None
         return self.working(self.decay.slope)
 
+    def with_curve(self, kind: str | None) -> "Problem":
+        """Return the problem with a lag of this shape, laid over its own Wy. None is no curve."""
+        if kind is None:
+            return replace(self, curve=None)
+        return replace(self, curve=LagCurve.of(kind, self.linked_lags))
+
+    @property
+    def linked_lags(self) -> Array:
+        """The user's own Wy, in the rows that have neighbours."""
+        lag = self.spatial_lags(self.y)[0] / self.constant
+        return lag[self.without_entrants().w[0].neighbours > 0]
+
+    @property
+    def bend_names(self) -> tuple[str, ...]:
+        """The parameters that a curved lag adds to rho. A straight one has none."""
+        return self.curve.names if self.curve and self.lag else ()
+
+    def bends(self, lag: Array) -> list[Array]:
+        """Return the columns that a curve adds to this Wy. They bend the user's unweighted one."""
+        if self.curve is None or not self.bend_names:
+            return []
+        columns = self.curve.bends((lag.T / self.constant).T).T * self.constant
+        return [column.T for column in columns]
+
+    def lag_function(self, params: Array) -> LagFunction:
+        """Return the f of a curved lag at these parameters, in the user's own Wy."""
+        assert self.curve is not None
+        return self.curve.at(params[self.k : self.k_mean])
+
+    def equilibrium(self, params: Array, inputs: Array, tol: float = EXACT) -> Array:
+        """Return the y that solves y = rho Wy + ``inputs``, or y = f(Wy) + ``inputs``."""
+        if not self.bend_names:
+            return self.reduced_form(self.lag_filter(params, tol=tol), inputs)
+        unweighted = (inputs.T / self.constant).T
+        y = self.lag_function(params).equilibrium(self.w[0].plain, unweighted, tol)
+        return (y.T * self.constant).T
+
+    def is_stable(self, params: Array) -> bool:
+        """Return whether the spatial lag has one equilibrium at these parameters."""
+        if self.bend_names:
+            return self.lag_function(params).contraction(self.w[0].plain) < 1
+        return self.lag_filter(params).stable
+
     def working(self, w: Operator) -> Operator:
         """Return a W as it applies to these rows, which may be weighted."""
         return w if self.sqrt_weights is None else w.rescaled(self.sqrt_weights)
@@ -176,8 +223,8 @@ class Problem:
 
     @property
     def k_mean(self) -> int:
-        """The number of parameters in beta and rho."""
-        return self.k + len(self.lags)
+        """The number of parameters in beta and rho, with any bends of a curved lag."""
+        return self.k + len(self.lags) + len(self.bend_names)
 
     @property
     def k_params(self) -> int:
@@ -290,7 +337,7 @@ class Problem:
         """The names of the parameters, in order."""
         suffixes = self.w_labels or range(1, len(self.w) + 1)
         rho = ["rho"] if len(self.w) == 1 else [f"rho_{suffix}" for suffix in suffixes]
-        rho = rho if self.lag else []
+        rho = [*rho, *self.bend_names] if self.lag else []
         return [*self.columns, *rho, *["lambda"] * self.ar, *["theta"] * self.ma]
 
     @property
@@ -349,12 +396,17 @@ class Problem:
 
     @cached_property
     def regressors(self) -> Array:
-        """Z = [X, Wy]."""
+        """Z = [X, Wy], with any `bends`."""
         return np.vstack([self.exog.T, *self.spatial_lags(self.y)]).T
 
     def spatial_lags(self, y: Array) -> list[Array]:
-        """Return each Wy for these outcomes, with what a dynamic panel's entrants add to it."""
+        """Return each Wy for these outcomes, with what a dynamic panel's entrants add to it.
+
+        The `bends` of a curved lag follow.
+        """
         lags = [w @ y for w in self.lags]
+        if self.bend_names:
+            return [*lags, *self.bends(lags[0])]
         return [(lag.T + self.spells.lag_offset).T for lag in lags] if self.spells else lags
 
     def reduced_form(self, lag: LagFilter, mean: Array) -> Array:
@@ -374,6 +426,8 @@ class Problem:
 
     def is_admissible(self, params: Array) -> bool:
         """Return whether each spatial parameter is inside its own stable interval."""
+        if self.bend_names:
+            return self.is_stable(params)
         terms = zip(self.spatial_terms, params[self.k :], strict=True)
         return all(operator.contains(sign * p) for (operator, sign), p in terms)
 
@@ -393,7 +447,11 @@ class Problem:
         return self.y - self.regressors @ params[: self.k_mean] - self.offset(params)
 
     def lag_filter(self, params: Array, **accuracy: Any) -> LagFilter:
-        """Return S = I - sum rho_r W_r."""
+        """Return S = I - sum rho_r W_r, or raise if a curved lag leaves no such matrix."""
+        if self.bend_names:
+            raise NotApplicableError(
+                "This needs a lag that is linear in Wy. Fit the model without lag_curve=."
+            )
         return LagFilter(self.lags, params[self.k : self.k_mean], **accuracy)
 
     def error_filter(self, params: Array, **accuracy: Any) -> ErrorFilter:
@@ -414,9 +472,8 @@ class Problem:
         return Propagation(w, *self.lag_coefficients(params), **accuracy)
 
     def mean(self, params: Array) -> Array:
-        """Return the reduced form S^-1 (X beta + D phi)."""
-        mean = self.exog @ params[: self.k] + self.offset(params)
-        return self.reduced_form(self.lag_filter(params), mean)
+        """Return the reduced form S^-1 (X beta + D phi), the `equilibrium` without errors."""
+        return self.equilibrium(params, self.exog @ params[: self.k] + self.offset(params))
 
 
 class Variable(NamedTuple):

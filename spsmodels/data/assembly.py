@@ -28,12 +28,16 @@ from spsmodels.weights import WeightsList
 
 
 class SpatialTerms(NamedTuple):
-    """The terms that a class switches on. ``durbin`` can also name the regressors to lag."""
+    """The terms that a class switches on. ``durbin`` can also name the regressors to lag.
+
+    ``curve`` is the model's ``lag_curve``.
+    """
 
     lag: bool
     ar: bool
     ma: bool
     durbin: bool | str | list[str]
+    curve: str | None = None
 
 
 class Matched(NamedTuple):
@@ -96,6 +100,9 @@ def assemble(
     )
     problem = specification.with_endogenous(problem, design, endogenous)
     problem = specification.with_durbin(problem, design, terms.durbin)
+    if terms.curve:
+        check_model(features_of(problem) | {Feature.LAG_CURVE})
+        problem = problem.with_curve(terms.curve)
     notes = list(weights.matching.notes)
     if panel is not None and isinstance(weights.matching, PanelMatch):
         problem, panel_notes = as_panel(problem, design, weights.matching, panel)

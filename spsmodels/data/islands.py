@@ -124,7 +124,7 @@ def _expected_lags(problem: Problem, rows: Array) -> list[Intercept]:
 
     gaps = -residuals(problem.regressors[:, lags])
     filled = conjugate_gradients(with_ridge, np.asarray, gaps, 1e-10) / problem.constant[:, None]
-    names = [*problem.columns, *(f"{name}y" for name in problem.w_names)]
+    names = [*problem.columns, *(f"{name}y" for name in problem.w_names), *problem.bend_names]
     pairs = zip(lags, filled.T, strict=True)
     return [Intercept(f"Expected[new islands, {names[j]}]", values) for j, values in pairs]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spsmodels._messages import Note
 from spsmodels._typing import Array
+from spsmodels.core.lag_curve import LagCurve
 from spsmodels.exceptions import InputError
 
 
@@ -21,6 +22,7 @@ class Labels:
     ``dropped`` names the formula's columns that were all zero, or absorbed by the effects.
     ``islands`` is the line on any rows without neighbours that were dropped or got an intercept.
     ``shows_within`` gives the summary a within R-squared, which that of an older file never had.
+    ``curve`` is the shape of the lag, if the model has a ``lag_curve``.
     """
 
     outcome: str
@@ -43,6 +45,7 @@ class Labels:
     dropped: tuple[str, ...] = ()
     shows_within: bool = False
     islands: str | None = None
+    curve: LagCurve | None = None
 
     def vector(self, params: Any, what: str = "params") -> Array:
         """Return the user's values for all the parameters as an array, checked."""

@@ -178,6 +178,7 @@ class ModelData:
             else {},
             coordinates=describe_locations(problem.locations) if problem.locations else None,
             islands=describe_islands(problem, matching),
+            curve=problem.curve,
             shows_within=bool(self.problem.effects),
         )
 

@@ -147,7 +147,7 @@ def _rounding_errors(problem: Problem) -> Array | None:
     if (of_y := problem.rounding.get(OUTCOME_NAME)) is not None:
         of_lags = {name: w @ of_y for name, w in lags.items()}
         problem = replace(problem, rounding=problem.rounding | of_lags)
-    return problem.rounding_errors([*problem.columns, *lags, OUTCOME_NAME])
+    return problem.rounding_errors([*problem.columns, *lags, *problem.bend_names, OUTCOME_NAME])
 
 
 def checked(
@@ -196,13 +196,18 @@ def checked(
     reduced = problem.select_columns([j for j in kept if j < problem.k]) if lost else problem
     if reduced.df_resid <= 0:
         raise _too_few_rows(reduced)
+    if problem.k in kept and problem.bend_names and not {*problem.instrumented} <= {*kept, *lost}:
+        raise InputError(
+            "The curve in Wy is collinear with the regressors or the effects, so it is not "
+            "identified. Drop any regressor that is a function of Wy, or leave lag_curve= out."
+        )
     if any(j not in kept for j in range(problem.k, problem.k_mean)):
         raise InputError(
             "The spatial lag Wy is collinear with the regressors or with another lag, so rho is "
             "not identified. Drop the repeated W, or the regressors that reproduce Wy."
         )
     if problem.k_mean not in kept:
-        names = [*problem.columns, *["Wy"] * len(problem.lags)]
+        names = [*problem.columns, *["Wy"] * len(problem.lags), *problem.bend_names]
         partners = _partners(triangle, kept, problem.k_mean, names)
         raise InputError(
             f"Perfect fit: {outcome!r} is an exact combination of {partners}, so there is no error "

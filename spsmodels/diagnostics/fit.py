@@ -11,6 +11,7 @@ from spsmodels._caching import cached_property
 from spsmodels._display.text import and_list
 from spsmodels._typing import Array
 from spsmodels.core import Panel, Problem, Projection, Variable
+from spsmodels.core.capabilities import check_model, features_of
 from spsmodels.core.least_squares import independent_columns, qr, qr_triangle
 from spsmodels.covariance import Classical, UnitClustered, White
 from spsmodels.covariance.quadratic import Quadratics
@@ -48,7 +49,7 @@ def with_fixed_effects(problem: Problem) -> Problem:
 def _in_words(problem: Problem) -> str:
     """Return the model as a test's summary names it, such as "the model with Wy and WX"."""
     present = {
-        "Wy": problem.lag,
+        "a curve in Wy" if problem.bend_names else "Wy": problem.lag,
         "WX": problem.lagged,
         f"{problem.process} errors": problem.has_error,
         "lagged outcomes": problem.time_lags,
@@ -164,9 +165,9 @@ class Fit:
         return self.tested_by(self.method, self.params[: self.problem.k_mean])
 
     def tested_by(self, method: str, slopes: Array) -> Tested:
-        """Return `tested` for another estimator, whose ``slopes`` end with its rho."""
+        """Return `tested` for another estimator, whose ``slopes`` end with its lags'."""
         p = self.problem
-        rho = float(slopes[-len(p.lags) :].sum()) if p.lag else None
+        rho = float(slopes[p.k - p.k_mean :][: len(p.lags)].sum()) if p.lag else None
         plain = not (p.spatial_terms or p.endogenous)
         name = "OLS" if plain else "adjusted scores" if method == "adjusted" else method.upper()
         return Tested(_in_words(p), name, rho)
@@ -210,15 +211,21 @@ class Fit:
     @property
     def stable(self) -> bool:
         """Whether rho is inside the region where the reduced form exists."""
-        return self.problem.lag_filter(self.params).stable
+        return self.problem.is_stable(self.params)
 
     def refit(self, problem: Problem | None = None, method: str | None = None) -> "Fit":
-        """Return the fit of another problem, or by another method. GMM stands in if ML cannot."""
+        """Return the fit of another problem, or by another method. GMM stands in if ML cannot.
+
+        A curved lag is always fitted by 2SLS.
+        """
         problem = problem or self.problem
         method = method or self.method
         if not (problem.spatial_terms or problem.endogenous):
             return replace(self, problem=problem, params=least_squares(problem))
-        if method in ("ols", "ml"):
+        if problem.bend_names:
+            check_model(features_of(problem))
+            method = "2sls"
+        elif method in ("ols", "ml"):
             method = "ml" if len(problem.lags) <= 1 else "gmm"
         elif problem.has_nickell_bias:
             params, method = consistent_fit(problem)
@@ -289,6 +296,8 @@ class Fit:
         """The `robust` fit of this model with its own instruments."""
         if self.problem.has_nickell_bias:
             return self.adjusted
+        if self.problem.bend_names:
+            return self._by_2sls.stabilised()
         if self._suits_2sls(lambda: self.first_stage_f) and self._by_2sls.stable:
             return self._by_2sls.stabilised()
         return self._by("gmm").stabilised()
@@ -316,7 +325,7 @@ class Fit:
         for j, (operator, sign) in enumerate(p.spatial_terms, p.k):
             share = sign * params[j] / operator.end_near(sign * params[j])
             params[j] /= max(share / (0.995 if j < p.k_mean else 0.95), 1)
-        while not p.lag_filter(params).stable:
+        while not p.is_stable(params):
             params[p.k : p.k_mean] *= 0.9
         moved = (self.params - params)[p.k : p.k_mean]
         if moved.any():

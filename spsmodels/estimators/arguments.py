@@ -11,6 +11,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.core.capabilities import (
     ALL_MOMENTS,
+    CURVE_RESTRICTIONS,
     EFFECT_RESTRICTIONS,
     METHOD_RESTRICTIONS,
     METHODS,
@@ -37,6 +38,7 @@ def broken_restriction(
     """Return the first restriction that forbids this combination, or None if it works."""
     rules = (
         *EFFECT_RESTRICTIONS,
+        *CURVE_RESTRICTIONS,
         *PREWHITENED_RESTRICTIONS,
         *structure.restrictions,
         *METHOD_RESTRICTIONS,

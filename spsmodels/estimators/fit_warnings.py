@@ -55,7 +55,10 @@ def review(
                 "do not hold. Try another error process or W, or drop a spatial term."
             )
             notes.append(Note(BoundaryWarning, text))
-    if not problem.lag_filter(params).stable:
+    if problem.bend_names:
+        if reason := problem.lag_function(params).why_not_unique(problem.w[0].plain):
+            notes.append(Note(BoundaryWarning, reason))
+    elif not problem.is_stable(params):
         where = "the stable region"
         if len(problem.lags) == 1:
             where = "its stable interval ({:.4g}, {:.4g})".format(*interval(problem.w[0], 1))

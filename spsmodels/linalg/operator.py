@@ -228,6 +228,11 @@ class Operator:
             return float(np.abs(self.eigenvalues).max()) or self.norm
         return spectrum.arnoldi_extreme(self.entries, "LM", self.norm) or self.norm
 
+    @cached_property
+    def absolute_radius(self) -> float:
+        """The spectral radius of the matrix of absolute weights."""
+        return self.radius if self._non_negative else Operator(abs(self.entries)).radius
+
     def end_near(self, a: float) -> float:
         """Return the end of the stable interval on a's side.
 

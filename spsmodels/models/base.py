@@ -9,6 +9,7 @@ import pandas as pd
 from spsmodels._messages import check_choice, check_keywords, warn
 from spsmodels._typing import Array
 from spsmodels.core import Innovations, Problem
+from spsmodels.core.lag_curve import BEND_NAMES
 from spsmodels.covariance.information import expected_information
 from spsmodels.data import BaseModel, Labels, ModelData
 from spsmodels.data.assembly import SpatialTerms
@@ -94,6 +95,12 @@ class SpatialModel(BaseModel):
         intercept, or drop them until none is left. By default a row gets its own intercept if it
         lost its neighbours when a row-standardised W was cut to the rows present, and the model has
         Wy or WX. Any other island keeps its lag of 0.
+    lag_curve : {None, "spline", "quadratic", "linear"}
+        For SAR and SDM: put a curve f(Wy) in place of rho Wy, to be fitted by ``fit("2sls")``.
+        ``rho`` is then its average slope. A natural cubic spline with four knots adds ``bend_low``
+        and ``bend_high``, by which the slopes at low and high Wy exceed rho. A quadratic adds
+        ``bend``, the rise in the slope for a standard deviation of Wy. See the results'
+        ``lag_slope``.
     **unknown
         Any other keyword raises a TypeError that lists the valid ones.
 
@@ -150,11 +157,13 @@ class SpatialModel(BaseModel):
         dynamic: bool | Literal["time", "space"] = False,
         coords: Any = None,
         islands: Literal["zero", "intercept", "drop"] | None = None,
+        lag_curve: Literal["spline", "quadratic", "linear"] | None = None,
         **unknown: Any,
     ) -> None:
         check_keywords(type(self).__name__, unknown, (*self._extra_options, *_MODEL_OPTIONS))
         check_choice("missing", missing, ("raise", "drop"))
         check_choice("islands", islands, ISLANDS)
+        check_choice("lag_curve", lag_curve, (None, *BEND_NAMES))
         durbin = self._durbin if durbin is None else durbin
         if w_error is not None and not (self._ar or self._ma):
             raise InputError(
@@ -164,7 +173,7 @@ class SpatialModel(BaseModel):
             endog,
             exog,
             w,
-            SpatialTerms(self._lag, self._ar, self._ma, durbin),
+            SpatialTerms(self._lag, self._ar, self._ma, durbin, lag_curve),
             w_error=w_error,
             endogenous=endogenous,
             instruments=instruments,
@@ -216,8 +225,8 @@ class SpatialModel(BaseModel):
         **options
             The keywords that the class describes: ``w_error``, ``durbin``, ``endogenous``,
             ``instruments``, ``missing``, ``subset``, ``ids``, ``align``, ``normalize``, ``absorb``,
-            ``weights``, ``coords`` and ``islands``; and for a panel ``time``, ``effects`` and
-            ``dynamic``.
+            ``weights``, ``coords``, ``islands`` and ``lag_curve``; and for a panel ``time``,
+            ``effects`` and ``dynamic``.
 
         Returns
         -------
@@ -579,7 +588,7 @@ class SpatialModel(BaseModel):
         """
         problem = self._data.problem
         ends = [interval(*term) for term in problem.spatial_terms]
-        return pd.DataFrame(ends, problem.names[problem.k :], ["lower", "upper"])
+        return pd.DataFrame(ends, problem.names[problem.k :][: len(ends)], ["lower", "upper"])
 
 
 # The keywords that an error lists: all the arguments but self, the data and **unknown.

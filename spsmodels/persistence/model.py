@@ -9,6 +9,7 @@ from scipy import sparse
 
 from spsmodels.core import Problem
 from spsmodels.core.decaying import DecayingWeights
+from spsmodels.core.lag_curve import LagCurve
 from spsmodels.data import Labels, ModelData
 from spsmodels.data.absorbing import working_problem
 from spsmodels.data.alignment.base import CutIslands
@@ -76,6 +77,7 @@ def _data_state(data: ModelData) -> State:
         ),
         "root": data.problem.sqrt_weights,
         "decay": problem.decay and (asdict(problem.decay.spec), problem.decay.value),
+        "curve": problem.curve and asdict(problem.curve),
         "locations": problem.locations and problem.locations.state(),
         "design": {
             "kept": design.kept,
@@ -175,6 +177,8 @@ def restore_data(state: State) -> ModelData:
         spec, value = state["decay"]
         decay = DecayingWeights.on(problem.w[0], locations, Decay(**spec), value)
         problem = replace(problem, decay=decay)
+    if state.get("curve"):
+        problem = replace(problem, curve=LagCurve(**state["curve"]))
     model, instruments, names = state["recipe"]
     # Format 1 stored only the fitted rows, and had neither effects nor weights.
     rest = state.get("design", {"kept": np.ones(problem.n, dtype=bool)})
@@ -216,4 +220,6 @@ def restore_labels(state: State) -> Labels:
     """Return the labels that a `model_state` holds, if its format is one that we read."""
     check_version(state["format"])
     described = state["description"]
+    if described.get("curve"):
+        described = described | {"curve": LagCurve(**described["curve"])}
     return Labels(**described | {"notes": decode_notes(described["notes"])})

@@ -79,6 +79,8 @@ def long_facts(fitted: FittedModel) -> list[tuple[str, str]]:
         lines.append(
             ("Half the weight:", f"lies within a distance of {estimate.half_distance:.4g}")
         )
+    if labels.curve:
+        lines.append(("Lag curve:", labels.curve.describe()))
     lines.append(("Rows matched:", labels.matching))
     if labels.islands:
         lines.append(("Islands:", labels.islands))

@@ -145,7 +145,8 @@ def revised(model: BaseModel, revision: Revision) -> BaseModel:
     ar, ma = revision.error or (problem.ar, problem.ma)
     durbin = _revised_durbin(data, revision, code_of)
     lag = (problem.lag or revision.lag) and not revision.drop_lag
-    terms = SpatialTerms(lag, ar, ma, durbin)
+    curve = problem.curve.kind if problem.curve and lag else None
+    terms = SpatialTerms(lag, ar, ma, durbin, curve)
     weights = _revised_weights(data, revision)
     endogenous = list(map(code_of, endogenous_terms(data))) or None
     new_data, notes = assemble(

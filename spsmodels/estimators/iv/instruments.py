@@ -96,7 +96,21 @@ def build_instruments(
     if dropped := [name for j, name in enumerate(names) if j not in kept and stacked[:, j].any()]:
         text = f"Left out of the instruments, as collinear with the others: {listing(dropped, 12)}."
         notes.append(Note(CollinearityWarning, text))
+    if problem.bend_names:
+        basis = _with_fitted_bends(problem, basis)
     return Instruments(basis, sum(j < included for j in kept), tuple(notes))
+
+
+def fitted_lags(problem: Problem, basis: Array) -> Array:
+    """Return each Wy as these orthonormal instruments and any absorbed effects predict it."""
+    lags = problem.regressors[:, problem.k : problem.k + len(problem.lags)]
+    return lags - residualise(basis, problem.within(lags))
+
+
+def _with_fitted_bends(problem: Problem, basis: Array) -> Array:
+    """Return the basis, extended by the bends of the fitted Wy (Kelejian 1971)."""
+    bends = np.column_stack(problem.bends(fitted_lags(problem, basis)[:, 0]))
+    return orthonormal(np.hstack([basis, problem.within_or_zero(bends)]), 1e-10)[0]
 
 
 def require_room_for_lags(problem: Problem, w_lags: int, count: int) -> None:
@@ -118,7 +132,7 @@ def _count_products(matrices: int, w_lags: int) -> int:
 def first_stage_names(problem: Problem) -> list[str]:
     """Return the names of the columns of Z = [X, Wy]."""
     ending = "_y" if len(problem.w_labels) > 1 else "y"
-    return [*problem.columns, *(name + ending for name in problem.w_names)]
+    return [*problem.columns, *(name + ending for name in problem.w_names), *problem.bend_names]
 
 
 def first_stages(
@@ -229,6 +243,7 @@ def too_many_notes(
         return []
     what = "instruments" if quadratics is None else "moments"
     fix = "fit('gmm'), which needs few" if problem.endogenous else "fit('adjusted')"
+    fix = "lag_instruments= to lag fewer regressors" if problem.curve else fix
     text = (
         f"There are too many {what}: {count} beyond the regressors, for {problem.n} rows. The "
         f"estimates are then biased, and the intervals too narrow. Use {fix}, or w_lags=1; and "

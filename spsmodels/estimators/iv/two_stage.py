@@ -57,6 +57,8 @@ def _usable_instruments(problem: Problem, options: Options) -> Instruments:
             "Add instruments= or a regressor that varies, or use method='gmm', which identifies "
             "rho without instruments."
         )
+        if problem.bend_names:
+            fix = "A curve needs regressors or instruments= that take many values. Add some."
         if options.lag_instruments is not None:
             fix = "Name more regressors in lag_instruments=, raise w_lags, or add instruments=."
         raise InputError(
@@ -118,6 +120,8 @@ def fit_2sls(problem: Problem, options: Options) -> Estimate:
 
 def _weak_advice(problem: Problem, testable: bool) -> str:
     """Return what to do about weak instruments, given whether the covariance can test them."""
+    if problem.bend_names:
+        return "A curve needs regressors that predict Wy well: add some, or fit a simpler curve."
     if testable and len(problem.instrumented) == len(problem.lags) == 1 and not problem.has_error:
         return f"{_WEAK_ADVICE} weak_iv_interval() holds however weak they are."
     return _WEAK_ADVICE
