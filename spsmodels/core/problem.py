@@ -358,6 +358,11 @@ class Problem:
         return [(w, 1) for w in self.lags] + [(self.m, 1)] * self.ar + [(self.m, -1)] * self.ma
 
     @property
+    def spatial_names(self) -> list[str]:
+        """The name of the parameter of each of the `spatial_terms`."""
+        return self.names[self.k : self.k + len(self.spatial_terms)]
+
+    @property
     def spatial_scales(self) -> Array:
         """One over the spectral radius of each spatial parameter's matrix: its natural unit."""
         return np.array([1 / w.radius for w, _ in self.spatial_terms])

@@ -228,7 +228,7 @@ def identification_notes(problem: Problem) -> list[Note]:
     """
     if not problem.effects or problem.df_resid <= 0:
         return []
-    terms = list(zip(problem.spatial_terms, problem.names[problem.k :], strict=True))
+    terms = list(zip(problem.spatial_terms, problem.spatial_names, strict=True))
     if problem.has_equal_periods:  # Unit effects then leave W as it is.
         problem = one_period(problem)
         terms = [((w.first_piece, sign), name) for (w, sign), name in terms]

@@ -196,7 +196,8 @@ def checked(
     reduced = problem.select_columns([j for j in kept if j < problem.k]) if lost else problem
     if reduced.df_resid <= 0:
         raise _too_few_rows(reduced)
-    if problem.k in kept and problem.bend_names and not {*problem.instrumented} <= {*kept, *lost}:
+    bends = range(problem.k + len(problem.lags), problem.k_mean)
+    if problem.k in kept and any(j not in kept for j in bends):
         raise InputError(
             "The curve in Wy is collinear with the regressors or the effects, so it is not "
             "identified. Drop any regressor that is a function of Wy, or leave lag_curve= out."

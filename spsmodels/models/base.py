@@ -588,7 +588,7 @@ class SpatialModel(BaseModel):
         """
         problem = self._data.problem
         ends = [interval(*term) for term in problem.spatial_terms]
-        return pd.DataFrame(ends, problem.names[problem.k :][: len(ends)], ["lower", "upper"])
+        return pd.DataFrame(ends, problem.spatial_names, ["lower", "upper"])
 
 
 # The keywords that an error lists: all the arguments but self, the data and **unknown.
