@@ -287,6 +287,8 @@ class Fit:
         changes = w_lags != self.w_lags if self.problem.lag else add_lag
         if not changes:
             return self._robust
+        if self.problem.bend_names:
+            return replace(self, w_lags=w_lags).two_stage(self.problem).robust()
         strong = self._suits_2sls(replace(self, w_lags=w_lags).strength_with_lag)
         problem = replace(self.problem, lag=True)
         return replace(self, w_lags=w_lags).refit(problem, "2sls" if strong else "gmm").robust()
@@ -331,6 +333,13 @@ class Fit:
         if moved.any():
             params[: p.k] += least_squares(replace(p, y=p.regressors[:, p.k :] @ moved))
         return self if (params == self.params).all() else replace(self, params=params)
+
+    def require_straight_lag(self, what: str, instead: str) -> None:
+        """Raise if the lag is curved, since ``what`` assumes a line. ``instead`` is what works."""
+        if self.problem.bend_names:
+            raise NotApplicableError(
+                f"{what} assumes a lag that is linear in Wy. With lag_curve=, use {instead}."
+            )
 
     def require_exogenous(self, kind: str, reason: str) -> None:
         """Raise if a regressor is endogenous, giving the ``reason`` why ``kind`` cannot run."""

@@ -40,6 +40,12 @@ _WITH_LIMITS = ("bierens", "davies", "moran", "reset", "kernel", "j")
 _PANEL_KINDS = ("serial", "cd", "hausman")
 # Options that, when False, ask for a test's form in version 0.1.
 _OLD_FORMS = ("studentise", "pooled", "crowded")
+# The tests that need a linear lag, each with what serves after a curve.
+_NOT_AFTER_A_CURVE = {
+    "j": "kind='moran', with the other weights as w=",
+    "hausman": "kind='serial' or 'cd', and keep the fixed effects",
+    "score": "kind='moran'",
+}
 SHARED = ("variant", "inference", "reps", "rng", "n_jobs", "progress")
 
 
@@ -77,12 +83,22 @@ def _check_form(fit: Fit, kind: str, settings: Settings, options: dict[str, Any]
         )
 
 
+def _check_curve(fit: Fit, kind: str, settings: Settings, options: dict[str, Any]) -> None:
+    """Raise if the test, or the form asked for, does not allow for a curved lag."""
+    if kind in _NOT_AFTER_A_CURVE:
+        fit.require_straight_lag(kind, _NOT_AFTER_A_CURVE[kind])
+    by_bound = kind == "davies" and settings.inference == "asymptotic"
+    if settings.published or by_bound or _asks_for_old_form(options):
+        fit.require_straight_lag(f"This form of {kind}", "its default form")
+
+
 def run_test(fit: Fit, kind: str, *, rng: Seed = None, **options: Any) -> SpecTestResult:
     """Return the result of the test ``kind``, in the regime that the options and sample allow."""
     module = module_for(kind, options)
     shared = {name: options.pop(name) for name in SHARED if name in options}
     settings = Settings(seed=resolve_seed(rng), **shared)
     fit = fit if kind in ("hausman", "unit_root") else fit.fixed
+    _check_curve(fit, kind, settings, options)
     _check_form(fit, kind, settings, options)
     plain = not (fit.problem.effects or fit.dummies or fit.problem.panel)
     if settings.published or (settings.inference == "asymptotic" and plain):

@@ -38,7 +38,7 @@ def qq(fit: Fit, estimate: Estimate) -> Chart:
 def profile(fit: Fit, estimate: Estimate) -> Chart:
     """Return the first spatial parameter's profile likelihood, or else a scale-location chart."""
     problem = fit.problem
-    if problem.endogenous or problem.effects or len(problem.lags) > 1 or not problem.spatial_terms:
+    if len(problem.instrumented) > problem.lag or problem.effects or not problem.spatial_terms:
         values = problem.y - problem.residuals(fit.params)
         layers = [Layer("points", values, np.sqrt(np.abs(stats.zscore(fit.innovations))))]
         return Chart("Scale against location", "fitted value", "root of |innovation|", layers)

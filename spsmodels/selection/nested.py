@@ -189,6 +189,7 @@ def common_factor(fit: Fit, estimate: Estimate, method: str) -> SpecTestResult:
     check_choice("method", method, ("auto", "lr", "wald"))
     problem = fit.problem
     unlagged = [j for j in range(problem.k) if j not in problem.lagged]
+    fit.require_straight_lag("The common-factor test", "linearity_test() first")
     _require_sdm(problem, unlagged)
     if method == "auto":
         method = "lr" if estimate.method == "ml" and not estimate.errors.robust else "wald"

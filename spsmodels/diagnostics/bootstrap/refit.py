@@ -235,7 +235,7 @@ class ScoreRefitter:
 def innovations_map(null: Fit) -> Callable[[Batch], Array]:
     """Return the map from a batch to its refitted innovations, without instruments if it can."""
     problem = null.problem
-    if problem.lag and not (problem.has_error or problem.endogenous):
+    if problem.lag and not (problem.has_error or problem.endogenous or problem.bend_names):
         return ScoreRefitter(null)
     refitter = Refitter.for_null(null)
     return lambda batch: refitter(batch).stepped()

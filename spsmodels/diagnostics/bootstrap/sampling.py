@@ -78,8 +78,17 @@ def _dynamic_response(problem: Problem, params: Array, tol: float) -> Map:
     return respond
 
 
+def _curved_response(problem: Problem, params: Array, mean: Array, tol: float) -> Map:
+    """Return the function that gives what shocks add to ``mean``, the equilibrium without them."""
+    inputs = problem.exog @ params[: problem.k] + problem.offset(params)
+    return lambda shocks: problem.equilibrium(params, inputs[:, None] + shocks, tol) - mean[:, None]
+
+
 class Sampler:
     """Draws of y* = S^-1 (X beta + F e*). A dynamic panel is built up period by period.
+
+    With a curved lag, each draw solves y* = f(Wy*) + X beta + e* and has its own bends, and ``lag``
+    is the S of the average slope.
 
     Endogenous regressors are redrawn around their first stage with the same multipliers as the
     innovations, which keeps the correlation between the two.
@@ -87,7 +96,7 @@ class Sampler:
 
     def __init__(self, fit: Fit, tol: float = DRAW_TOL, hc3: bool = False) -> None:
         problem = self.problem = fit.problem
-        self.lag = problem.lag_filter(fit.params, tol=tol, many=True)
+        self.lag = problem.with_curve(None).lag_filter(fit.params, tol=tol, many=True)
         self.error = problem.error_filter(fit.params, tol=tol, many=True)
         self.innovations = fit.innovations * residual_inflation(fit, hc3)
         self._beta = fit.params[: problem.k]
@@ -98,6 +107,8 @@ class Sampler:
             self.mean = problem.y - self._response(fit.innovations)
         else:
             self.mean = problem.mean(fit.params)
+        if problem.bend_names:
+            self._response = _curved_response(problem, fit.params, self.mean, tol)
         self._first_stage_errors = {
             j: residualise(fit.instruments.basis, problem.within(problem.exog[:, j]))
             for j in problem.endogenous

@@ -17,7 +17,7 @@ from spsmodels._typing import Array
 from spsmodels.diagnostics.bootstrap import Batch, Sampler, Settings, bootstrap_pvalue, observed
 from spsmodels.diagnostics.bootstrap.engine import studentised
 from spsmodels.diagnostics.bootstrap.large_sample import null_pool
-from spsmodels.diagnostics.bootstrap.refit import ScoreRefitter
+from spsmodels.diagnostics.bootstrap.refit import ScoreRefitter, innovations_map
 from spsmodels.diagnostics.dependence.davies_curve import GRID, ScoreCurve
 from spsmodels.diagnostics.dependence.resolvent import series_forms
 from spsmodels.diagnostics.fit import STRONG_F, Fit
@@ -115,12 +115,15 @@ def _by_traces(null: Fit, settings: Settings, adjusted: bool, studentise: bool) 
     return _as_series(curve.grid, scores), details, null.tested
 
 
-def _by_limit(null: Fit, settings: Settings) -> _Outcome:
-    """Return the curve of a large sample, which a few draws standardise in place of the traces."""
+def _by_draws(null: Fit, settings: Settings) -> _Outcome:
+    """Return the curve as draws standardise it in place of the traces.
+
+    That serves a large sample, and a curved lag, which has no such traces and is refitted by 2SLS.
+    """
     problem = null.problem
     grid = GRID / problem.m.radius
     sampler = Sampler(null)
-    refitter = ScoreRefitter(null) if problem.lag else None
+    refitter = innovations_map(null) if problem.lag else None
 
     def curves(batch: Batch) -> Array:
         """Return a row of u'G_c u / u'u for each sample."""
@@ -133,7 +136,9 @@ def _by_limit(null: Fit, settings: Settings) -> _Outcome:
     curve = _as_series(grid, scores[0])
     details = _davies_bound(curve) | {"backend": "series"}
     details |= pool.record(settings, (scores[1:] ** 2).max(axis=1))
-    rho = refitter.rho(data)[0] if refitter else np.empty(0)
+    if problem.bend_names:
+        return curve, details, null.tested
+    rho = refitter.rho(data)[0] if isinstance(refitter, ScoreRefitter) else np.empty(0)
     return curve, details, null.tested_by("adjusted", rho)
 
 
@@ -155,8 +160,9 @@ def run(
     studentise = studentise and settings.bootstraps(True) and not settings.published
     null = null_model(fit) if studentise else _uncorrected_null(fit, settings.published)
     # Without instruments for Wy, only the traces can tell where the curve is defined.
-    if studentise and fit.regime is Regime.LARGE_SAMPLE and fit.identified:
-        curve, details, tested = _by_limit(null, settings)
+    is_large = fit.regime is Regime.LARGE_SAMPLE and fit.identified
+    if studentise and (is_large or fit.problem.bend_names):
+        curve, details, tested = _by_draws(null, settings)
     else:
         curve, details, tested = _by_traces(null, settings, adjusted, studentise)
     statistic = float((curve**2).max())

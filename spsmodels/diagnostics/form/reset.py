@@ -12,7 +12,7 @@ from spsmodels._display.charts import Chart, Layer
 from spsmodels._messages import check_choice, check_count, check_flag
 from spsmodels._typing import Array, Map
 from spsmodels.core import Problem, Projection
-from spsmodels.core.least_squares import orthonormal, residualise, two_stage_map
+from spsmodels.core.least_squares import orthonormal, two_stage_map
 from spsmodels.diagnostics.bootstrap import Batch, Sampler, Settings, bootstrap_pvalue, observed
 from spsmodels.diagnostics.bootstrap.large_sample import (
     needs_draws,
@@ -23,7 +23,7 @@ from spsmodels.diagnostics.bootstrap.refit import TwoStage, residual_maker
 from spsmodels.diagnostics.fit import Fit
 from spsmodels.diagnostics.result import About, SpecTestResult
 from spsmodels.estimators import Regime
-from spsmodels.estimators.iv.instruments import build_instruments
+from spsmodels.estimators.iv.instruments import build_instruments, fitted_lags
 from spsmodels.exceptions import InputError, NotApplicableError
 
 ABOUT = About(
@@ -34,8 +34,16 @@ ABOUT = About(
 )
 ADVICE = (
     "The response to the neighbours' outcomes is not linear; plot() shows its shape. Try "
-    "transforming y, or splitting the sample. If bierens rejects too, first try SDM or other "
+    "lag_curve='spline', or transforming y. If bierens rejects too, first try SDM or other "
     "weights, since omitted WX and a wrong W also set this test off."
+)
+_ABOUT_CURVE = ABOUT._replace(
+    null="The outcome follows the fitted kind of curve in Wy.",
+    points_to="another shape of lag, omitted WX or a wrong W",
+)
+_CURVE_ADVICE = (
+    "The curve misses part of the response to the neighbours' outcomes; plot() shows where. Try a "
+    "spline in place of a quadratic, transforming y, SDM or other weights."
 )
 # The default p-value is chi-squared past this many rows, unless the mean leverage is too high.
 _BOOTSTRAP_ROWS = 5000
@@ -45,7 +53,7 @@ _HIGHEST_ORDER = 169
 
 
 def null_model(fit: Fit) -> Fit:
-    """Return the fit with a linear spatial lag, which a model without one is given."""
+    """Return the fit with its spatial lag. A model without one is given a linear one."""
     if not fit.strength_with_lag():
         raise NotApplicableError(
             "reset needs instruments for Wy, and the lags of X give none here. "
@@ -109,9 +117,7 @@ def _instruments(fit: Fit, expand: Map, published: bool) -> tuple[Array, int]:
             for j in range(count)
         ]
     else:
-        lags = problem.regressors[:, problem.k :]
-        fitted = lags - residualise(base.basis, problem.within(lags))
-        extra = [_terms(problem, expand, column) for column in fitted.T]
+        extra = [_terms(problem, expand, lag) for lag in fitted_lags(problem, base.basis).T]
     basis = orthonormal(problem.within_or_zero(np.column_stack([base.basis, *extra])), 1e-9)[0]
     if basis.shape[1] >= problem.n - problem.absorbed:
         raise NotApplicableError(
@@ -145,11 +151,11 @@ class _LMStatistic:
     def _directions(self, samples: Batch, stage: TwoStage) -> Array:
         """Return each sample's tested directions, as orthonormal combinations of the instruments.
 
-        They span the fitted psi_j(Wy), net of the fitted regressors. The published score (3.7)
-        has those regressors too.
+        They span the fitted psi_j(Wy), net of the fitted regressors, with any bends of a curve. The
+        published score (3.7) has those regressors too.
         """
         problem = self._fit.problem
-        lags = samples.instrumented[len(problem.endogenous) :]
+        lags = samples.instrumented[len(problem.endogenous) :][: len(problem.lags)]
         terms = np.concatenate([_terms(problem, self._expand, lag) for lag in lags], axis=2)
         norms = np.sqrt(np.einsum("ibp,ibp->bp", terms, terms) + 1e-300)
         fitted = (self._excluded.T @ terms.reshape(problem.n, -1)).reshape(-1, *norms.shape)
@@ -244,14 +250,14 @@ def run(
             draws = settings.draw(statistics, problem.n, "reset")
             pvalue = float(bootstrap_pvalue(statistic, draws))
             details |= settings.record(draws)
-    return ABOUT.result(
+    return (_ABOUT_CURVE if problem.bend_names else ABOUT).result(
         statistic=statistic,
         pvalue=pvalue,
         df=df,
         bootstrap=bootstrap and "shortcut" not in details,
         details=details,
         tested=null.tested_by("2sls", lm.stage(data).slopes(data.y)[0]),
-        advice=ADVICE,
+        advice=_CURVE_ADVICE if problem.bend_names else ADVICE,
         chart=_link_chart(null, lm.instruments, expand),
     )
 
@@ -266,7 +272,7 @@ def _link_chart(fit: Fit, basis: Array, expand: Map) -> Chart:
     regressors = np.column_stack([problem.regressors, _terms(problem, expand, lag)])
     kept = orthonormal(basis.T @ regressors, 1e-9)[1]
     regressors = regressors[:, kept]
-    link = [i for i, j in enumerate(kept) if j == problem.k or j >= problem.k_mean]
+    link = [i for i, j in enumerate(kept) if j == problem.k or j >= problem.k + len(problem.lags)]
     solution = two_stage_map(basis, regressors)
     params = solution @ (problem.y @ basis)
     resid = problem.within(problem.y - regressors @ params)
@@ -278,10 +284,13 @@ def _link_chart(fit: Fit, basis: Array, expand: Map) -> Chart:
     terms -= terms.mean(axis=0)
     curve = terms @ params[link]
     width = 1.96 * np.sqrt(np.abs(((terms @ covariance) * terms).sum(axis=1)))
-    straight = fit.params[problem.k] * (lag[shown] - lag[shown].mean())
+    fitted = fit.params[problem.k] * lag[shown]
+    if problem.bend_names:
+        fitted = problem.lag_function(fit.params)(lag[shown])
+    name = "fitted curve" if problem.bend_names else "linear link"
     layers = [
         Layer("band", lag[shown], (curve - width, curve + width), "pointwise 95% band"),
         Layer("line", lag[shown], curve, "flexible link"),
-        Layer("reference", lag[shown], straight, "linear link"),
+        Layer("reference", lag[shown], fitted - fitted.mean(), name),
     ]
     return Chart("Response to the neighbours' outcome", "Wy", "effect on y, centred", layers)

@@ -59,7 +59,7 @@ def _singular_points(terms: Array) -> Array:
 
 def _require_rho_alone(problem: Problem) -> None:
     """Raise unless rho is the only parameter that instruments must identify."""
-    if problem.endogenous or len(problem.lags) > 1:
+    if len(problem.instrumented) > 1:
         raise NotApplicableError(
             "The Anderson-Rubin set is for one instrumented regressor, Wy, and this model has "
             f"{len(problem.instrumented)}. The test would have to estimate the others' "
