@@ -1,52 +1,66 @@
 """A W whose decay is a parameter: the operator and its derivative at any value of that."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from spsmodels._caching import cached_property
-from spsmodels._typing import Array, Sparse
+from spsmodels._typing import Array
 from spsmodels.linalg import Operator
 from spsmodels.locations import Locations
-from spsmodels.locations.decay import Decay, decay_range, decayed, decayed_slope, link_distances
+from spsmodels.locations.decay import (
+    Decay,
+    decay_range,
+    excess_distances,
+    link_distances,
+    link_slopes,
+    link_weights,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class DecayingWeights:
-    """The user's ``spec`` at one ``value`` of its decay. ``distances`` are those of W's links."""
+    """The user's ``spec`` at one ``value`` of its decay.
+
+    W's links have these ``distances``, and ``excess`` holds their `excess_distances`. The decay is
+    sought within ``bounds``.
+    """
 
     spec: Decay
     value: float
     distances: Operator
+    excess: Operator
+    bounds: tuple[float, float]
 
     @classmethod
     def on(cls, w: Operator, locations: Locations, spec: Decay, value: float) -> "DecayingWeights":
         """Return the weights that have the links of this W, whose rows lie at these locations."""
 
-        def distances(links: Sparse, rows: Array) -> Sparse:
+        def lengths(piece: Operator, rows: Array) -> Array:
             """Return the distances of the links among these rows."""
-            return link_distances(links, replace(locations, codes=locations.codes[rows]))
+            return link_distances(piece.matrix, replace(locations, codes=locations.codes[rows]))
 
-        return cls(spec, value, w.with_entries(distances))
+        distances = w.reweighted(lengths)
+        excess = distances.reweighted(lambda d, _: excess_distances(spec.kind, d.matrix).data)
+        largest = max((piece for piece, _ in distances.pieces), key=lambda piece: piece.n)
+        return cls(spec, value, distances, excess, decay_range(spec.kind, largest.matrix))
 
     @cached_property
     def w(self) -> Operator:
         """W at this decay."""
-        weights = partial(decayed, self.spec.kind, self.value)
-        return self.distances.with_entries(lambda distances, _: weights(distances))
+        kind = self.spec.kind
+        return self.excess.reweighted(lambda piece, _: link_weights(kind, self.value, piece.matrix))
 
     @cached_property
     def slope(self) -> Operator:
         """The derivative of W in the log of the decay."""
-        slopes = partial(decayed_slope, self.spec.kind, self.value)
-        return self.distances.with_entries(lambda distances, _: slopes(distances))
+        kind = self.spec.kind
+        return self.excess.reweighted(lambda piece, _: link_slopes(kind, self.value, piece.matrix))
 
     @property
-    def bounds(self) -> tuple[float, float]:
-        """The ends of the range over which the decay is sought."""
-        largest = max((piece for piece, _ in self.distances.pieces), key=lambda piece: piece.n)
-        return decay_range(self.spec.kind, largest.matrix)
+    def first_piece(self) -> "DecayingWeights":
+        """The weights of one period, in a panel whose periods have the same links."""
+        return replace(self, distances=self.distances.first_piece, excess=self.excess.first_piece)
 
     def at(self, value: float) -> "DecayingWeights":
         """Return the weights at another decay."""

@@ -493,7 +493,6 @@ def one_period(problem: Problem) -> Problem:
     """Return a period of a panel with equal periods, without data. Its effect is a constant."""
     panel = panel_of(problem)
     n = panel.units
-    decay = problem.decay
     return replace(
         problem,
         y=np.zeros(n),
@@ -504,7 +503,7 @@ def one_period(problem: Problem) -> Problem:
         panel=None,
         locations=None,
         spells=None,
-        decay=decay and replace(decay, distances=decay.distances.first_piece),
+        decay=problem.decay and problem.decay.first_piece,
     )
 
 

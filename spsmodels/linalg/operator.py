@@ -27,7 +27,7 @@ from spsmodels.linalg.series import (
     horner,
     working_copy,
 )
-from spsmodels.linalg.structure import Structure, analyse
+from spsmodels.linalg.structure import Structure, analyse, local_places
 from spsmodels.weights import DenseMatrix, Matrix, as_sparse, link_counts
 from spsmodels.weights.formats import matrix_sum, spanning_forest
 
@@ -119,12 +119,12 @@ class Operator:
         """
         return function(self, *others)
 
-    def with_entries(self, function: Callable[[Sparse, Array], Sparse]) -> "Operator":
-        """Return an operator, for use at one value, made from ``function`` of each of the `pieces`.
+    def reweighted(self, function: Callable[["Operator", Array], Array]) -> "Operator":
+        """Return the operator with the same links, whose weights come from ``function``.
 
-        ``function`` takes a piece's matrix, and the rows on which that piece stands.
+        That takes each of the `pieces`, and the rows on which the piece stands.
         """
-        return Operator(function(self.matrix, np.arange(self.n)), reused=False)
+        return Reweighted(self, function(self, np.arange(self.n)))
 
     def rescaled(self, root: Array) -> "Operator":
         """Return diag(root) W diag(1 / root)."""
@@ -148,6 +148,8 @@ class Operator:
     @cached_property
     def dense(self) -> bool:
         """Whether dense algebra is the cheaper way, for the size and the links of this W."""
+        if isinstance(self.plain, Reweighted):
+            return self.n <= thresholds.DENSE_ONCE
         if self.n <= thresholds.DENSE_GENERAL:
             return True
         if self.n <= thresholds.DENSE_MANY_LINKS and has_many_links(self.entries):
@@ -287,7 +289,7 @@ class Operator:
                 if transpose
                 else right @ (inverse_values * (left @ block))
             )
-        if self.dense:
+        if self.dense or (many and self.n <= thresholds.DENSE_GENERAL):
             return lu_solver(identity_minus(self.entries, a))
         structure = self.structure
         series = self.series(a)
@@ -350,6 +352,33 @@ class Operator:
         terms = series.terms_until(points, self.structure.enter(right, False), tol, False)
         moments = np.array([column_dots(left, term) for term in terms]) * (left_unit * right_unit)
         return series.coefficients(points, np.arange(len(moments))) @ moments
+
+
+class Reweighted(Operator):
+    """Other ``values`` on the links of W, for use at a few values of a.
+
+    A search makes many of these, so they share W's local order and repay no eigenvalues.
+    """
+
+    def __init__(self, w: Operator, values: Array) -> None:
+        self.source: Operator = w.source if isinstance(w, Reweighted) else w
+        links = w.matrix
+        super().__init__(
+            sparse.csr_array((values, links.indices, links.indptr), links.shape), False
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reweighted, (self.source, self.matrix.data)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """These weights in the local order of the links. No symmetric form is sought."""
+        shared = self.source.structure
+        if "places" not in self.source.cache:
+            self.source.cache["places"] = local_places(self.matrix, shared.order)
+        places = self.source.cache["places"]
+        arrays = self.matrix.data[places.data], places.indices, places.indptr
+        return Structure(sparse.csr_array(arrays, places.shape), shared.order, None, shared.width)
 
 
 class Rescaled(Operator):

@@ -15,7 +15,7 @@ from scipy import sparse
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array, Sparse
 from spsmodels.linalg.factorisations import Solver
-from spsmodels.linalg.operator import EXACT, Operator
+from spsmodels.linalg.operator import EXACT, Operator, Reweighted
 from spsmodels.linalg.structure import inverse_permutation
 
 _LIVE: WeakValueDictionary[tuple[Any, ...], "Stacked"] = WeakValueDictionary()
@@ -143,12 +143,9 @@ class Stacked(Operator):
         assert result is not None
         return result
 
-    def with_entries(self, function: Callable[[Sparse, Array], Sparse]) -> Operator:
-        """Return the operator made from ``function`` of each distinct W and its first rows."""
-        made = {
-            w: Operator(function(w.matrix, rows[:, 0]), reused=False)
-            for w, rows in self.groups.items()
-        }
+    def reweighted(self, function: Callable[[Operator, Array], Array]) -> Operator:
+        """Return the same links, weighted by ``function`` of each distinct W and its first rows."""
+        made = {w: Reweighted(w, function(w, rows[:, 0])) for w, rows in self.groups.items()}
         return Stacked([Period(made.get(w, w), rows) for w, rows in self.periods])
 
     def rescaled(self, root: Array) -> Operator:

@@ -131,6 +131,13 @@ def _reorder(matrix: Sparse, order: Array) -> tuple[Sparse, Sparse]:
     return moved_t.T.tocsr(), moved_t
 
 
+def local_places(matrix: Sparse, order: Array) -> Sparse:
+    """Return W[order][:, order], with each entry's place in W's data instead of its value."""
+    places = np.arange(matrix.nnz, dtype=matrix.indices.dtype)
+    numbered = sparse.csr_array((places, matrix.indices, matrix.indptr), matrix.shape)
+    return _reorder(numbered, order)[0]
+
+
 def _all_ones(values: Array) -> bool:
     """Return whether all the values are 1, to within rounding."""
     return bool(values.max(initial=1) - values.min(initial=1) < 1e-11)

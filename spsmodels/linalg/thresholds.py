@@ -1,6 +1,7 @@
 """The sizes at which one method takes over from another."""
 
 # The largest n for dense algebra.
+DENSE_ONCE = 120  # One of the many W that a search tries.
 DENSE_GENERAL = 600  # Any W.
 DENSE_SYMMETRIC = 1000  # A W with a symmetric form.
 DENSE_FILL_IN = 2000  # A W whose factors fill in anyway.

@@ -92,24 +92,25 @@ def widened(decay: Decay) -> Decay:
     return replace(decay, k=decay.k and 2 * decay.k, cutoff=decay.cutoff and decay.cutoff * 2**0.5)
 
 
-def neighbour_distances(decay: Decay, locations: Locations) -> Sparse:
-    """Return the distance of each link between these rows. A distance of 0 is a stored zero."""
+def neighbour_distances(decay: Decay, locations: Locations, rows: Array | None = None) -> Sparse:
+    """Return the distance of each link from ``rows``, or from all. One of 0 is a stored zero."""
     points = locations.points
     positions = points.cartesian[locations.codes]
     n = len(positions)
+    rows = np.arange(n) if rows is None else rows
     tree = KDTree(positions)
-    radius = np.full(n, np.inf if decay.cutoff is None else points.chord(decay.cutoff))
+    radius = np.full(len(rows), np.inf if decay.cutoff is None else points.chord(decay.cutoff))
     if decay.k is not None:
-        radius = np.minimum(radius, tree.query(positions, [min(decay.k + 1, n)])[0][:, 0])
+        radius = np.minimum(radius, tree.query(positions[rows], [min(decay.k + 1, n)])[0][:, 0])
     radius *= 1 + TIE
-    counts = tree.query_ball_point(positions, radius, return_length=True)
-    _require_links(int(counts.sum()) - n)
-    neighbours = chain.from_iterable(tree.query_ball_point(positions, radius))
+    counts = tree.query_ball_point(positions[rows], radius, return_length=True)
+    _require_links(int(counts.sum()) - len(rows))
+    neighbours = chain.from_iterable(tree.query_ball_point(positions[rows], radius))
     columns = np.fromiter(neighbours, np.int32, counts.sum())
-    is_other = columns != np.repeat(np.arange(n), counts)
+    is_other = columns != np.repeat(rows, counts)
     indptr = np.append(0, np.cumsum(counts - 1)).astype(np.int32)
-    links = sparse.csr_array((np.ones(indptr[-1]), columns[is_other], indptr), shape=(n, n))
-    return link_distances(links, locations)
+    links = sparse.csr_array((np.ones(indptr[-1]), columns[is_other], indptr), (len(rows), n))
+    return with_entries(links, link_distances(links, locations, rows))
 
 
 def _require_links(count: int) -> None:
@@ -126,11 +127,11 @@ def _require_links(count: int) -> None:
         )
 
 
-def link_distances(links: Sparse, locations: Locations) -> Sparse:
-    """Return a matrix with these links, whose entries are their distances."""
+def link_distances(links: Sparse, locations: Locations, rows: Array | slice = slice(None)) -> Array:
+    """Return the distance of each of these links, which start from ``rows``."""
     positions = locations.points.cartesian[locations.codes]
-    gaps = np.repeat(positions, np.diff(links.indptr), axis=0) - positions[links.indices]
-    return with_entries(links, locations.points.arc(np.linalg.norm(gaps, axis=1)))
+    gaps = np.repeat(positions[rows], np.diff(links.indptr), axis=0) - positions[links.indices]
+    return locations.points.arc(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)))
 
 
 def with_entries(links: Sparse, values: Array) -> Sparse:
@@ -145,7 +146,7 @@ def by_row(reduction: np.ufunc, links: Sparse, values: Array) -> Array:
     return np.repeat(reduction.reduceat(values, links.indptr[:-1][linked]), counts[linked])
 
 
-def excess_distances(kind: str, distances: Sparse) -> Array:
+def excess_distances(kind: str, distances: Sparse) -> Sparse:
     """Return how much further each link goes than its row's shortest: in logs, for a power."""
     values = distances.data
     if kind == "power":
@@ -155,7 +156,7 @@ def excess_distances(kind: str, distances: Sparse) -> Array:
                 "Decay('exponential'), or give each unit its own coordinates."
             )
         values = np.log(values)
-    return values - by_row(np.minimum, distances, values)
+    return with_entries(distances, values - by_row(np.minimum, distances, values))
 
 
 def rate_of(kind: str, decay: float) -> float:
@@ -163,20 +164,23 @@ def rate_of(kind: str, decay: float) -> float:
     return decay if kind == "power" else 1 / decay
 
 
-def decayed(kind: str, decay: float, distances: Sparse) -> Sparse:
-    """Return the row-standardised weights of the links with these distances."""
-    exponents = rate_of(kind, decay) * excess_distances(kind, distances)
-    weights = np.exp(-np.minimum(exponents, _MAX_EXPONENT))
-    return with_entries(distances, weights / by_row(np.add, distances, weights))
+def link_weights(kind: str, decay: float, excess: Sparse) -> Array:
+    """Return the row-standardised weights of the links with these `excess_distances`."""
+    weights = np.exp(-np.minimum(rate_of(kind, decay) * excess.data, _MAX_EXPONENT))
+    return weights / by_row(np.add, excess, weights)
 
 
-def decayed_slope(kind: str, decay: float, distances: Sparse) -> Sparse:
-    """Return the derivative of `decayed` in the log of the decay."""
-    weights = decayed(kind, decay, distances).data
-    exponents = rate_of(kind, decay) * excess_distances(kind, distances)
+def link_slopes(kind: str, decay: float, excess: Sparse) -> Array:
+    """Return the derivative of `link_weights` in the log of the decay."""
+    weights = link_weights(kind, decay, excess)
+    exponents = rate_of(kind, decay) * excess.data
     of_logs = -exponents if kind == "power" else exponents
-    centred = of_logs - by_row(np.add, distances, weights * of_logs)
-    return with_entries(distances, weights * centred)
+    return weights * (of_logs - by_row(np.add, excess, weights * of_logs))
+
+
+def decayed(kind: str, decay: float, distances: Sparse) -> Sparse:
+    """Return the row-standardised W whose links have these distances."""
+    return with_entries(distances, link_weights(kind, decay, excess_distances(kind, distances)))
 
 
 def decay_range(kind: str, distances: Sparse) -> tuple[float, float]:
@@ -185,7 +189,7 @@ def decay_range(kind: str, distances: Sparse) -> tuple[float, float]:
     At one end a typical unit's farthest neighbour weighs 90% of its nearest. At the other, its
     second nearest weighs under 1% of that.
     """
-    excess = excess_distances(kind, distances)
+    excess = excess_distances(kind, distances).data
     is_further = excess > TIE * (1 if kind == "power" else distances.data.max())
     if not is_further.any():
         raise InputError(

@@ -21,6 +21,8 @@ from spsmodels.locations.decay import decayed, neighbour_distances, widened
 
 # A warning is due if twice as many neighbours would take this share of the weight.
 _CUT_OFF_SHARE = 0.1
+# That share is measured on about so many rows.
+_ROWS_SAMPLED = 5000
 
 Estimator = Callable[[Problem, Options], Estimate]
 
@@ -99,9 +101,9 @@ def _share_cut_off(problem: Problem) -> float:
     if problem.panel:
         first_rows = np.unique(problem.panel.unit, return_index=True)[1]
         locations = replace(locations, codes=locations.codes[first_rows])
-    wide = decayed(
-        decay.spec.kind, decay.value, neighbour_distances(widened(decay.spec), locations)
-    )
-    links = neighbour_distances(decay.spec, locations)
+    rows = np.arange(0, len(locations.codes), 1 + len(locations.codes) // _ROWS_SAMPLED)
+    distances = neighbour_distances(widened(decay.spec), locations, rows)
+    wide = decayed(decay.spec.kind, decay.value, distances)
+    links = neighbour_distances(decay.spec, locations, rows)
     links.data = np.ones(links.nnz)
     return float(1 - (wide * links).sum() / wide.sum())

@@ -8,21 +8,24 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import optimize
+from numpy.polynomial import Polynomial
+from scipy import interpolate, optimize
 
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.estimators.decay.scores import DecayScores
-from spsmodels.estimators.ml.fit import likelihood_maximum, rough_maximum
+from spsmodels.estimators.ml.fit import likelihood_maximum
 from spsmodels.estimators.options import Options
 from spsmodels.estimators.scores.adjusted import AdjustedScores
 
-# Neighbouring decays in the scan differ by about this factor.
-_SCAN_STEP = 2.0
+# Neighbouring decays in the scan differ by at most this factor.
+_SCAN_STEP = 3.0
 # Past this many rows the likelihood has one clear peak, and the scan only climbs to it.
 _WHOLE_SCAN_UP_TO = 20_000
-# The precision of the log decay, in standard errors: with exact log-determinants, and without.
-_EXACT_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 3e-2
+# The precision of the log decay, in standard errors.
+_TOLERANCE = 1e-4
+# A cubic stands in for the likelihood this far to each side, in logs or in standard errors.
+_CUBIC_LOGS, _CUBIC_ERRORS = 0.08, 1.0
 
 Function = Callable[[float], float]
 
@@ -33,55 +36,54 @@ def find_decay(problem: Problem, options: Options) -> float:
     bounds = problem.decay.bounds
     low, high = np.log(bounds)
     grid = np.linspace(low, high, 2 + int(np.ceil((high - low) / np.log(_SCAN_STEP))))
-
-    @cache
-    def rough(log_decay: float) -> float:
-        """Return the likelihood's maximum at this decay, roughly."""
-        return rough_maximum(problem.at_decay(np.exp(log_decay)).with_fixed_decay()).value
-
+    coarse = _likelihood(problem, "coarse")
     if options.start is not None:
-        best = _climb(rough, grid, int(np.argmin(np.abs(np.exp(grid) - options.start[-1]))))
+        best = _climb(coarse, grid, int(np.argmin(np.abs(grid - np.log(options.start[-1])))))
     elif problem.n > _WHOLE_SCAN_UP_TO:
-        best = _climb(rough, grid, len(grid) // 2)
+        best = _climb(coarse, grid, len(grid) // 2)
     else:
-        best = int(np.argmax(list(map(rough, grid))))
-    middle = int(np.clip(best, 1, len(grid) - 2))
-    bend = abs(np.diff(list(map(rough, grid[middle - 1 : middle + 2])), 2)[0])
+        best = int(np.argmax(list(map(coarse, grid))))
+    around = grid[np.clip(best, 1, len(grid) - 2) + np.arange(-1, 2)]
+    bend = abs(np.diff(list(map(coarse, around)), 2)[0])
     std_error = min((grid[1] - grid[0]) / np.sqrt(bend + 1e-12), 1.0)
     # Least squares is its own adjusted-score estimator.
     if options.method == "adjusted" and problem.spatial_terms:
-        log_decay = _root(
-            _adjusted_score(problem, options), grid, best, _EXACT_TOLERANCE * std_error
-        )
+        log_decay = _root(_adjusted_score(problem, options), grid, best, _TOLERANCE * std_error)
     else:
-        exact = options.logdet == "exact" or problem.m.first_piece.factorises
-        tolerance = (_EXACT_TOLERANCE if exact else _ROUGH_TOLERANCE) * std_error
-        log_decay = _maximum(
-            _likelihood(problem, options) if exact else rough, grid, best, tolerance
-        )
+        reach = min(_CUBIC_LOGS, _CUBIC_ERRORS * std_error)
+        exact = _likelihood(problem, options.logdet)
+        log_decay = _cubic_maximum(exact, _maximum(coarse, grid, best, reach / 2), reach)
+        if not low < log_decay < high:
+            log_decay = _maximum(exact, grid, _climb(exact, grid, best), _TOLERANCE * std_error)
     return {low: bounds[0], high: bounds[1]}.get(log_decay, float(np.exp(log_decay)))
 
 
-def _likelihood(problem: Problem, options: Options) -> Function:
+def _likelihood(problem: Problem, logdet: str) -> Function:
     """Return the profile likelihood of the log decay."""
 
     def likelihood(log_decay: float) -> float:
         """Return the likelihood's maximum at this decay."""
         trial = problem.at_decay(np.exp(log_decay)).with_fixed_decay()
-        return likelihood_maximum(trial, options.logdet).value
+        return likelihood_maximum(trial, logdet).value
 
     return cache(likelihood)
 
 
 def _adjusted_score(problem: Problem, options: Options) -> Function:
     """Return the adjusted score of the log decay, with the other parameters at their roots."""
-    options = replace(options, start=None)
+    roots: dict[float, Array] = {}
 
     def score(log_decay: float) -> float:
-        """Return the score at this decay."""
+        """Return the score at this decay. The roots at other decays give the start."""
+        start = None
+        if len(roots) > 1 and min(roots) < log_decay < max(roots):
+            tried = sorted(roots)
+            line = interpolate.make_interp_spline(tried, [roots[x] for x in tried], k=1)
+            start = line(log_decay)
         trial = problem.at_decay(np.exp(log_decay))
-        params = AdjustedScores(trial.with_fixed_decay(), options).parameters()
-        return DecayScores(trial, options).decay_score(params)
+        scores = AdjustedScores(trial.with_fixed_decay(), replace(options, start=start))
+        roots[log_decay] = scores.parameters()
+        return DecayScores(trial, options).decay_score(roots[log_decay])
 
     return cache(score)
 
@@ -94,6 +96,15 @@ def _climb(function: Function, grid: Array, place: int) -> int:
         if function(grid[best]) <= function(grid[place]):
             return place
         place = best
+
+
+def _cubic_maximum(function: Function, guess: float, reach: float) -> float:
+    """Return the maximum of a cubic through four values near the guess, or NaN if it is far off."""
+    points = guess + reach * np.linspace(-1, 1, 4)
+    slope = Polynomial.fit(points, list(map(function, points)), 3).deriv()
+    if not slope(points[0]) > 0 > slope(points[-1]):
+        return np.nan
+    return float(optimize.brentq(slope, points[0], points[-1]))
 
 
 def _maximum(function: Function, grid: Array, place: int, tolerance: float) -> float:

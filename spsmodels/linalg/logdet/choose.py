@@ -15,7 +15,10 @@ LOGDET_MODES = ("auto", "exact", "approx")
 
 
 def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Backend:
-    """Return the back end for ``logdet=mode``. ``probes`` matters only if it is factor-free."""
+    """Return the back end for ``logdet=mode``. ``probes`` matters only if it is factor-free.
+
+    The mode "coarse" is for a search's first pass, and is not offered to users.
+    """
     if isinstance(operator, Stacked):
         pieces = [(backend_for(w, mode, probes), count) for w, count in operator.pieces]
         return PanelBackend(operator, pieces)
@@ -23,6 +26,8 @@ def backend_for(operator: Operator, mode: str = "auto", probes: int = 8) -> Back
         return FactorFree(operator, probes)
     if operator.dense:
         return Eigenvalues(operator)
+    if mode == "coarse":
+        return FactorFree(operator, probes, coarse=True)
     if mode == "auto" and not operator.factorises:
         return FactorFree(operator, probes)
     if operator.structure.width > MAX_WIDTH:

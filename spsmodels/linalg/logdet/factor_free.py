@@ -26,16 +26,19 @@ class FactorFree(Backend):
     """The back end that expands log det(I - aW) in traces of polynomials of W.
 
     Each probe z gives z'p_k(W)z for every k. The known error of the low orders is regressed
-    out of the higher ones, which removes most of the noise.
+    out of the higher ones, which removes most of the noise. If ``coarse``, those orders stop at 2,
+    which saves forming W^2.
     """
 
     name = "factor-free"
     _skew_tolerance = ROUGH_SKEW
 
-    def __init__(self, operator: Operator, probes: int = 8, max_degree: int = 4000) -> None:
+    def __init__(
+        self, operator: Operator, probes: int = 8, max_degree: int = 4000, coarse: bool = False
+    ) -> None:
         super().__init__(operator)
         self.probes, self._max_degree = probes, max_degree
-        self._order = 4 if is_cheap_to_square(operator.structure.matrix) else 2
+        self._order = 4 if not coarse and is_cheap_to_square(operator.structure.matrix) else 2
         self._series: PowerSeries | None = None
         self._samples: list[tuple[Array, Array]] = []
         self._moments = np.empty((0, probes))
