@@ -76,7 +76,15 @@ class FittedModel:
 
     @cached_property
     def tested(self) -> Fit:
-        """What the specification tests take. They know no filter, so 2SLS stands in for one."""
+        """What the specification tests take. They know no filter, so 2SLS stands in for one.
+
+        A decay is that of the adjusted scores, as in the draws.
+        """
+        if self.problem.decay:
+            known = self.fit.method == "adjusted" or not self.problem.spatial_terms
+            return self.fit.with_estimated_decay(
+                self.problem, self.estimate.params if known else None
+            )
         return self.fit.refit(method="2sls") if self.fit.method == "prewhitened" else self.fit
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,9 +59,19 @@ def _in_words(problem: Problem) -> str:
     return f"the model with {and_list(terms)}" if terms else "the non-spatial model"
 
 
+class DecayFit(NamedTuple):
+    """A problem at the adjusted-score estimate of its decay, and its other parameters."""
+
+    problem: Problem
+    params: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A problem and its estimates. ``method`` is ols, or one that ``fit`` takes."""
+    """A problem and its estimates. ``method`` is ols, or one that ``fit`` takes.
+
+    With ``decay``, the problem's W was estimated. Refits hold it, and draws estimate it again.
+    """
 
     problem: Problem
     params: Array
@@ -70,11 +80,12 @@ class Fit:
     w_lags: int = 2
     regime: Regime = Regime.FINITE_SAMPLE
     lag_instruments: tuple[str, ...] | None = None
+    decay: DecayFit | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send another process the variables' values, in place of the formula."""
         values: partial[list[Variable]] = partial(list, self.variables())
-        options = self.w_lags, self.regime, self.lag_instruments
+        options = self.w_lags, self.regime, self.lag_instruments, self.decay
         return Fit, (self.problem, self.params, self.method, values, *options)
 
     @cached_property
@@ -170,7 +181,7 @@ class Fit:
         rho = float(slopes[p.k - p.k_mean :][: len(p.lags)].sum()) if p.lag else None
         plain = not (p.spatial_terms or p.endogenous)
         name = "OLS" if plain else "adjusted scores" if method == "adjusted" else method.upper()
-        return Tested(_in_words(p), name, rho)
+        return Tested(_in_words(p) + ", at its estimated decay" * bool(self.decay), name, rho)
 
     @cached_property
     def innovations(self) -> Array:
@@ -236,6 +247,18 @@ class Fit:
         options = Options(method, errors, self.w_lags, moments=moments)
         params = parameters(problem, replace(options, lag_instruments=self.lag_instruments))
         return replace(self, problem=problem, params=params, method=method)
+
+    def with_estimated_decay(self, problem: Problem, params: Array | None = None) -> "Fit":
+        """Return the fit of a problem that has a decay, by adjusted scores.
+
+        ``params`` spare the search, if they are those estimates and the problem is at that decay.
+        """
+        if params is None:
+            params = parameters(problem, Options("adjusted", White()))
+            problem = problem.at_decay(params[-1])
+        decay = DecayFit(problem, params[:-1])
+        given_w = problem.with_fixed_decay()
+        return replace(self, problem=given_w, params=decay.params, method="adjusted", decay=decay)
 
     def without(self, *, lag: bool = False, error: bool = False, durbin: bool = False) -> "Fit":
         """Return the refit without the chosen terms."""

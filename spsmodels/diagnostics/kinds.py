@@ -9,6 +9,7 @@ import numpy as np
 
 from spsmodels._messages import check_choice, check_keywords, resolve_seed, warn
 from spsmodels._typing import Seed
+from spsmodels.diagnostics.after_decay import check_after_decay
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.diagnostics.bootstrap.large_sample import takes_limit
 from spsmodels.diagnostics.dependence import anselin_kelejian, davies, j, moran, moran_i, score
@@ -99,6 +100,9 @@ def run_test(fit: Fit, kind: str, *, rng: Seed = None, **options: Any) -> SpecTe
     settings = Settings(seed=resolve_seed(rng), **shared)
     fit = fit if kind in ("hausman", "unit_root") else fit.fixed
     _check_curve(fit, kind, settings, options)
+    if fit.decay:
+        is_default = settings.bootstraps(True) and not settings.published
+        check_after_decay(fit, kind, options, is_default and not _asks_for_old_form(options))
     _check_form(fit, kind, settings, options)
     plain = not (fit.problem.effects or fit.dummies or fit.problem.panel)
     if settings.published or (settings.inference == "asymptotic" and plain):

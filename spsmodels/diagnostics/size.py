@@ -1,7 +1,7 @@
 """Measure a test's level on the user's own W and X."""
 
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import stats
 from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import check_count, check_level, resolve_seed, warn
 from spsmodels._typing import Array, Seed
+from spsmodels.core import Problem
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.diagnostics.bootstrap.large_sample import is_large
 from spsmodels.diagnostics.bootstrap.sampling import draw_data
@@ -100,12 +101,17 @@ def measure_size(
     method = "2sls" if null.problem.endogenous and fit.method != "gmm" else fit.method
     draw = draw_data(null, errors, persistent=kind != "serial")
 
+    def refit(sample: Problem) -> Fit:
+        """Return the fit of a sample, with a whole search for any decay."""
+        if null.decay:
+            return null.with_estimated_decay(replace(null.decay.problem, y=sample.y))
+        return null.refit(sample, method)
+
     def pvalue(i: int) -> float:
         """Return the p-value in sample i, or NaN if the refit or the test fails."""
         generator = np.random.default_rng([seed, i])
         try:
-            refitted = null.refit(draw(generator), method)
-            return run_test(refitted, kind, rng=generator, **options).pvalue
+            return run_test(refit(draw(generator)), kind, rng=generator, **options).pvalue
         except (EstimationError, NotApplicableError):
             return np.nan
 

@@ -41,9 +41,9 @@ def shared_columns(fit: Fit) -> int:
 
 
 def needs_draws(fit: Fit) -> bool:
-    """Return whether it is a panel with few units, or with lagged outcomes, which bias a refit."""
+    """Return whether a limit would miss a panel's few units, lagged outcomes or a decay."""
     few_units = fit.problem.panel and fit.regime is not Regime.LARGE_SAMPLE
-    return bool(few_units or fit.problem.time_lags)
+    return bool(few_units or fit.problem.time_lags or fit.decay)
 
 
 def _with_few_draws(problem: Problem, settings: Settings, least: int = 0) -> Settings:

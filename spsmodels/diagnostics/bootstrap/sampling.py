@@ -12,6 +12,7 @@ from spsmodels._typing import Array, Map
 from spsmodels.core import Panel, Problem, panel_of
 from spsmodels.core.least_squares import residualise
 from spsmodels.core.projection import UnitEffects
+from spsmodels.diagnostics.bootstrap.decay_step import DecayStep
 from spsmodels.diagnostics.bootstrap.engine import multipliers
 from spsmodels.diagnostics.fit import Fit
 from spsmodels.exceptions import NotApplicableError
@@ -100,6 +101,7 @@ class Sampler:
         self.error = problem.error_filter(fit.params, tol=tol, many=True)
         self.innovations = fit.innovations * residual_inflation(fit, hc3)
         self._beta = fit.params[: problem.k]
+        self._decay_step = fit.decay and DecayStep(fit.decay, tol)
         # What shocks add to y.
         self._response: Map = self.lag.solve
         if problem.time_lags:
@@ -171,6 +173,8 @@ class Sampler:
         for j, change in changes.items():
             shocks = shocks + self._beta[j] * change
         y = self.mean[:, None] + self._response(shocks)
+        if self._decay_step:
+            y = self._decay_step(y)
         columns = [problem.exog[:, [j]] + changes[j] for j in problem.endogenous]
         columns += problem.spatial_lags(y)
         return Batch(y, np.array(columns).reshape(len(columns), *y.shape), self.time_lags(y))
