@@ -59,6 +59,11 @@ class FittedModel:
         """The estimate of the problem's own parameters, without random effects' phi or a decay."""
         return self.estimate.leading(self.problem.k_params)
 
+    @property
+    def for_delta_method(self) -> Estimate:
+        """The estimate of what impacts and predictions vary with: any decay's log, but not phi."""
+        return self.estimate.with_log_last() if self.problem.decay else self.without_phi
+
     @cached_property
     def fit(self) -> Fit:
         """The arrays and their estimates, with any random effects at their best predictors."""

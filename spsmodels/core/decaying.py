@@ -17,6 +17,9 @@ from spsmodels.locations.decay import (
     link_weights,
 )
 
+# The step in the log decay for a central difference. It is large beside the noise of probes.
+LOG_STEP = 0.005
+
 
 @dataclass(frozen=True, eq=False)
 class DecayingWeights:

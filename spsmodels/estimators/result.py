@@ -106,6 +106,13 @@ class Estimate:
         """Return the estimate of the first ``count`` parameters alone."""
         return replace(self, params=self.params[:count], cov=self.cov[:count, :count])
 
+    def with_log_last(self) -> "Estimate":
+        """Return the estimate in which the last parameter is replaced by its log."""
+        *others, last = self.params
+        slopes = np.append(np.ones(len(others)), 1 / last)
+        cov = self.cov * np.outer(slopes, slopes)
+        return replace(self, params=np.append(others, np.log(last)), cov=cov)
+
     def without_data(self) -> "Estimate":
         """Return a copy whose error structure holds nothing about the rows."""
         return replace(self, options=replace(self.options, errors=self.errors.without_data()))

@@ -14,7 +14,6 @@ from spsmodels.estimators.inference import PVALUE_RADII, RhoPath, grid_between, 
 from spsmodels.exceptions import InferenceWarning, NotApplicableError
 from spsmodels.impacts.changes import Change
 from spsmodels.impacts.multipliers import PROBES, Multipliers
-from spsmodels.linalg import LagFilter
 
 # How near the search goes to the ends of rho's stable interval, where the effects are infinite.
 _SHARE_OF_BOUND = 0.999
@@ -75,8 +74,13 @@ class AverageImpacts:
                 direct[i, j], total[i, j] = (multipliers[:, v] * amounts).mean(axis=1)
         return np.array([direct, total - direct, total])
 
-    def delta_method(self) -> tuple[Array, Array]:
-        """Return the effects and their standard errors."""
+    @property
+    def k_used(self) -> int:
+        """The number of leading parameters on which the effects depend."""
+        return self.problem.k_mean
+
+    def gradient(self) -> Array:
+        """Return the effects' derivatives in those parameters, along a last axis."""
         problem, rho = self.problem, self.multipliers.rho
         beta = self.estimate.params[: problem.k]
         in_beta = self.beta_gradient(rho)
@@ -84,8 +88,13 @@ class AverageImpacts:
             (self.beta_gradient(rho + h) - self.beta_gradient(rho - h)) @ beta / (2 * h.sum())
             for h in np.diag([1e-6 / w.radius for w in problem.lags])
         ]
-        cov = self.estimate.cov[: problem.k_mean, : problem.k_mean]
-        return in_beta @ beta, np.sqrt(delta_variances(np.dstack([in_beta, *in_rho]), cov))
+        return np.dstack([in_beta, *in_rho])
+
+    def delta_method(self) -> tuple[Array, Array]:
+        """Return the effects and their standard errors."""
+        gradient, k = self.gradient(), self.problem.k
+        variances = delta_variances(gradient, self.estimate.leading(self.k_used).cov)
+        return gradient[..., :k] @ self.estimate.params[:k], np.sqrt(variances)
 
     def projection_interval(self, radius: Array) -> tuple[Array, Array]:
         """Return the least and greatest of each effect in turn within its radius, for one W.
@@ -136,16 +145,22 @@ class AverageImpacts:
 
     def simulate(self, draws: Array) -> Array:
         """Return the effects at draws of beta and rho, but for those that are unstable or NaN."""
-        k, lags = self.problem.k, self.problem.lags
-        stable = np.array([np.isfinite(d).all() and LagFilter(lags, d[k:]).stable for d in draws])
+        lag_filter = self.problem.lag_filter
+        stable = np.array([np.isfinite(draw).all() and lag_filter(draw).stable for draw in draws])
         if stable.mean() < 0.99:
             warn(
                 InferenceWarning,
                 f"{1 - stable.mean():.0%} of the draws of rho were unstable and are left out. "
                 "Indirect and total effects are then very uncertain.",
             )
-        gradient_at = self._interpolate_gradient(draws[stable, k:])
-        return np.array([gradient_at(row[k:]) @ row[:k] for row in draws[stable]])
+        return self.effects_at(draws[stable])
+
+    def effects_at(self, draws: Array) -> Array:
+        """Return the effects at each of these stable draws."""
+        betas = draws[:, : self.problem.k]
+        rhos = draws[:, self.problem.k : self.problem.k_mean]
+        gradient_at = self._interpolate_gradient(rhos)
+        return np.array([gradient_at(rho) @ beta for beta, rho in zip(betas, rhos, strict=True)])
 
     def _interpolate_gradient(self, rhos: Array) -> Callable[[Array], Array]:
         """Return `beta_gradient` for use at these values: for one W, a Chebyshev interpolant."""

@@ -294,7 +294,7 @@ def _with_lags(fitted: FittedModel, columns: list[int]) -> list[int]:
 
 def _distributions(fitted: FittedModel, event: EventTerm, clusters: FewClusters) -> ScaledStudent:
     """Return a t distribution for each of the term's coefficients. The others keep the fit's."""
-    degrees = np.full(fitted.problem.k_params, fitted.df, dtype=float)
+    degrees = np.full(len(fitted.for_delta_method.params), fitted.df, dtype=float)
     inflation = np.ones(len(degrees))
     for j in _with_lags(fitted, list(event.columns.values())):
         degrees[j] = min(degrees[j], clusters.df([j]))

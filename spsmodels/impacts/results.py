@@ -29,6 +29,7 @@ from spsmodels.exceptions import BoundaryWarning, InferenceWarning, NotApplicabl
 from spsmodels.impacts import horizons
 from spsmodels.impacts.averages import AverageImpacts, normal_draws
 from spsmodels.impacts.changes import Change, changes_by_variable, tangled_variables, unit_changes
+from spsmodels.impacts.decaying import DecayImpacts
 from spsmodels.impacts.decompositions import effects_by_order, effects_by_unit
 from spsmodels.impacts.lags import lag_groups, outcome_lag_caution, summed_over_lags
 from spsmodels.impacts.multipliers import PROBES
@@ -91,9 +92,9 @@ class Impacts:
         self._units = self._matching.rows.labels if problem.panel else data.index
         self._df = fitted.df
         own = fitted.estimate.distributions
-        self._distributions = own or Student(np.full(problem.k_params, fitted.df))
+        self._short_run = estimate = fitted.for_delta_method
+        self._distributions = own or Student(np.full(len(estimate.params), fitted.df))
         self._horizon = horizon if problem.time_lags else None
-        self._short_run = estimate = fitted.without_phi
         self._design = data.design
         if horizon == "long":
             refuse_outcome_lags(data.design, "The long run")
@@ -107,7 +108,8 @@ class Impacts:
                 warn(BoundaryWarning, self._notes[-1])
         changes = self._over_time(data, self._changes(data, by), by, sum_lags)
         self._names = pd.Index(list(changes), name="variable")
-        self._averages = AverageImpacts(on_map, estimate, list(changes.values()), probes)
+        averages = DecayImpacts if problem.decay else AverageImpacts
+        self._averages = averages(on_map, estimate, list(changes.values()), probes)
         self._values, self._std_errors = self._averages.delta_method()
         table = pd.DataFrame(self._values.T, self._names, _EFFECTS)
         self.direct, self.indirect, self.total = (table[effect] for effect in _EFFECTS)
@@ -131,7 +133,7 @@ class Impacts:
             self._require_room("nsim", nsim, problem.k_mean)
             seed = resolve_seed(rng)
             generator = np.random.default_rng(seed)
-            draws = normal_draws(self._short_run.leading(problem.k_mean), nsim, generator)
+            draws = normal_draws(self._short_run.leading(self._averages.k_used), nsim, generator)
             if self._horizon == "long":
                 draws = np.array([horizons.long_run_params(problem, row) for row in draws])
             self._draws = self._averages.simulate(draws)

@@ -1,12 +1,11 @@
 """An estimated decay, against the dense likelihood and the dense adjusted scores."""
 
 import io
-from functools import cache
 
 import dense
 import numpy as np
-import pandas as pd
 import pytest
+from decay_cases import PLANAR, XY, K, N, dense_w, regressors, sample
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
 from panel_cases import ignoring, off
@@ -16,35 +15,6 @@ import spsmodels as sps
 from spsmodels.exceptions import BoundaryWarning, DataWarning, InputError, NotApplicableError
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cuts off real weight")
-N, K = 90, 12
-XY = np.random.default_rng(0).random((N, 2)) * 10
-PLANAR = {"coords": ["X", "Y"]}
-
-
-def dense_w(decay, kind="exponential", k=K, cutoff=np.inf):
-    distances = cdist(XY, XY) + np.diag(np.full(N, np.inf))
-    near = (distances <= np.sort(distances)[:, [k - 1]]) & (distances <= cutoff)
-    w = np.where(
-        near, np.exp(-distances / decay) if kind == "exponential" else distances**-decay, 0
-    )
-    return w / np.maximum(w.sum(axis=1, keepdims=True), 1e-300)
-
-
-@cache
-def sample(cls, kind="exponential", periods=1):
-    rng, w = np.random.default_rng(1), dense_w(0.5 if kind == "exponential" else 2, kind)
-    x, e = rng.normal(size=(2, N, periods))
-    spread = inv(np.eye(N) - 0.6 * w)
-    mean = 1 + 2 * x + 2 * w @ x * (cls in (sps.SDM, sps.SLX))
-    y = {sps.SLX: mean + e, sps.SEM: mean + spread @ e}.get(cls, spread @ (mean + e))
-    data = pd.DataFrame({"y": y.T.ravel(), "x": x.T.ravel(), "unit": np.tile(range(N), periods)})
-    data[["X", "Y"]] = XY[data["unit"]]
-    return data.assign(year=data.index // N, zone=data["unit"] % 5, size=1 + data["unit"] % 3)
-
-
-def regressors(data, params, w):
-    x = data["x"].to_numpy()
-    return np.column_stack([np.ones(N), x, *[w @ x] * ("W_x" in params)])
 
 
 def normal_covariance(moments, res):
