@@ -69,6 +69,11 @@ class DecayingWeights:
         """Return the weights at another decay."""
         return replace(self, value=float(value))
 
+    def over_range(self) -> list["DecayingWeights"]:
+        """Return the weights at decays that span `bounds`, each at most double the last."""
+        low, high = self.bounds
+        return list(map(self.at, np.geomspace(low, high, 1 + int(np.ceil(np.log2(high / low))))))
+
     def share_within(self) -> tuple[Array, Array]:
         """Return the links' distances in order, and the share of all the weight within each."""
         pieces = self.distances.pieces

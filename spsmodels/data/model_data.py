@@ -9,9 +9,10 @@ import pandas as pd
 from spsmodels._messages import Note
 from spsmodels._typing import Array
 from spsmodels.core import Problem, Variable
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.alignment.cross_section import RowMatch
-from spsmodels.data.alignment.decay import as_matrix
+from spsmodels.data.alignment.decay import as_matrix, decay_weights
 from spsmodels.data.coordinates import describe_locations
 from spsmodels.data.formula import variables
 from spsmodels.data.formula.design import REGRESSORS, Design
@@ -23,16 +24,24 @@ from spsmodels.data.panel.periods import split_weights
 from spsmodels.data.panel.summary import describe_panel
 from spsmodels.linalg import Operator
 from spsmodels.locations import Locations
-from spsmodels.locations.decay import describe_decay
+from spsmodels.locations.decay import Decay, describe_decay
 from spsmodels.weights import WeightsList, describe_scaling
 
 
 class Rival(NamedTuple):
-    """Another W on a model's rows, with a match that holds it alone and its name in messages."""
+    """Another W on a model's rows, with a match that holds it alone and its name in messages.
+
+    With ``decay``, that is still to be estimated, and ``w`` has no more than the links.
+    """
 
     matching: RowMatch | PanelMatch
     w: Operator
     argument: str
+    decay: DecayingWeights | None = None
+
+    def candidate(self, problem: Problem) -> Operator | DecayingWeights:
+        """Return it as the tests of this problem take it."""
+        return self.decay or problem.working(self.w)
 
 
 def add_weights(
@@ -87,7 +96,8 @@ class ModelData:
 
     Estimators and tests see ``problem``, and impacts and predictions ``unweighted``. ``terms`` is
     kept so that tests need not run the formula again. ``factors`` has the absorbed levels.
-    ``table`` is the user's, where ``fit`` looks for clusters; it is never stored.
+    ``table`` is the user's, where ``fit`` looks for clusters; it is never stored. Nor is
+    ``held_decay``, which was estimated in a related model and makes this one's given W.
     """
 
     problem: Problem
@@ -97,6 +107,7 @@ class ModelData:
     unweighted: Problem
     factors: dict[str, list[Any]] = field(default_factory=dict)
     table: pd.DataFrame | None = None
+    held_decay: DecayingWeights | None = None
 
     def __post_init__(self) -> None:
         # model.endog and model.exog are these very arrays.
@@ -153,8 +164,9 @@ class ModelData:
         if problem.m is not problem.w[0]:
             weights["M (errors)"] = problem.m
         lines = {name: _describe_weights(w, matching.normalize) for name, w in weights.items()}
-        if problem.decay and problem.locations:
-            lines["W"] += f", {describe_decay(problem.decay.spec, problem.locations)}"
+        if self.decay and problem.locations:
+            held = f", held at {self.decay.value:.4g}" * bool(self.held_decay)
+            lines[titles[0]] += f", {describe_decay(self.decay.spec, problem.locations)}{held}"
         dropped = int((~matching.keep).sum() - self._rows_without_equation.sum())
         return Labels(
             outcome=self.design.outcome_name,
@@ -208,21 +220,39 @@ class ModelData:
     def rivals(self, w: Any) -> dict[str, Rival]:
         """Return weights that are given after the fit, matched to its rows, by name."""
         given = split_weights(w, self.periods, any_keys=True)
-        rivals = {}
-        for name, item, argument in zip(given.titles, given.items, given.arguments, strict=True):
-            item = as_matrix(item, argument, self.matching, self.problem.locations)
-            matching, operator = self.matching.match_other(item, argument)
-            rivals[name] = Rival(matching, operator, argument)
-        return rivals
+        named = zip(given.titles, given.items, given.arguments, strict=True)
+        return {name: self._rival(item, argument) for name, item, argument in named}
+
+    def _rival(self, w: Any, argument: str) -> Rival:
+        """Return one W, or a `Decay`, matched to the fit's rows."""
+        if not isinstance(w, Decay):
+            return Rival(*self.matching.match_other(w, argument), argument)
+        locations = self.problem.locations
+        matrix, value = decay_weights(w, argument, self.matching, locations)
+        matching, operator = self.matching.match_other(matrix, argument)
+        assert locations is not None
+        decay = None if w.decay else DecayingWeights.on(operator, locations, w, value)
+        return Rival(matching, operator, argument, decay)
+
+    @property
+    def decay(self) -> DecayingWeights | None:
+        """W's decay, whether it is estimated in this model or held at an earlier estimate."""
+        return self.problem.decay or self.held_decay
+
+    def uses(self, rival: Rival) -> bool:
+        """Return whether the rival is this model's one W, or its `Decay`."""
+        if rival.decay:
+            return self.decay is not None and self.decay.spec == rival.decay.spec
+        return self.unweighted.w == (rival.w,)
 
     def at_decay(self, value: float) -> "ModelData":
         """Return the data with W at this value of its estimated decay."""
         assert self.problem.decay is not None
-        ((matching, w, _),) = self.rivals(replace(self.problem.decay.spec, decay=value)).values()
+        matching, w, *_ = self._rival(replace(self.problem.decay.spec, decay=value), "w")
         unweighted = self.unweighted.at_decay(value, w)
         problem = unweighted if self.problem is self.unweighted else self.problem.at_decay(value, w)
         return replace(self, problem=problem, unweighted=unweighted, matching=matching)
 
-    def candidates(self, w: Any) -> dict[str, Operator]:
+    def candidates(self, w: Any) -> dict[str, Operator | DecayingWeights]:
         """Return weights that are given after the fit, as they apply to ``problem``, by name."""
-        return {name: self.problem.working(rival.w) for name, rival in self.rivals(w).items()}
+        return {name: rival.candidate(self.problem) for name, rival in self.rivals(w).items()}

@@ -12,6 +12,7 @@ from spsmodels._display.text import and_list
 from spsmodels._typing import Array
 from spsmodels.core import Panel, Problem, Projection, Variable
 from spsmodels.core.capabilities import check_model, features_of
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.least_squares import independent_columns, qr, qr_triangle
 from spsmodels.covariance import Classical, UnitClustered, White
 from spsmodels.covariance.quadratic import Quadratics
@@ -64,6 +65,12 @@ class DecayFit(NamedTuple):
 
     problem: Problem
     params: Array
+
+    @property
+    def weights(self) -> DecayingWeights:
+        """The problem's W, as a function of the decay."""
+        assert self.problem.decay is not None
+        return self.problem.decay
 
 
 @dataclass(frozen=True, eq=False)

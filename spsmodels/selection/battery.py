@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spsmodels._fitted import FittedModel
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.data.model_data import Rival
 from spsmodels.diagnostics import Fit, SpecTestTable
 from spsmodels.diagnostics.bootstrap import Settings
@@ -19,7 +20,7 @@ class Battery(NamedTuple):
     """A fit and the rivals to its W. It holds arrays alone, so it can go to another process."""
 
     fit: Fit
-    rivals: Mapping[str, Operator]
+    rivals: Mapping[str, Operator | DecayingWeights]
 
     def table(self, kinds: Sequence[str], settings: Settings, alpha: float) -> SpecTestTable:
         """Return the table of these tests, in which the J test is against the rivals."""
@@ -57,9 +58,8 @@ def battery_for(
     results: FittedModel, original: FittedModel, rivals: Mapping[str, Rival]
 ) -> Battery:
     """Return the tests of ``results``. If it has another W, the original's is one more rival."""
-    weights = {name: rival.w for name, rival in rivals.items()}
-    if results.data.unweighted.w != original.data.unweighted.w:
-        weights["the first W"] = original.data.unweighted.w[0]
-    return Battery(
-        results.tested, {name: results.problem.working(w) for name, w in weights.items()}
-    )
+    problem, first = results.problem, original.data
+    weights = {name: rival.candidate(problem) for name, rival in rivals.items()}
+    if results.data.unweighted.w != first.unweighted.w:
+        weights["the first W"] = first.decay or problem.working(first.unweighted.w[0])
+    return Battery(results.tested, weights)

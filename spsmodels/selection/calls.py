@@ -1,5 +1,6 @@
 """The code that builds and fits a model, for a user to copy."""
 
+from dataclasses import replace
 from typing import Any
 
 from spsmodels._fitted import FittedModel
@@ -122,10 +123,21 @@ def _fit_arguments(results: FittedModel) -> list[str]:
     return arguments + _keyword_code(others)
 
 
+def _decay_code(data: ModelData) -> str | None:
+    """Return the code of the model's `Decay`, with its value if that is held."""
+    if data.decay is None:
+        return None
+    value = data.decay.value if data.held_decay else None
+    return f"sps.{replace(data.decay.spec, decay=value)!r}"
+
+
 def fitting_code(results: FittedModel, w_code: str) -> str:
-    """Return the code that gives these results from a table ``data`` and weights ``w_code``."""
+    """Return the code that gives these results from a table ``data`` and weights ``w_code``.
+
+    A `Decay` is written out in their place.
+    """
     data = results.data
-    arguments = [repr(revision.formula_text(data.design)), "data", w_code]
+    arguments = [repr(revision.formula_text(data.design)), "data", _decay_code(data) or w_code]
     arguments += _keyword_code(_term_options(data) | _row_options(data))
     model = f"sps.{revision.class_name(data.problem)}.from_formula({', '.join(arguments)})"
     return f"{model}.fit({', '.join(_fit_arguments(results))})"

@@ -164,7 +164,7 @@ class Diagnosis:
 
 def _call(results: FittedModel, rivals: Mapping[str, Rival]) -> str:
     """Return the code that gives this fit. The model's W is ``w``, and others are ``rivals``."""
-    used = [r for r in rivals.values() if (r.w,) == results.data.unweighted.w]
+    used = [r for r in rivals.values() if results.data.uses(r)]
     return fitting_code(results, "rivals" + used[0].argument[1:] if used else "w")
 
 

@@ -132,12 +132,13 @@ def _error_processes(problem: Problem) -> Iterator[Proposal]:
             yield Proposal(f"{name} errors", "errors", Revision(error=(ar, ma)))
 
 
-def _lag_and_weights(problem: Problem, rivals: Mapping[str, Rival]) -> Iterator[Proposal]:
+def _lag_and_weights(data: ModelData, rivals: Mapping[str, Rival]) -> Iterator[Proposal]:
     """Yield a missing Wy, and each rival W. In a model that uses no W, a rival comes with Wy."""
+    problem = data.problem
     if not problem.lag:
         yield Proposal("Wy", "lag", Revision(lag=True))
     for name, rival in rivals.items():
-        if problem.w == (rival.w,):  # The model has it already.
+        if data.uses(rival):
             continue
         if problem.spatial_terms or problem.lagged:
             yield Proposal(name, "weights", Revision(rival=(name, rival)))
@@ -150,7 +151,7 @@ def proposals(results: FittedModel, gains: Gains, rivals: Mapping[str, Rival]) -
     return [
         *_best_term(results.data, gains),
         *_transformed_outcomes(results.data, gains),
-        *_lag_and_weights(results.data.unweighted, rivals),
+        *_lag_and_weights(results.data, rivals),
         *_lagged_regressors(results.data, gains, results.fit.dummies),
         *_error_processes(results.problem),
     ]

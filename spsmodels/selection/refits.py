@@ -30,11 +30,13 @@ from spsmodels.exceptions import (
 from spsmodels.impacts import Impacts
 from spsmodels.impacts.changes import tangled_variables
 from spsmodels.impacts.multipliers import PROBES
+from spsmodels.selection.revision import with_held_decay
 
 # What a model that the user did not ask for may raise, without it being the user's fault.
 REFIT_ERRORS = InputError, NotApplicableError, EstimationError, TooLargeError, np.linalg.LinAlgError
 # An average over a large sample needs few random probes for its traces.
 _PROBES_WHEN_LARGE = 16
+_ESTIMATE_DECAY = ("ml", "adjusted")
 
 
 def _options_for(model: BaseModel, options: Options, method: str) -> Options:
@@ -77,10 +79,21 @@ def options_like(results: FittedModel, model: BaseModel, method: str | None = No
 def fit_like(results: FittedModel, model: BaseModel, method: str | None = None) -> FittedModel:
     """Return the fit of ``model`` with the options of ``results``, and any other ``method``.
 
-    Its warnings are kept for its summary, and not raised.
+    Its warnings are kept for its summary, and not raised. A method that does not estimate a decay
+    holds it at the estimate of one that does.
     """
+    if (method or results.estimate.method) not in _ESTIMATE_DECAY:
+        model = at_estimated_decay(results, model)
     estimate = fit_problem(model._data.problem, options_like(results, model, method))
     return FittedModel(model, replace(estimate, use_t=estimate.use_t or results.estimate.chose_t))
+
+
+def at_estimated_decay(results: FittedModel, model: BaseModel) -> BaseModel:
+    """Return the model with any decay held at its estimate, which is found if need be."""
+    if model._data.problem.decay and model is not results.model:
+        own = results.estimate.method
+        model = fit_like(results, model, own if own in _ESTIMATE_DECAY else "adjusted").model
+    return with_held_decay(model)
 
 
 def is_spatially_robust(results: FittedModel) -> bool:

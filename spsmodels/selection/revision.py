@@ -14,6 +14,7 @@ from spsmodels.data.formula.parsing import parse, quoted
 from spsmodels.data.model_data import Rival
 from spsmodels.data.panel.assembly import PanelOptions
 from spsmodels.data.panel.matching import PanelMatch
+from spsmodels.exceptions import NotApplicableError
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Revision:
     The term ``added`` joins the formula, in the place of any ``dropped`` term. ``outcome`` is the
     code of a new left-hand side. ``lag`` adds Wy, and ``durbin`` names more terms to lag.
     ``error`` is the new (AR, MA), and ``rival`` is another W with its name. ``effects`` are a
-    panel's new ones, and ``drop_lag`` takes Wy out.
+    panel's new ones, and ``drop_lag`` takes Wy out. ``hold_decay`` takes W as given, at the
+    decay that the model has; without it, any decay is estimated again.
     """
 
     added: str | None = None
@@ -35,6 +37,7 @@ class Revision:
     rival: tuple[str, Rival] | None = None
     effects: str | None = None
     drop_lag: bool = False
+    hold_decay: bool = False
 
 
 def formula_text(design: Design) -> str:
@@ -116,14 +119,20 @@ def _revised_weights(data: ModelData, revision: Revision) -> Matched:
     keeps_m = revision.error != (False, False)
     parts = "whole", "divisors", "cut_islands"  # A match lists M after the W.
     if revision.rival is None:
+        decay = None if revision.hold_decay else problem.decay
         if keeps_m:
-            return Matched(data.matching, problem.w, problem.m, problem.w_labels, problem.decay)
+            return Matched(data.matching, problem.w, problem.m, problem.w_labels, decay)
         without_m = {part: getattr(data.matching, part)[: len(problem.w)] for part in parts}
         matching = replace(data.matching, **without_m)
-        return Matched(matching, problem.w, problem.w[0], problem.w_labels, problem.decay)
-    name, (matching, w, _) = revision.rival
+        return Matched(matching, problem.w, problem.w[0], problem.w_labels, decay)
+    name, (matching, w, _, decay) = revision.rival
     if not (keeps_m and problem.has_own_m):
-        return Matched(matching, (w,), w, (name,))
+        return Matched(matching, (w,), w, (name,), decay)
+    if decay:
+        raise NotApplicableError(
+            "A decay can be estimated only if it is the model's one W. Leave out w_error, or fix "
+            "the decay, as in Decay('exponential', decay=2.5)."
+        )
     with_m = {part: getattr(matching, part) + getattr(data.matching, part)[-1:] for part in parts}
     return Matched(replace(matching, **with_m), (w,), problem.m, (name,))
 
@@ -152,7 +161,8 @@ def revised(model: BaseModel, revision: Revision) -> BaseModel:
     new_data, notes = assemble(
         design, design.matrices(), weights, terms, endogenous, panel, problem.locations
     )
-    new_data = replace(new_data, table=data.table)
+    held = None if revision.rival or weights.decay else data.decay
+    new_data = replace(new_data, table=data.table, held_decay=held)
     labels = new_data.describe(model._labels.labelled, notes)
     return model._relative(class_name(new_data.problem), labels, new_data)
 
@@ -161,3 +171,8 @@ def without_error_process(model: BaseModel) -> BaseModel:
     """Return the model with independent errors, which may be the same object."""
     has_error = model._data.problem.has_error
     return revised(model, Revision(error=(False, False))) if has_error else model
+
+
+def with_held_decay(model: BaseModel) -> BaseModel:
+    """Return a fitted model with its W as given, which may be the same object."""
+    return revised(model, Revision(hold_decay=True)) if model._data.problem.decay else model

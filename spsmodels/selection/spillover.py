@@ -20,7 +20,12 @@ from spsmodels.estimators.iv.instruments import WEAK_F
 from spsmodels.estimators.options import MAX_ITERATIONS
 from spsmodels.exceptions import NotApplicableError
 from spsmodels.selection.nested import added_lags_pvalue, parameter_test
-from spsmodels.selection.refits import REFIT_ERRORS, estimation_failure, fit_like
+from spsmodels.selection.refits import (
+    REFIT_ERRORS,
+    at_estimated_decay,
+    estimation_failure,
+    fit_like,
+)
 from spsmodels.selection.revision import Revision, revised, without_error_process
 from spsmodels.selection.search import Repair
 
@@ -51,9 +56,10 @@ def prewhitened_fit(results: FittedModel, model: BaseModel | None = None) -> Fit
     """Return the prewhitened fit of its model or a revised one, or raise one of `REFIT_ERRORS`.
 
     The filter takes the place of any error process, and the kernel that of random effects.
-    Clusters of several units are kept. Warnings are kept for the summary, and not raised.
+    Clusters of several units are kept, and a decay is held at its estimate. Warnings are kept for
+    the summary, and not raised.
     """
-    model = model or results.model
+    model = at_estimated_decay(results, model or results.model)
     if results.estimate.method == "prewhitened":
         return (
             results if model is results.model else fit_like(results, without_error_process(model))

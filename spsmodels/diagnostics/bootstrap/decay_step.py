@@ -19,7 +19,6 @@ class DecayStep:
 
     def __init__(self, fit: DecayFit, tol: float) -> None:
         problem = self._problem = fit.problem
-        assert problem.decay is not None
         spatial = fit.params[problem.k :]
         at = DecayConcentrated(problem, spatial)
         self._projection = at.projection
@@ -31,7 +30,7 @@ class DecayStep:
         if problem.spatial_terms:
             matrices = [*at.score_polynomials(), short_decay_matrix(problem, spatial)]
             self._forms = [QuadraticForm.of(matrix, at.projection) for matrix in matrices]
-        self._limits = np.log(problem.decay.bounds) - np.log(problem.decay.value)
+        self._limits = np.log(fit.weights.bounds) - np.log(fit.weights.value)
 
     def _step(self, e: Array) -> Array:
         """Return the change in the log decay, for each column of innovations."""

@@ -3,13 +3,14 @@
 Its moments are the scores for adding a rival's version of each spatial term that the model has.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from spsmodels._display.charts import Chart, Layer
 from spsmodels._typing import Array
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.least_squares import pseudo_inverse
 from spsmodels.diagnostics.bootstrap import Batch, Sampler, Settings, bootstrap_pvalue, observed
 from spsmodels.diagnostics.bootstrap.large_sample import null_pool
@@ -85,13 +86,27 @@ def _evidence(fitted: Array, rival: Array, spatial: int) -> Array:
     return np.max(deviates, axis=0) if deviates else np.zeros(len(fitted))
 
 
-def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None) -> SpecTestResult:
+def _matrices(
+    fit: Fit, rival: Operator | DecayingWeights, own: Sequence[Operator]
+) -> list[Operator]:
+    """Return the W that a rival stands for: a decay's whole range, and none if the model has it."""
+    if isinstance(rival, Operator):
+        return [] if any(rival.plain is w.plain for w in own) else [rival]
+    if fit.decay and fit.decay.weights.spec == rival.spec:
+        return []
+    return [fit.problem.working(weights.w) for weights in rival.over_range()]
+
+
+def run(
+    fit: Fit, settings: Settings, *, w: Mapping[str, Operator | DecayingWeights] | None = None
+) -> SpecTestResult:
     """Return the test of the model's W, by the best rival's evidence, ranked among the draws.
 
     Parameters
     ----------
     w : dict
-        The rival weights, by name. Any that the model already has are left out.
+        The rival weights, by name. Any that the model already has are left out. A decay's
+        evidence is the largest over its range, in the data and in each draw.
     """
     if not w:
         raise InputError("The j test needs rival weights: pass w={'name': weights}.")
@@ -99,16 +114,16 @@ def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None
         raise NotApplicableError("The j test has only its default bootstrap.")
     problem = fit.problem.without_entrants()
     in_model = problem.w if problem.lag or problem.lagged else (problem.m,)
-    if problem.spatial_terms or problem.lagged:
-        w = {name: v for name, v in w.items() if all(v.plain is not u.plain for u in in_model)}
-    if not w:
+    used = in_model if problem.spatial_terms or problem.lagged else ()
+    named = [(name, v) for name, rival in w.items() for v in _matrices(fit, rival, used)]
+    if not named:
         raise NotApplicableError("Every rival equals a W of the model. Pass other weights.")
     null = null_model(fit)
     sampler = Sampler(null)
     innovations = innovations_map(null)
     with_scores = in_model if problem.spatial_terms else ()
     fitted = [_Scores(null, v, sampler.error, is_rival=False) for v in with_scores]
-    rivals = [_Scores(null, v, sampler.error) for v in w.values()]
+    rivals = [_Scores(null, v, sampler.error) for _, v in named]
 
     def moments(batch: Batch) -> Array:
         """Return a row for each sample: the fitted W's spatial scores, then each rival's scores."""
@@ -124,11 +139,15 @@ def run(fit: Fit, settings: Settings, *, w: Mapping[str, Operator] | None = None
     by_fitted = pool.rows[:, :split]
     by_rival = np.hsplit(pool.rows[:, split:], len(rivals))
     evidence = np.column_stack([_evidence(by_fitted, rows, rivals[0].spatial) for rows in by_rival])
+    by_name = (
+        pd.DataFrame(evidence.T, [name for name, _ in named]).groupby(level=0, sort=False).max()
+    )
+    names, evidence = list(by_name.index), by_name.to_numpy().T
     maxima = evidence.max(axis=1)
     pvalues = bootstrap_pvalue(evidence[0], maxima[1:, None])
-    each = pd.DataFrame({"statistic": evidence[0], "pvalue": pvalues}, list(w))
+    each = pd.DataFrame({"statistic": evidence[0], "pvalue": pvalues}, names)
     best = each["statistic"].idxmax()
-    bars = Layer("bars", list(w), evidence[0])
+    bars = Layer("bars", names, evidence[0])
     level = Layer("level", None, np.quantile(maxima[1:], 0.95), "5% critical value")
     return ABOUT._replace(points_to=f"the weights {best!r}").result(
         statistic=maxima[0],

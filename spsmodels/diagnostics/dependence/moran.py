@@ -91,6 +91,11 @@ def run(
         raise InputError("variables= selects regressors for target='outcome' only.")
     w = w or fit.weights
     names, candidates = list(w), list(w.values())
+    if not all(isinstance(candidate, Operator) for candidate in candidates):
+        raise NotApplicableError(
+            "moran takes given weights, and this Decay has no value. kind='j' searches its range "
+            "for a better W, and kind='decay' for any spillover. Or fix it: Decay(..., decay=2.5)."
+        )
     null = null_model(fit if crowded else replace(fit, regime=Regime.UNCORRECTED), target)
     problem = null.problem
     columns = _chosen_columns(null, variables) if target == "outcome" else []
