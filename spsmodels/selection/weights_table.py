@@ -1,6 +1,7 @@
 """One model under several W, each tested against the others."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,16 @@ from spsmodels._display.table import Block, Grid
 from spsmodels._display.text import and_list, column_format, pvalue_text
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level, warn
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.data.model_data import Rival
-from spsmodels.diagnostics import run_test
+from spsmodels.diagnostics import Fit, run_test
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.linalg import Operator
 from spsmodels.selection.refits import REFIT_ERRORS, fit_like, impacts_of, is_spatially_robust
 from spsmodels.selection.revision import Revision, revised
 
-_SPATIAL_PARAMETERS = ["rho", "lambda", "theta"]
+_SPATIAL_PARAMETERS = ["rho", "lambda", "theta", "decay"]
 _SHOWN_IMPACTS = 2
 
 
@@ -32,8 +34,10 @@ class WeightsTable(ResultFrame):
     ----------
     rho, rho_se : Series
         Summed over several lags, and NaN without any. ``lambda`` and ``theta`` are there alike.
+    decay, decay_se : Series
+        Only if some W is an estimated `Decay`. One that is held has no standard error.
     llf, aic, prsquared : Series
-        The first two are NaN unless the fit is by ML.
+        The first two are NaN unless the fit is by ML. ``aic`` counts an estimated decay.
     statistic, pvalue : Series
         Of the ``j`` test, whose null is that this W is right against all the others.
     against : Series
@@ -82,7 +86,7 @@ class WeightsTable(ResultFrame):
         for name in (name for name in _SPATIAL_PARAMETERS if name in present):
             number = column_format(self[name], self[f"{name}_se"], 3)
             pairs = zip(cells(name, number), cells(f"{name}_se", number), strict=True)
-            columns[name] = [f"{value} ({error})" for value, error in pairs]
+            columns[name] = [value + f" ({error})" * (error != "-") for value, error in pairs]
         for name in ["llf", "aic"] if "llf" in present else ["prsquared"]:
             columns[name] = cells(name, "{:.3f}".format if name == "prsquared" else "{:.1f}".format)
         columns["pvalue"] = cells("pvalue", pvalue_text)
@@ -95,6 +99,13 @@ class WeightsTable(ResultFrame):
             "pvalue tests each W against all the others. The DataFrame has every impact. Seed: "
             f"rng={self.attrs['seed']}."
         )
+        if "decay" in present:
+            notes.append("The tests allow for the search over each decay.")
+            if (self["decay"].notna() & self["decay_se"].isna()).any():
+                notes.append(
+                    "A decay without a standard error is held at its adjusted-score estimate, "
+                    "since this method estimates none. That row's standard errors take it as given."
+                )
         if self.attrs.get("spatial_errors"):
             notes.append(
                 "The test takes the errors to be independent, so it can reject a W for a "
@@ -123,25 +134,40 @@ def _estimates(results: FittedModel) -> dict[str, Any]:
     estimate = results.estimate
     row: dict[str, Any] = {"rho": np.nan, "rho_se": np.nan}
     positions = {"rho": list(range(problem.k, problem.k_mean))} if problem.lag else {}
-    positions |= {name: [j] for j, name in enumerate(problem.names) if j >= problem.k_mean}
+    positions |= {
+        name: [j]
+        for j, name in enumerate(problem.reported_names)
+        if name != "phi" and j >= problem.k_mean
+    }
     for name, indices in positions.items():
         row[name] = estimate.params[indices].sum()
         row[f"{name}_se"] = np.sqrt(estimate.cov[np.ix_(indices, indices)].sum())
+    if held := results.data.held_decay:
+        row |= {"decay": held.value, "decay_se": np.nan}
     llf = np.nan if estimate.llf is None else estimate.llf
     aic = -2 * llf + 2 * len(estimate.params)
     return row | {"llf": llf, "aic": aic, "prsquared": results.prsquared}
 
 
+def _tested(results: FittedModel) -> Fit:
+    """Return the fit to test. A decay that is held came from these data, so the test allows it."""
+    if held := results.data.held_decay:
+        return results.fit.with_estimated_decay(replace(results.problem, decay=held))
+    return results.tested
+
+
 def _j_test(name: str, fits: Mapping[str, FittedModel], settings: Settings) -> dict[str, Any]:
     """Return a row's J test, of its W against the distinct W of all the other fits."""
-    others: dict[str, Operator] = {}
-    for other, results in fits.items():
-        problem = results.problem
+    distinct: dict[Any, tuple[str, Operator | DecayingWeights]] = {}
+    for other in (other for other in fits if other != name):
+        problem = fits[other].problem
+        if decay := fits[other].data.decay:
+            distinct.setdefault(decay.spec, (other, decay))
+            continue
         for r, w in enumerate(problem.w if problem.lag or problem.lagged else [problem.m]):
-            if other != name and all(w.plain is not seen.plain for seen in others.values()):
-                others[other if len(problem.w) == 1 else f"{other} {r + 1}"] = w
+            distinct.setdefault(w.plain, (other if len(problem.w) == 1 else f"{other} {r + 1}", w))
     try:
-        test = run_test(fits[name].tested, "j", w=others, **settings.keywords)
+        test = run_test(_tested(fits[name]), "j", w=dict(distinct.values()), **settings.keywords)
     except NotApplicableError:
         return {"statistic": np.nan, "pvalue": np.nan, "against": ""}
     against = test.details["each"]["statistic"].idxmax()
@@ -190,7 +216,7 @@ def compare_weights(
             rows[name] |= {f"{effect}_{x}": v for (effect, x), v in impacts["estimate"].items()}
         rows[name]["weights"] = "; ".join(fit.labels.weights.values())
     table = WeightsTable(pd.DataFrame.from_dict(rows, orient="index").rename_axis("w"))
-    has_twin = any(problem.w == (rival.w,) for rival in rivals.values())
+    has_twin = any(map(results.data.uses, rivals.values()))
     table.attrs = {"seed": settings.seed, "alpha": alpha, "repeats": ["fitted"] if has_twin else []}
     if is_spatially_robust(results):
         table.attrs["spatial_errors"] = True

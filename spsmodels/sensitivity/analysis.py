@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from spsmodels._display.text import and_list
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level
 from spsmodels.data.model_data import Rival
@@ -38,6 +39,19 @@ def _estimator(fit: FittedModel | None) -> str:
     return f"{_ESTIMATORS.get(method, method)}, {fit.estimate.errors.name}"
 
 
+def _held_decays(fits: Mapping[str, FittedModel]) -> list[str]:
+    """Return a note for each decay that some rows hold at its estimate."""
+    rows: dict[float, list[str]] = {}
+    for name, fit in fits.items():
+        if held := fit.data.held_decay:
+            rows.setdefault(held.value, []).append(repr(name))
+    notes = [
+        f"The decay is held at its estimate, {value:.4g}, in {and_list(names)}."
+        for value, names in rows.items()
+    ]
+    return notes + ["The intervals there take it as given."] * bool(notes)
+
+
 def _legend(results: FittedModel, fits: Mapping[str, FittedModel], hides: bool) -> list[str]:
     """Return the notes that say what the rows are."""
     problem = results.problem
@@ -57,6 +71,7 @@ def _legend(results: FittedModel, fits: Mapping[str, FittedModel], hides: bool) 
         notes.append(f"The trend is a smooth surface{drift}, in {terms} terms drawn from {source}.")
     if problem.lag and fits.keys() - set(STORIES):
         notes.append("Compare impacts across W, since rho depends on the scale of each.")
+    notes += _held_decays(fits)
     if problem.time_lags:
         notes.append("The impacts are those of the short run.")
     if hides:

@@ -12,7 +12,7 @@ from spsmodels.data.model_data import Rival
 from spsmodels.diagnostics.bootstrap.workers import parallel_map
 from spsmodels.estimators import Estimate, Options, fit_problem
 from spsmodels.exceptions import NotApplicableError
-from spsmodels.selection.refits import REFIT_ERRORS, fit_like, options_like
+from spsmodels.selection.refits import REFIT_ERRORS, at_estimated_decay, fit_like, options_like
 from spsmodels.selection.revision import Revision, lagged_terms, revised, varying_terms
 from spsmodels.selection.spillover import prewhitened_fit
 from spsmodels.sensitivity.trend import with_trend
@@ -51,7 +51,7 @@ def _error_process(results: FittedModel) -> _Plan:
     """Return the model with AR errors, or for one that has no spillover, with Wy as well.
 
     ML's intervals fail under unequal variances, which real errors have, so adjusted scores take its
-    place where they can.
+    place where they can. No decay is estimated beside both terms, so any is held.
     """
     problem = results.problem
     if problem.has_error and has_spillover(problem):
@@ -59,7 +59,8 @@ def _error_process(results: FittedModel) -> _Plan:
     if problem.time_lags:
         raise NotApplicableError("A dynamic panel cannot have an error process.")
     error = None if problem.has_error else (True, False)
-    model = revised(results.model, Revision(lag=not has_spillover(problem), error=error))
+    revision = Revision(lag=not has_spillover(problem), error=error, hold_decay=True)
+    model = revised(results.model, revision)
     method = "ml" if problem.random else "adjusted"
     chose_instruments = results.estimate.options.lag_instruments is not None
     if problem.instruments or problem.endogenous or chose_instruments:
@@ -115,11 +116,11 @@ def _with_trend(base: FittedModel) -> _Plan:
     return _Plan(model, replace(options, lag_instruments=names))
 
 
-def _with_rival(base: FittedModel, name: str, rival: Rival) -> _Plan:
-    """Return the model with a rival in the place of every W."""
-    if base.data.unweighted.w == (rival.w,):
+def _with_rival(results: FittedModel, base: FittedModel, name: str, rival: Rival) -> _Plan:
+    """Return the base with a rival in the place of every W, and any decay held at its estimate."""
+    if base.data.uses(rival):
         raise NotApplicableError("It is the model's own W.")
-    model = revised(base.model, Revision(rival=(name, rival)))
+    model = at_estimated_decay(results, revised(base.model, Revision(rival=(name, rival))))
     return _Plan(model, options_like(base, model))
 
 
@@ -160,7 +161,7 @@ def fit_stories(
     base = results
     try:
         if not has_spillover(results.problem):
-            base = fit_like(results, revised(results.model, Revision(lag=True)))
+            base = fit_like(results, revised(results.model, Revision(lag=True, hold_decay=True)))
         base = prewhitened_fit(base)
     except REFIT_ERRORS as error:
         yield Story(PREWHITENED, None, str(error))
@@ -177,5 +178,5 @@ def fit_stories(
         WX_ALONE: partial(_wx_alone, base),
         TREND: partial(_with_trend, base),
     }
-    planners |= {name: partial(_with_rival, base, name, rival) for name, rival in rivals.items()}
+    planners |= {name: partial(_with_rival, results, base, name, w) for name, w in rivals.items()}
     yield from _fit_all(planners, n_jobs)
