@@ -128,9 +128,9 @@ class Problem:
 
         ``errors`` are the columns' `rounding_errors`.
         """
-        if not self.effects:
+        if not self.effects and errors is None:
             return columns
-        rest = self.effects.residualise(columns)
+        rest = self.within(columns)
         rounding = 1e-11 * np.linalg.norm(columns, axis=0)
         if errors is not None:
             rounding += ROUNDING_MULTIPLE * np.linalg.norm(errors, axis=0)

@@ -216,10 +216,11 @@ def _require_variation(
     problem: Problem, triangle: Array, outcome: str, terms: Sequence[str]
 ) -> None:
     """Raise if the outcome or any regressors do not vary within the absorbed effects."""
+    if not triangle[:, -1].any():
+        where = "within the absorbed effects" if problem.effects else "beyond its rounding"
+        raise InputError(f"The outcome {outcome!r} does not vary {where}.")
     if not problem.effects:
         return
-    if not triangle[:, -1].any():
-        raise InputError(f"The outcome {outcome!r} does not vary within the absorbed effects.")
     nonzero = (j for j in range(problem.k) if j not in problem.lagged and problem.exog[:, j].any())
     if swallowed := listing(
         dict.fromkeys(terms[j] for j in nonzero if not triangle[:, j].any()), 20

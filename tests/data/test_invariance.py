@@ -88,7 +88,11 @@ CASES = {
     "instrumented": (FORMULA, {"endogenous": "emp", "instruments": "water"}, {"method": "2sls"}),
     "panel": (FORMULA, PANEL, {}),
     "dynamic": (FORMULA, PANEL | {"dynamic": True}, {}),
-    "lags": (FORMULA + " + L(np.log(pcap), [1, 2]) + D(jobless) + F(spell)", PANEL, {"method": "2sls"}),
+    "lags": (
+        FORMULA + " + L(np.log(pcap), [1, 2]) + D(jobless) + F(spell)",
+        PANEL,
+        {"method": "2sls"},
+    ),
     "differences": (FORMULA, PANEL | {"effects": "difference"}, {"method": "2sls"}),
     "trends": (FORMULA, PANEL | {"absorb": "state[year] + zone^year"}, {"method": "2sls"}),
     "clusters": (

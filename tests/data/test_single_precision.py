@@ -73,6 +73,22 @@ def test_a_regressor_that_the_effects_swallow():
         sps.SAR.from_formula("gsp ~ emp + age", single(PRODUC.assign(age=age)), STATES, **PANEL)
 
 
+@pytest.mark.parametrize(
+    ("terms", "effects", "message"),
+    [
+        ("D(hwy) + D(water) + D(total)", "both", "collinear"),
+        ("L(np.log(hwy)) + L(np.log(water)) + L(np.log(ratio))", "both", "collinear"),
+        ("hwy + water + total", "difference", "collinear"),
+        ("0 + size + hwy", "difference", "constant over time"),
+    ],
+)
+def test_lags_and_differences(terms, effects, message):
+    data = single(PRODUC.eval("total = hwy + water").eval("ratio = hwy / water"))
+    data["size"] = data.groupby("state")["emp"].transform("mean") * data["unemp"] / data["unemp"]
+    with pytest.raises(InputError, match=message):
+        sps.SAR.from_formula(f"gsp ~ {terms}", data, STATES, effects=effects, **PANEL)
+
+
 def test_a_lag_that_the_data_hold_already():
     data = columbus(lagged=lambda d: lag(d["INC"]))
     with pytest.warns(CollinearityWarning, match="'W_INC'"):

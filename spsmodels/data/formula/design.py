@@ -353,13 +353,15 @@ class Design:
 
     def rounding_errors(self, matrices: Sequence[Array]) -> dict[str, Array]:
         """Return how far the rounding of float32 data may move each column of `matrices`."""
-        if not (errors := precision.simulated_errors(self.frame)):
+        table = self.frame if self.history is None else self.history.table
+        if not (errors := precision.simulated_errors(table)):
             return {}
-        below, above = (precision.moved(self.frame, errors, sign) for sign in (-1, 1))
+        below, above = (self._frame_from(precision.moved(table, errors, s)) for s in (-1, 1))
         values = {}
         for name, expression in self._learnt.expressions.items():
             value = self.value(name, self.frame)
-            if not (isinstance(value, Levels) or errors.keys().isdisjoint(expression.columns)):
+            has_moved = not below[expression.columns].equals(above[expression.columns])
+            if has_moved and not isinstance(value, Levels):
                 value = precision.moved_value(partial(self.value, name), value, below, above)
             values[name] = value
         values = _on_rows(values, self.read_rows)
@@ -369,6 +371,15 @@ class Design:
             change = self._fitted_matrix(part, values) - matrix
             changes |= {name: e.copy() for name, e in zip(names, change.T, strict=True) if e.any()}
         return changes
+
+    def _frame_from(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return ``frame`` with the floats of this changed copy of it, or of its history."""
+        if self.history is None:
+            return table
+        factors = parsing.factors(*self.termlists)
+        table = self.lag_columns.added_to(table, self.history.timeline, factors)
+        floats = table[self.history.chosen].select_dtypes(float)
+        return self.frame.assign(**{name: column.to_numpy() for name, column in floats.items()})
 
     def _check_value(self, expression: Expression, value: Value, as_labels: bool) -> None:
         """Raise or warn on infinities, mistyped text, and NaN that a comparison hides."""

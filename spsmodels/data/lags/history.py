@@ -12,7 +12,7 @@ from spsmodels._caching import cached_property
 from spsmodels._typing import Array
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.expressions import Expression, Value
-from spsmodels.data.formula.levels import Levels
+from spsmodels.data.formula.levels import Levels, unreadable_cells
 from spsmodels.data.lags.notation import Call, all_calls, calls_of, dated_variables
 from spsmodels.data.lags.timeline import Timeline, require_calendar, take_rows
 from spsmodels.exceptions import InputError
@@ -110,8 +110,9 @@ class LagColumns:
         if call.is_difference:
             if column.dtype.kind not in "bf":
                 raise InputError(
-                    f"{call.name} needs numbers, but {call.argument.name()} holds labels. Convert "
-                    "it with pd.to_numeric, or difference one level, as in D(g == 'a')."
+                    f"{call.name} needs numbers, but {call.argument.name()} holds labels, such "
+                    f"as {unreadable_cells(list(column.dropna().unique()))}. "
+                    "Convert it with pd.to_numeric, or difference one level, as in D(g == 'a')."
                 )
             column = pd.Series(column.to_numpy(dtype=float, na_value=np.nan), table.index)
         earlier = take_rows(column, timeline.earlier(call.lag))
