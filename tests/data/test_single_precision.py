@@ -80,11 +80,16 @@ def test_a_regressor_that_the_effects_swallow():
         ("L(np.log(hwy)) + L(np.log(water)) + L(np.log(ratio))", "both", "collinear"),
         ("hwy + water + total", "difference", "collinear"),
         ("0 + size + hwy", "difference", "constant over time"),
+        ("0 + double + hwy", "difference", "constant over time"),
+        ("D(double) + hwy", "both", "all zero"),
     ],
 )
 def test_lags_and_differences(terms, effects, message):
     data = single(PRODUC.eval("total = hwy + water").eval("ratio = hwy / water"))
-    data["size"] = data.groupby("state")["emp"].transform("mean") * data["unemp"] / data["unemp"]
+    # These are constant in each state, but for the rounding of a product and a quotient.
+    mean = PRODUC.groupby("state")["emp"].transform("mean")
+    data["size"] = mean.astype("float32") * data["gsp"] / data["gsp"]
+    data["double"] = mean * PRODUC["unemp"] / PRODUC["unemp"]
     with pytest.raises(InputError, match=message):
         sps.SAR.from_formula(f"gsp ~ {terms}", data, STATES, effects=effects, **PANEL)
 

@@ -198,7 +198,7 @@ class Design:
             ]
         if later.shape[1] < len(names):
             is_constant = is_constant[self.kept_columns]
-        return np.where(is_constant, later, later - earlier)
+        return np.where(is_constant, later, precision.difference(later, earlier))
 
     def fitted_rows_of(self, part: int, levels: Array) -> Array:
         """Return what is fitted of a part's `matrix` on all of ``frame``."""

@@ -79,3 +79,9 @@ def moved_value(
         up = higher - value
         down = value - lower
         return value + np.where(up * down > 0, np.where(np.abs(up) < np.abs(down), up, down), 0.0)
+
+
+def difference(later: Array, earlier: Array) -> Array:
+    """Return the change, with exact zeros where it is only the rounding of float64."""
+    change = later - earlier
+    return np.where(np.abs(change) < 1e-14 * np.abs(later), 0.0, change)

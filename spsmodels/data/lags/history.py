@@ -10,7 +10,7 @@ import pandas as pd
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import parsing, precision
 from spsmodels.data.formula.expressions import Expression, Value
 from spsmodels.data.formula.levels import Levels, unreadable_cells
 from spsmodels.data.lags.notation import Call, all_calls, calls_of, dated_variables
@@ -116,7 +116,9 @@ class LagColumns:
                 )
             column = pd.Series(column.to_numpy(dtype=float, na_value=np.nan), table.index)
         earlier = take_rows(column, timeline.earlier(call.lag))
-        return column - earlier.to_numpy() if call.is_difference else earlier
+        if not call.is_difference:
+            return earlier
+        return pd.Series(precision.difference(column.to_numpy(), earlier.to_numpy()), table.index)
 
     def arguments_in(self, factors: Iterable[Any], table: pd.DataFrame) -> dict[str, Value]:
         """Return the argument of each call in these factors, by name, on rows of ``table``."""
