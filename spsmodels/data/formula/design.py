@@ -470,7 +470,7 @@ class Design:
         """Raise if any of these rows needs a column of X that was dropped for being all zero."""
         whole = self.without_columns([])
         dropped = np.array(self.dropped)
-        fitted = whole.matrix(REGRESSORS, self.frame)[self._read_rows]
+        fitted = whole.matrix(REGRESSORS, self.frame)[self.read_rows]
         empty = dropped[~fitted[:, dropped].any(axis=0)]
         if len(needed := empty[whole.matrix(REGRESSORS, frame)[rows][:, empty].any(axis=0)]):
             raise InputError(
