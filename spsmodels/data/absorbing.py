@@ -92,8 +92,8 @@ def _read_term(design: Design, term: patsy.Term, frame: pd.DataFrame) -> Levels:
         if not isinstance(value, Levels):
             if value.shape[1] != 1 or (len(term.factors) > 1 and (value % 1 > 0).any()):
                 raise InputError(
-                    f"absorb= takes factors, and {name} is not one. For a slope on it in each "
-                    "level of zone, write 'zone[x]'."
+                    f"absorb= takes factors, and {name} is not one. Slopes that vary by group "
+                    "go in brackets, as in 'zone[x]'."
                 )
             value = Levels.of(value[:, 0], name)
             numbers = [int(v) if float(v).is_integer() else float(v) for v in value.labels]

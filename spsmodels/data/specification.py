@@ -225,10 +225,11 @@ def _require_variation(
     if swallowed := listing(
         dict.fromkeys(terms[j] for j in nonzero if not triangle[:, j].any()), 20
     ):
-        if problem.panel and problem.panel.factors:
+        if problem.panel and problem.panel.factors and not problem.effects.slopes:
             raise InputError(_swallowed_in_panel(problem.panel.effects, swallowed))
+        where = "their levels" + ", beyond their slopes" * bool(problem.effects.slopes)
         raise InputError(
-            f"The absorbed effects swallow {swallowed}: it does not vary within their levels, so "
+            f"The absorbed effects swallow {swallowed}: it does not vary within {where}, so "
             "its coefficient is not identified. Drop it from the model, or absorb less."
         )
 

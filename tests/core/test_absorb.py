@@ -346,8 +346,13 @@ def test_factors_given_as_values_serve_the_units_of_the_fit():
         by_value.predict(data.fillna({"x1": 0}), w=w)
 
 
-def test_a_factor_in_the_index_is_told_how_to_become_a_column():
+def test_a_level_of_the_index_is_absorbed_but_is_no_regressor():
     w = weights("asymmetric")
     data = zoned(w).set_index("zone", append=True)
+    by_level, by_column = (
+        sps.SAR.from_formula("y ~ x1", table, w, absorb="zone", align="position").fit("2sls")
+        for table in (data, zoned(w))
+    )
+    assert_allclose(by_level.params, by_column.params)
     with pytest.raises(InputError, match="level of the index.*get_level_values"):
-        sps.SAR.from_formula("y ~ x1", data, w, absorb="zone")
+        sps.SAR.from_formula("y ~ x1 + C(zone)", data, w)

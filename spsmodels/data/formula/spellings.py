@@ -10,12 +10,14 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from spsmodels.data.formula import parsing
 from spsmodels.exceptions import InputError
 
 _TEXT = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
+_BITWISE = ast.BitXor | ast.BitOr | ast.BitAnd
 _STATA = (
     "Write C(x) for Stata's i.x, x for c.x, a:b for a#b, and a*b for a##b. In absorb=, "
     "i.zone#i.year is 'zone:year' and i.zone##c.x is 'zone[x]'."
@@ -148,16 +150,19 @@ def _is_quantity(node: ast.AST, data: pd.DataFrame, scope: Mapping[str, Any]) ->
         return any(_is_quantity(child, data, scope) for child in ast.iter_child_nodes(node))
     if (name := parsing.name_of(node)) is None:
         return False
-    if name not in data.columns:
-        return isinstance(scope.get(name), Real) and scope[name] not in (0, 1)
-    column = data[name]
+    values = data[name] if name in data.columns else scope.get(name)
+    if not isinstance(values, Real | np.ndarray | pd.Series):
+        return False
+    column = values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
     return pd.api.types.is_numeric_dtype(column) and not column.dropna().isin([0, 1]).all()
 
 
 def _operator_advice(code: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> str | None:
     """Return our spelling if Python would run a ^, | or & of the expression on numbers' bits."""
     top = ast.parse(code.strip(), mode="eval").body
-    for node in (node for node in ast.walk(top) if isinstance(node, ast.BinOp)):
+    for node in ast.walk(top):
+        if not (isinstance(node, ast.BinOp) and isinstance(node.op, _BITWISE)):
+            continue
         sides = [ast.unparse(side) for side in (node.left, node.right)]
         on_numbers = _is_quantity(node, data, scope)
         if isinstance(node.op, ast.BitXor):
@@ -169,7 +174,7 @@ def _operator_advice(code: str, data: pd.DataFrame, scope: Mapping[str, Any]) ->
                 )
         # A constant on one side is a mask of bits, which is Python's own idiom.
         on_columns = all(set(parsing.names_in(side).read) & set(data.columns) for side in sides)
-        if isinstance(node.op, ast.BitOr | ast.BitAnd) and on_numbers and on_columns:
+        if on_numbers and on_columns:
             return (
                 "In Python, | and & work on the bits of whole numbers, and bind before a "
                 "comparison. Write I((a > 0) | (b > 0)), or np.bitwise_or(a, b) if bits are meant."
