@@ -45,6 +45,11 @@ class DriscollKraay(ErrorStructure):
         """Return the structure, by default with as many lags as the fourth root of T, as in plm."""
         assert isinstance(data.matching, PanelMatch)
         panel = panel_of(data.problem)
+        if panel.periods == 1:
+            raise NotApplicableError(
+                "Differences leave one period here, and Driscoll-Kraay errors need several. Keep "
+                "the default, or allow for correlation over space with cov_type='conley'."
+            )
         if panel.periods == 2 and panel.unit_effects:
             raise NotApplicableError(
                 "With two periods and unit effects, the scores sum to 0 in each period, so "

@@ -45,7 +45,6 @@ class DataVariable(NamedTuple):
         if self.lags == [0]:
             rows = design.fitted_frame.iloc[: len(by_lag[0])]
             return design.matrix(REGRESSORS, rows.assign(**{self.name: by_lag[0].array}))
-        assert design.history is not None
         columns = {}
         for lag, values in by_lag.items():
             rows = self._rows(lag)
@@ -53,7 +52,9 @@ class DataVariable(NamedTuple):
             columns[lag].iloc[rows[rows >= 0]] = values.array[rows >= 0]
         factors = parsing.factors(design.termlists[REGRESSORS])
         table = design.lag_columns.changed(factors, self.name, columns)
-        return design.matrix(REGRESSORS, table[design.history.chosen][design.kept])
+        fitted = self._rows(0)
+        changed = {name: table[name].array[fitted] for name in self.readers}
+        return design.matrix(REGRESSORS, design.fitted_frame.assign(**changed))
 
 
 def _kind(name: str, column: pd.Series, codes: list[str]) -> str:

@@ -1,5 +1,6 @@
 """Find the variables behind a formula's columns, and whether each is continuous or discrete."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -31,6 +32,8 @@ def is_factor(name: str, column: pd.Series, codes: Collection[str]) -> bool:
     """Return whether the column is categorical, given the expressions ``codes`` that read it."""
     heads: tuple[str, ...] = (f"C({name})", f"C({name},", f"C(Q('{name}')", f'C(Q("{name}")')
     heads += tuple(f"i{head[1:]}" for head in heads)
+    if lag := re.match(r"([LF])\((\w+)[,)]", name):  # L(C(g)) reads the column L(g).
+        heads += tuple(f"{lag[1]}({coding}({lag[2]}{end}" for coding in "Ci" for end in ",)")
     if column.dtype.kind in "mM" and name in codes:
         return column.dtype.kind == "M"
     is_quantity = column.dtype.kind in "fmM" or holds_integers(column)
