@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spsmodels._fitted import FittedModel
+from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import check_count
 from spsmodels._typing import Array
 from spsmodels.core import Problem, panel_of
@@ -23,18 +24,17 @@ from spsmodels.prediction.new_panel import NewPanel
 from spsmodels.prediction.results import Prediction
 
 _MAX_STEPS = 100_000
-# The intervals take a derivative for each forecast and parameter.
-_MAX_ENTRIES = 200_000_000
 
 
 def _check_size(problem: Problem, steps: int) -> None:
     """Raise if a forecast of this many steps would take too much memory or time."""
-    most = min(_MAX_STEPS, max(_MAX_ENTRIES // (panel_of(problem).units * problem.k_params), 1))
-    if steps > most:
-        raise TooLargeError(
-            f"A forecast of this model is limited to {most:,} steps, not {steps:,}. Ask for "
-            "fewer. For the long run, use impacts(horizon='long')."
-        )
+    advice = "Ask for fewer steps. For the long run, use impacts(horizon='long')."
+    if steps > _MAX_STEPS:
+        raise TooLargeError(f"A forecast is limited to {_MAX_STEPS:,} steps. {advice}")
+    rows = steps * len(panel_of(problem).last_rows)
+    # The intervals take a derivative for each forecast and parameter.
+    entries = WORKING_COPIES * rows * problem.k_params
+    require_memory(entries, f"steps={steps:,} asks for {rows:,} forecasts", advice)
 
 
 def _is_table(value: Any) -> bool:
