@@ -3,7 +3,7 @@
 An estimate's error is a'e, for a column a of influences. The residuals are orthogonal to a. So if a
 lies within one cluster, one period or the reach of a kernel, its scores cancel there, and a
 sandwich finds no variance. The share that it keeps is known from the regressors alone. Where that
-is small, the rest is made up from what the other rows say about the errors.
+is small, the rest is filled in from what the other rows say about the errors.
 """
 
 from dataclasses import replace
@@ -29,7 +29,7 @@ _SUSPECT = 0.1
 # Shares of what the sandwich keeps for an evenly spread regressor. It keeps about the second for
 # one that lies in a group and a half, and the third for two groups and a half.
 _NOTHING, _LITTLE, _DOUBTFUL = 0.1, 0.35, 0.6
-# Under independent errors, it is made up if rows with a leverage of 1 carry this share of it.
+# Under independent errors, it is filled in if rows with a leverage of 1 carry this share of it.
 _ON_EXACT_ROWS = 0.01
 
 
@@ -249,7 +249,7 @@ def _notes(
 
 
 def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
-    """Return the estimate with any collapsed variances made up, and a warning that names them."""
+    """Return the estimate with any collapsed variances filled in, and a warning that names them."""
     errors = estimate.errors
     if not (errors.robust and np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
         return estimate
