@@ -75,7 +75,7 @@ def _is_row_standardised(w: Operator) -> bool:
 def _islands_to_treat(problem: Problem, matching: Match) -> tuple[Array, dict[int, Array]]:
     """Return the rows that need an intercept each, and by W the islands that can share one."""
     own = np.zeros(problem.n, dtype=bool)
-    shared = {}
+    shared: dict[int, Array] = {}
     if matching.islands == "zero":
         return own, shared
     spells = problem.spells if problem.panel and "eta" in problem.panel.dynamic else None

@@ -31,7 +31,7 @@ from spsmodels.results import SpatialResultsWrapper
 
 
 def refit_ols(
-    results: Any, w: Any, environment: Environment, islands: str | None, **options: Any
+    results: Any, w: Any, environment: Environment, islands: str | None = None, **options: Any
 ) -> SpatialResultsWrapper:
     """Return OLS results fitted again as an SLX without lags.
 
@@ -51,8 +51,9 @@ def refit_ols(
         refit = model.fit(**_nearest_fit_options(results))
         plain = refit
         if model._labels.islands:  # Treating the islands changes the fit, so it proves nothing.
+            untreated: dict[str, Any] = options | {"islands": "zero"}
             with warnings.catch_warnings(action="ignore", category=SpatialWarning):
-                plain = SLX(endog, exog, w, **options | {"islands": "zero"}).fit()
+                plain = SLX(endog, exog, w, **untreated).fit()
         if (
             plain.nobs == keep.sum()
             and np.allclose(plain.model._data.unweighted.y, ols.endog, rtol=1e-12, atol=0)
