@@ -97,6 +97,8 @@ def _intercepts_for(problem: Problem, matching: Match, rows: Array) -> list[Inte
     places = np.flatnonzero(rows)
     if len(places) > min(_MOST_DUMMIES, _MOST_ENTRIES / problem.n):
         return [Intercept("Intercept[new islands]", 1.0 * rows), *_expected_lags(problem, rows)]
+    if panel := problem.panel:  # The rows' order must not decide which one the effects absorb.
+        places = places[np.lexsort((panel.period[places], panel.unit[places]))]
     names = matching.row_names(places)
     every = np.arange(problem.n)
     pairs = zip(names, places, strict=True)

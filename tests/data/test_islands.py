@@ -76,6 +76,14 @@ def test_a_unit_isolated_throughout_ignores_each_periods_zero(produc, options):
 
 
 @quiet
+def test_the_order_of_the_rows_changes_no_intercept(produc):
+    data, w = produc
+    data = data[(data["state"] != "NEW_HAMPSHIRE") & (data["year"] > 1982)]
+    fits = [sps.SAR.from_formula(OUTPUT, rows, w, **STATES).fit() for rows in (data, data[::-1])]
+    pd.testing.assert_series_equal(*(res.params for res in fits))
+
+
+@quiet
 def test_many_islands_give_the_lags_the_coefficients_of_a_dummy_each(produc, monkeypatch):
     data, w = produc
     rows = data[np.random.default_rng(0).random(len(data)) < 0.6]
