@@ -153,7 +153,7 @@ def _is_quantity(node: ast.AST, data: pd.DataFrame, scope: Mapping[str, Any]) ->
     values = data[name] if name in data.columns else scope.get(name)
     if not isinstance(values, Real | np.ndarray | pd.Series):
         return False
-    column = values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
+    column = values if isinstance(values, pd.Series) else pd.Series(np.asarray(values).ravel())
     return pd.api.types.is_numeric_dtype(column) and not column.dropna().isin([0, 1]).all()
 
 
