@@ -90,7 +90,8 @@ def _amounts(problem: Problem, treated: Array) -> Array:
     treated rows. Each of these counts as often as it has such rows.
     """
     panel = problem.panel
-    if panel is None or problem.has_equal_periods:
+    # In differences, the first period has a coefficient but no rows of its own.
+    if panel is None or problem.has_equal_periods or not treated.any():
         return np.ones((1, 1))
     active = np.bincount(panel.period, treated)
     shares = active / active.sum() / np.bincount(panel.period)

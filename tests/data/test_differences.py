@@ -84,7 +84,11 @@ def test_an_event_study_loses_one_reference():
     data = FULL.assign(treated=1.0 * (FULL["state"] < "M"))
     with pytest.warns(CollinearityWarning, match=r"C\(year\)\[1970\]:treated"):
         ours = model("y ~ C(year):treated", data, absorb="year", **FD)
-    assert ours.exog.shape[1] == 8
+    other = model("y ~ i(year, treated, ref=1973)", data, absorb="year", **FD)
+    first, second = (
+        m.fit().event_study().summary_frame()["estimate"]["total"] for m in (ours, other)
+    )
+    np.testing.assert_allclose(second, first - first[1973], atol=1e-8)
 
 
 def test_refusals():

@@ -176,7 +176,9 @@ def test_saved_results_keep_the_rows_that_lags_read():
     def half(values):
         return values / 2
 
-    res = model("y ~ L(half(x), [1, 2]) + L(band)", subset=FULL["year"] > 1974).fit()
+    lags = [1, 2]
+    res = model("y ~ L(half(x), lags) + L(band)", subset=FULL["year"] > 1974).fit()
+    lags[1] = 3
     loaded = pickle.loads(pickle.dumps(res))
     pd.testing.assert_series_equal(loaded.predict(FULL[FULL["year"] > 1974]), res.predict())
     assert str(loaded.summary()) == str(res.summary())

@@ -88,7 +88,9 @@ def subset_with_lags(
             "use durbin=."
         )
     history = _read_history(design, table, keep, ids, panel.time, align)
-    design = replace(chosen, history=history)
+    # The formula is read again for repairs and saved files, after a loop may have changed its lags.
+    lists = {name: list(v) for name, v in design.namespace.items() if type(v) is list}
+    design = replace(chosen, history=history, namespace={**design.namespace, **lists})
     with parsing.explaining_errors(table.columns):
         frame = design.lag_columns.table[history.chosen]
     lost = _lost_rows(design, history, bool(panel.dynamic))
