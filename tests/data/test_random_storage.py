@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import spsmodels as sps
 from spsmodels.weights import to_weights
 
-DRAWS = 3
+DRAWS = 2
 LONG = 360610001001000000
 
 

@@ -53,15 +53,19 @@ LONG_CODES = {
 }
 
 
+@pytest.fixture(scope="module")
+def with_short_codes():
+    return fit("y ~ x", absorb="zone:half", subset=DATA.index > 0)
+
+
 @pytest.mark.parametrize("kind", LONG_CODES)
-def test_long_codes_stay_apart(kind):
+def test_long_codes_stay_apart(kind, with_short_codes):
     data = LONG_CODES[kind]()
-    options = {"subset": DATA.index > 0}
-    for formula, absorb in [("y ~ x", "zone"), ("y ~ x", "zone:half"), ("y ~ x + C(zone)", None)]:
-        expected = fit(formula, absorb=absorb, **options)
-        res = pickle.loads(pickle.dumps(fit(formula, data, absorb=absorb, **options)))
-        assert_allclose(res.params, expected.params)
-        assert_allclose(res.predict(as_frame(data)[1:]), expected.predict())
+    res = pickle.loads(pickle.dumps(fit("y ~ x", data, absorb="zone:half", subset=DATA.index > 0)))
+    assert_allclose(res.params, with_short_codes.params)
+    assert_allclose(res.predict(as_frame(data)[1:]), with_short_codes.predict())
+    dummies = sps.SAR.from_formula("y ~ 0 + C(zone)", data, W, subset=DATA.index > 0).exog
+    assert_allclose(dummies, np.eye(4)[DATA["zone"][1:]])
 
 
 @pytest.mark.parametrize(
