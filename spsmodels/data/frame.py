@@ -104,11 +104,19 @@ def _kind_of_objects(column: pd.Series) -> str:
 
 def _floats_would_round(numbers: Iterable[Any]) -> bool:
     """Return whether these objects are whole numbers or missing, some too long for floats."""
-    exact = (v for v in numbers if isinstance(v, Integral | Decimal) and not pd.isna(v))
+    exact: Iterable[Any] = (
+        v for v in numbers if isinstance(v, Integral | Decimal) and not pd.isna(v)
+    )
     if not any(abs(v) > LONGEST_EXACT for v in exact):
         return False
     present = (v for v in numbers if pd.isna(v) is not True)
-    return all(isinstance(v, Real | Decimal) and abs(v) < np.inf and v == int(v) for v in present)
+    return all(map(_is_whole, present))
+
+
+def _is_whole(value: Any) -> bool:
+    """Return whether the value is a finite whole number, of any type."""
+    is_number = isinstance(value, Real | Decimal)
+    return bool(is_number and abs(value) < np.inf and value == int(value))
 
 
 def _integers(column: pd.Series) -> Any:

@@ -365,7 +365,7 @@ class Design:
                 value = precision.moved_value(partial(self.value, name), value, below, above)
             values[name] = value
         values = _on_rows(values, self.read_rows)
-        changes = {}
+        changes: dict[str, Array] = {}
         for part, matrix in zip((OUTCOME, REGRESSORS, INSTRUMENTS), matrices, strict=True):
             names = [OUTCOME_NAME] if part == OUTCOME else self.column_names(part)
             change = self._fitted_matrix(part, values) - matrix

@@ -65,9 +65,9 @@ def _blame_column(code: str, columns: pd.DataFrame, error: patsy.PatsyError) -> 
     needs_numbers = _NEEDS_NUMBERS.search(code) is not None
     texts = {name: labels for name, column in columns.items() if (labels := _labels(column))}
     # A text column may serve as a label elsewhere in the expression, so slips come first.
-    slips = [name for name, labels in texts.items() if mostly_numbers(labels)]
-    for name in slips:
-        raise _text_error(code, name, texts[name]) from None
+    for name, labels in texts.items():
+        if mostly_numbers(labels):
+            raise _text_error(code, name, labels) from None
     for name, column in columns.items():
         if needs_numbers and (kind := column.dtype.kind) in "mM":
             raise InputError(

@@ -18,7 +18,7 @@ from spsmodels.data.panel.rows import PanelRows, require_distinct, sorted_places
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
 from spsmodels.linalg import Operator, Period, Stacked, operator_for, stacked_for
 from spsmodels.weights import Weights, link_counts, take_known
-from spsmodels.weights.ids import is_default, locate
+from spsmodels.weights.ids import is_default, locate, rounding_advice
 
 
 class Maps(NamedTuple):
@@ -48,6 +48,7 @@ def _unknown_units(units: pd.Index, lacking: Array, ids: pd.Index, w: Weights) -
             f"{w.name} has no ids of its own. Give it as a DataFrame that is labelled by unit, or "
             "pass align='position' if its rows follow the units' ids in sorted order."
         )
+    advice = rounding_advice(units) or rounding_advice(w.ids) or advice
     return AlignmentError(
         f"{w.name} lacks {lacking.sum()} units of the data: {listing(units[lacking])}. Unmatched "
         f"in {w.name}: {listing(unused) or 'none'}. {advice}"
