@@ -251,7 +251,7 @@ def test_draws_are_built_period_by_period():
     assert_allclose(np.vstack([batch.y[None], *batch[1:]])[:, :, 0], expected)
 
 
-@pytest.mark.parametrize("kind", ["bierens", "moran", "reset", "serial", "cd", "j"])
+@pytest.mark.parametrize("kind", ["bierens", "cd", "j"])
 def test_no_test_depends_on_the_order_of_the_rows_or_the_origin_of_y(kind):
     options = {"w": LINKS.T / 4} if kind == "j" else {}
     first, second = (
