@@ -150,8 +150,8 @@ def _dates(spelling: Spelling, texts: list[str]) -> list[Clock]:
     """Return a reading for each order of year, month and day that gives real dates."""
     if any(word in _PER_YEAR for word in spelling.words):
         return []
-    clocks = [_dates_by(spelling, texts, *fields) for fields in _DATE_FIELDS[spelling.layout]]
-    clocks = [clock for clock in clocks if clock]
+    orders = _DATE_FIELDS[spelling.layout]
+    clocks = [clock for fields in orders if (clock := _dates_by(spelling, texts, *fields))]
     # In "05jan11", the day comes first unless it cannot.
     return clocks[:1] if "b" in spelling.layout else clocks
 
