@@ -188,7 +188,9 @@ def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Ar
     kept = np.minimum(_kept_shares(problem, errors, columns), 1 - on_exact_rows)
     usual = _usual_share(problem, errors)
     collapsed = kept < usual * _limits(problem, errors, places)
-    doubtful = (kept < usual * _DOUBTFUL) & isinstance(errors, UnitClustered)
+    # With few units the structure's own warning covers every regressor.
+    many_units = isinstance(errors, UnitClustered) and not errors.notes(problem, "ml")
+    doubtful = (kept < usual * _DOUBTFUL) & many_units
     if not collapsed.any():
         return collapsed, np.empty((0, 0)), doubtful
     for j in (places.index(j) for j in problem.constants if j in places):
