@@ -40,7 +40,7 @@ def lag_groups(data: ModelData) -> dict[str, dict[int, int]]:
 def summed_over_lags(data: ModelData, changes: dict[str, Change]) -> dict[str, Change]:
     """Return the columns' changes, with one for all the lags of each regressor in their place."""
     names = data.problem.columns
-    summed = {}
+    summed: dict[str, tuple[str, Change]] = {}
     for name, by_lag in lag_groups(data).items():
         parts = {lag: changes[names[j]] for lag, j in by_lag.items() if names[j] in changes}
         summed |= {names[j]: (name, Change.lasting(parts)) for j in by_lag.values()}

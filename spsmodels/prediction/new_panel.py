@@ -60,7 +60,7 @@ class NewPanel(NewData):
     def _with_history(self) -> NewRows | None:
         """The table with the fit's rows behind it, if the model has lags or differences."""
         design = self._data.design
-        return design.history and NewRows(design, self._table, self._rows)
+        return NewRows(design, self._table, self._rows) if design.history else None
 
     def _columns(self, part: int) -> pd.DataFrame:
         """Return the columns that a part of the model reads, with those of its lags."""
