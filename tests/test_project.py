@@ -20,7 +20,7 @@ from tools import manual
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "spsmodels"
-SHARED = ["_typing", "_caching", "exceptions", "_messages", "_display"]
+SHARED = ["_typing", "_caching", "exceptions", "_messages", "_memory", "_display"]
 LAYERS = [
     *SHARED,
     "weights",

@@ -12,7 +12,7 @@ from panel_cases import case
 
 import spsmodels as sps
 from spsmodels.data.lags.differences import differenced, undifferenced
-from spsmodels.exceptions import CollinearityWarning, InputError, NotApplicableError
+from spsmodels.exceptions import CollinearityWarning, DataWarning, InputError, NotApplicableError
 
 PEERS = json.loads((Path(__file__).parents[1] / "stored/lags.json").read_text())
 FD = {"effects": "difference"}
@@ -91,13 +91,20 @@ def test_an_event_study_loses_one_reference():
     np.testing.assert_allclose(second, first - first[1973], atol=1e-8)
 
 
+def test_with_a_gap_the_spillover_runs_between_the_changes_that_exist():
+    with pytest.warns(DataWarning) as seen:
+        res = model("y ~ x + unemp", NO_OHIO, sps.SDM, **FD).fit()
+        hand = model("y ~ x + unemp", by_hand(NO_OHIO), sps.SDM, effects="none").fit()
+    assert "('OHIO', 1974)" in str(seen[0].message)
+    assert_same_fit(res, hand)
+    pd.testing.assert_series_equal(res.predict(), hand.predict())
+
+
 def test_refusals():
     with pytest.raises(InputError, match="'area' is constant over time"):
         model("y ~ x + area", FULL.assign(area=FULL["state"].str.len()), **FD)
     with pytest.raises(NotApplicableError, match=r"dynamic= cannot go.*effects='unit'"):
         model("y ~ x", dynamic=True, **FD)
-    with pytest.raises(NotApplicableError, match=r"same units.*OHIO.*1974"):
-        model("y ~ x", NO_OHIO, **FD)
     changing = case("changing")
     with pytest.raises(NotApplicableError, match=r"same W.*2002"):
         changing.model(**FD)

@@ -4,19 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from spsmodels._messages import Note
 from spsmodels._typing import Array
 from spsmodels.core import GroupEffects, Problem, panel_of
 from spsmodels.core.group_effects import is_nested
 from spsmodels.data.formula.categorical import CategoricalTerm
 from spsmodels.data.formula.design import Design
 from spsmodels.data.panel.matching import Maps, PanelMatch
-from spsmodels.exceptions import InputError, NotApplicableError
-
-_WAYS_OUT = (
-    "The difference of Wy or WX is then not W times the difference. Use effects='unit' or 'both', "
-    "which allow for that. If the spillover is meant to run between the changes themselves, write "
-    "D(y) ~ D(x) with effects='none'."
-)
+from spsmodels.exceptions import DataWarning, InputError, NotApplicableError
 
 
 def in_differences(design: Design) -> Design:
@@ -76,24 +71,32 @@ def _changes(maps: Maps, before: int, after: int) -> bool:
     return bool(maps.which[before] < 0 or (first != second).nnz)
 
 
-def require_same_map(problem: Problem, design: Design, matching: PanelMatch) -> None:
-    """Raise if a model that uses W takes a difference between periods with other units or W."""
+def check_map(problem: Problem, design: Design, matching: PanelMatch) -> list[Note]:
+    """Return a warning if a difference spans periods with other units. Raise if W changes too.
+
+    In either case the difference of Wy is not W times the difference of y.
+    """
     if not (problem.spatial_terms or problem.lagged):
-        return
-    present = np.zeros((len(matching.periods), len(matching.units)), dtype=bool)
-    present[matching.period, matching.unit] = design.complete
+        return []
     periods = np.unique(matching.period[design.kept])
     # No period lies between two that are neighbours on the calendar.
-    place, unit = np.nonzero(present[periods] != present[periods - 1])
-    if len(unit):
-        absent = periods[place] - present[periods[place], unit]
-        raise NotApplicableError(
-            "effects='difference' needs the same units in both periods of a difference, but some "
-            f"rows are absent or incomplete, such as {matching.cells(unit, absent)}. {_WAYS_OUT}"
-        )
     for period in periods:
         if any(_changes(maps, period - 1, period) for maps in matching.whole):
             raise NotApplicableError(
                 "effects='difference' needs the same W in both periods of a difference, but "
-                f"{matching.periods[period]} has another than the period before. {_WAYS_OUT}"
+                f"{matching.periods[period]} has another than the period before. Use "
+                "effects='unit' or 'both', which allow for that. If the spillover is meant to run "
+                "between the changes themselves, write D(y) ~ D(x) with effects='none'."
             )
+    present = np.zeros((len(matching.periods), len(matching.units)), dtype=bool)
+    present[matching.period, matching.unit] = design.complete
+    place, unit = np.nonzero(present[periods] != present[periods - 1])
+    if not len(unit):
+        return []
+    absent = periods[place] - present[periods[place], unit]
+    text = (
+        f"Some units lack one period of a difference, such as {matching.cells(unit, absent)}. So "
+        "the spillover runs between the changes of the units that have both. If a neighbour's "
+        "entry or exit itself moves the outcome, use effects='unit' or 'both'."
+    )
+    return [Note(DataWarning, text)]

@@ -12,7 +12,7 @@ from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.core.panel import EFFECTS
 from spsmodels.data.absorbing import singleton_notes
 from spsmodels.data.formula.design import Design
-from spsmodels.data.lags.differences import require_same_map
+from spsmodels.data.lags.differences import check_map
 from spsmodels.data.lags.outcome import outcome_lags
 from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.dynamic import with_time_lags
@@ -92,11 +92,9 @@ def as_panel(
     panel = fitted_panel(matching, options.effects, options.dynamic)
     problem = replace(problem, panel=panel)
     require_periods(panel.periods + design.is_differenced, options)
-    if design.is_differenced:
-        require_same_map(problem, design, matching)
     # The problem gets its weights later.
     check_model(features_of(problem) | ({Feature.WEIGHTS} if design.formulas.weights else set()))
-    notes: list[Note] = []
+    notes = check_map(problem, design, matching) if design.is_differenced else []
     if panel.dynamic:
         require_order(matching, "dynamic=")
         problem, notes = with_time_lags(problem, design, matching)
