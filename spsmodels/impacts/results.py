@@ -23,6 +23,7 @@ from spsmodels._messages import (
 from spsmodels._typing import Array, Seed
 from spsmodels.covariance.distributions import Student
 from spsmodels.data import ModelData
+from spsmodels.data.lags.groups import lag_groups
 from spsmodels.data.lags.outcome import refuse_outcome_lags
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.exceptions import BoundaryWarning, InferenceWarning, NotApplicableError
@@ -30,7 +31,7 @@ from spsmodels.impacts import horizons
 from spsmodels.impacts.averages import AverageImpacts, normal_draws
 from spsmodels.impacts.changes import Change, changes_by_variable, tangled_variables, unit_changes
 from spsmodels.impacts.decompositions import effects_by_order, effects_by_unit
-from spsmodels.impacts.lags import lag_groups, outcome_lag_caution, summed_over_lags
+from spsmodels.impacts.lags import outcome_lag_caution, summed_over_lags
 from spsmodels.impacts.multipliers import PROBES
 
 _EFFECTS = ["direct", "indirect", "total"]
@@ -147,7 +148,7 @@ class Impacts:
             warn(InferenceWarning, caution)
         if by == "column" and sum_lags:
             changes = summed_over_lags(data, changes)
-        elif by == "column" and lag_groups(data):
+        elif by == "column" and lag_groups(data.design):
             self._notes.append("Each lag has its own row. For their sum, pass sum_lags=True.")
         if not (summed := [name for name, change in changes.items() if set(change.by_lag) != {0}]):
             return changes

@@ -15,6 +15,7 @@ from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_choice, listing, resolve_seed
 from spsmodels._typing import Seed
 from spsmodels.data.formula.sources import Environment, environment_of
+from spsmodels.data.lags.groups import lag_groups
 from spsmodels.data.ols import rows_used
 from spsmodels.diagnostics.bootstrap.engine import DEFAULT_REPS
 from spsmodels.diagnostics.bootstrap.large_sample import LARGE_ROWS
@@ -22,7 +23,6 @@ from spsmodels.diagnostics.kinds import KINDS
 from spsmodels.diagnostics.table import MAIN_KINDS
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.impacts import Impacts
-from spsmodels.impacts.lags import lag_groups
 from spsmodels.models.from_ols import refit_ols
 from spsmodels.models.functions import spec_tests
 from spsmodels.reporting.columns import Column, Results, ols_column, rlm_column, spatial_column
@@ -252,7 +252,7 @@ def _add_impacts(
     if any(results.estimate.largest_root is not None for results in spatial):
         notes.append(f"A dynamic fit's impacts are those of the {horizon} run.")
     stored = (results.model._stored for results in spatial)
-    if any(data and lag_groups(data) for data in stored):
+    if any(data and lag_groups(data.design) for data in stored):
         notes.append("A regressor with lags has the impacts of a lasting change.")
     for name, fit in fits.items():
         try:
