@@ -9,7 +9,8 @@ from spsmodels.core import Problem
 from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.data import absorbing, specification
 from spsmodels.data.alignment.cross_section import RowMatch
-from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design, require_finite
+from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design
+from spsmodels.data.formula.values import require_finite
 from spsmodels.data.formula.variables import term_table
 from spsmodels.data.islands import with_intercepts
 from spsmodels.data.lags.outcome import outcome_lag_notes

@@ -9,7 +9,7 @@ import pandas as pd
 from spsmodels._messages import warn
 from spsmodels._typing import Array
 from spsmodels.data import ModelData
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import new_values, parsing
 from spsmodels.exceptions import InferenceWarning, InputError
 from spsmodels.impacts.variables import DataVariable, column_kinds, data_variables
 
@@ -89,7 +89,7 @@ def changes_by_variable(data: ModelData) -> dict[str, Change]:
     column by column.
     """
     kinds = column_kinds(data)
-    data.design.require_rowwise()
+    new_values.require_rowwise(data.design)
     changes: dict[str, Change] = {}
     for variable in data_variables(data):
         terms = _terms_reading(data, variable.readers)

@@ -15,8 +15,8 @@ from spsmodels.data.alignment.cross_section import RowMatch, rows_of
 from spsmodels.data.columns import read_variable
 from spsmodels.data.coordinates import FittedRows, read_locations
 from spsmodels.data.formula import variables
-from spsmodels.data.formula.design import require_finite
 from spsmodels.data.formula.sources import Environment
+from spsmodels.data.formula.values import require_finite
 from spsmodels.data.frame import select
 from spsmodels.data.islands import ISLANDS, rows_to_drop, with_intercepts
 from spsmodels.data.model_data import add_weights

@@ -12,7 +12,7 @@ from spsmodels.core import Problem
 from spsmodels.data import ModelData
 from spsmodels.data.absorbing import read_absorbed, read_weights
 from spsmodels.data.alignment.cross_section import RowMatch
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import new_values, parsing
 from spsmodels.data.formula.design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
 from spsmodels.data.formula.sources import index_levels
 from spsmodels.data.frame import as_frame
@@ -72,7 +72,7 @@ class NewData:
 
     def _columns(self, part: int) -> pd.DataFrame:
         """Return the table's columns that a part of the model reads, typed as in the fit."""
-        return self._data.design.conform(part, self._table)
+        return new_values.conform(self._data.design, part, self._table)
 
     def _matrix(self, part: int) -> Array:
         """Return y or X for the table's rows."""
@@ -83,7 +83,7 @@ class NewData:
         design = self._data.design
         with parsing.explaining_errors(self._table.columns):
             if part == REGRESSORS:
-                design.require_rowwise()
+                new_values.require_rowwise(design)
             matrix = self._matrix(part)
         problem = self._data.unweighted
         width = problem.k - len(problem.islands) - len(problem.lagged) - len(problem.time_lags)
@@ -154,7 +154,7 @@ class NewData:
         if of_fit is None or not self._needs_errors:
             return None
         if design.formulas.weights in self._table.columns:
-            return read_weights(design, design.conform(WEIGHTS, self._table), used)
+            return read_weights(design, new_values.conform(design, WEIGHTS, self._table), used)
         if places is None:
             raise InputError(
                 "The variances of new units depend on their observation weights. Give them "
@@ -172,9 +172,9 @@ class NewData:
         """Raise, naming the variable, if these rows of the matrix have a gap or an infinity."""
         design = self._data.design
         if not np.isfinite(matrix[rows]).all():
-            design.require_values(part, self._columns(part), rows)
+            new_values.require_values(design, part, self._columns(part), rows)
         if part == REGRESSORS and design.dropped:
-            design.require_fitted_cells(self._columns(part), rows)
+            new_values.require_fitted_cells(design, self._columns(part), rows)
 
     def as_points(self, used: Array | None = None) -> Target:
         """Return these rows, or else all, on no map, for a mean that needs no W."""

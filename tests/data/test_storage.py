@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
+from spsmodels.data.formula import new_values
 from spsmodels.data.formula.design import REGRESSORS
 from spsmodels.data.frame import as_frame
 from spsmodels.exceptions import AlignmentError, DataWarning, InputError
@@ -159,7 +160,7 @@ def test_older_files_keep_their_unit_of_storage():
     with pytest.warns(DataWarning):
         design = fit("y ~ days", DATA.assign(days=DURATIONS[0])).model._data.design
     old = replace(design, in_days=False)
-    new = old.conform(REGRESSORS, DATA.assign(days=DURATIONS[1]))
+    new = new_values.conform(old, REGRESSORS, DATA.assign(days=DURATIONS[1]))
     assert_allclose(old.matrix(REGRESSORS, new)[:, 1], 86400 * DATA["days"])
 
 

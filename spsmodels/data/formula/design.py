@@ -1,7 +1,6 @@
 """Build y, X and the instruments from a table and the model's formulas."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,33 +10,35 @@ import pandas as pd
 import patsy
 
 from spsmodels._caching import cached_property
-from spsmodels._messages import listing, warn
+from spsmodels._messages import listing
 from spsmodels._typing import Array
 from spsmodels.core.problem import OUTCOME_NAME
 from spsmodels.data.formula import operands, parsing, precision, size, slopes
 from spsmodels.data.formula.expressions import Expression, Value, as_levels, missing_rows
 from spsmodels.data.formula.levels import (
-    UNSEEN,
     Levels,
-    check_text,
     unreadable_cells,
-    warn_of_rounded_codes,
 )
-from spsmodels.data.frame import select
+from spsmodels.data.formula.values import (
+    Values,
+    check_labels,
+    check_variable,
+    on_rows,
+    require_finite,
+    require_present,
+    warn_of_compared_nan,
+)
 from spsmodels.data.lags.history import History, LagColumns
 from spsmodels.data.lags.notation import LaggedFactor, Notation, dated_name, dated_variables
 from spsmodels.data.lags.timeline import Timeline
-from spsmodels.exceptions import DataWarning, InputError, TooLargeError
+from spsmodels.exceptions import InputError, TooLargeError
 
 MAX_ENTRIES = 200_000_000
 # The parts of a model, as places in `Design.termlists`.
 OUTCOME, REGRESSORS, INSTRUMENTS, ABSORBED, WEIGHTS = range(5)
 # Missing values are dealt with before patsy, where rows can be named.
 _KEEP_ROWS = patsy.NAAction(NA_types=[])
-_DEALS_WITH_NAN = re.compile(r"fill|nan|isna|notna|null|where|interpolate|combine_first")
 _ABSORB_FACTORS = "Give factors with many levels to absorb=, which forms no dummies."
-
-Values = dict[str, Value]
 
 
 class Formulas(NamedTuple):
@@ -300,7 +301,7 @@ class Design:
     def _learnt(self) -> _Learnt:
         """The expressions and their coding, which a restored design works out when first asked."""
         expressions, values = self._evaluate()
-        return _Learnt(expressions, self._design_infos(_on_rows(values, self.read_rows)))
+        return _Learnt(expressions, self._design_infos(on_rows(values, self.read_rows)))
 
     def subset(self, rows: Array) -> "Design":
         """Return the design of these rows of ``frame``. Its expressions never see the others."""
@@ -317,22 +318,32 @@ class Design:
         missing = {name: self.kept & missing_rows(value) for name, value in values.items()}
         if not drop:
             advice = "Fill them in, or pass missing='drop' to drop these units from W too."
-            _require_present(missing, self.frame.index, advice)
+            require_present(missing, self.frame.index, advice)
         design = replace(self, kept=self.kept & ~np.any(list(missing.values()), axis=0))
         if not design.kept.any():
             empty = [name for name, mask in missing.items() if mask[self.kept].all()]
             cause = f"{listing(empty)} is all NaN" if empty else "each has a missing value"
             raise InputError(f"No rows are left: {cause}.")
-        values = _on_rows(values, design.kept)
+        values = on_rows(values, design.kept)
+        design._check_values(expressions, values)
+        return design, design._matrices(expressions, values)
+
+    def _check_values(self, expressions: dict[str, Expression], values: Values) -> None:
+        """Raise or warn on infinities, mistyped text, and NaN that a comparison hides."""
         absorbed = slopes.label_names(self.termlists[ABSORBED], values)
         for name, value in values.items():
-            design._check_value(expressions[name], value, as_labels=name in absorbed)
-        return design, design._matrices(expressions, values)
+            require_finite({name: value}, self.index)
+            if name in absorbed:
+                check_labels(expressions[name], value, self.frame, self.kept)
+            else:
+                needs_numbers = name in (self.outcome_name, self.formulas.weights)
+                check_variable(expressions[name], value, self.frame, needs_numbers)
+            warn_of_compared_nan(expressions[name], self.frame, self.kept)
 
     def matrices(self) -> list[Array]:
         """Return y, X and the instruments on the fitted rows, for data that were checked before."""
         expressions, values = self._evaluate()
-        values = _on_rows(values, self.read_rows)
+        values = on_rows(values, self.read_rows)
         require_finite(values, self.frame.index[self.read_rows])
         return self._matrices(expressions, values)
 
@@ -364,7 +375,7 @@ class Design:
             if has_moved and not isinstance(value, Levels):
                 value = precision.moved_value(partial(self.value, name), value, below, above)
             values[name] = value
-        values = _on_rows(values, self.read_rows)
+        values = on_rows(values, self.read_rows)
         changes: dict[str, Array] = {}
         for part, matrix in zip((OUTCOME, REGRESSORS, INSTRUMENTS), matrices, strict=True):
             names = [OUTCOME_NAME] if part == OUTCOME else self.column_names(part)
@@ -380,32 +391,6 @@ class Design:
         table = self.lag_columns.added_to(table, self.history.timeline, factors)
         floats = table[self.history.chosen].select_dtypes(float)
         return self.frame.assign(**{name: column.to_numpy() for name, column in floats.items()})
-
-    def _check_value(self, expression: Expression, value: Value, as_labels: bool) -> None:
-        """Raise or warn on infinities, mistyped text, and NaN that a comparison hides."""
-        name = expression.name
-        columns = expression.columns
-        require_finite({name: value}, self.index)
-        if isinstance(value, Levels):
-            column = columns[0] if len(columns) == 1 else name
-            if not as_labels:
-                needs_numbers = name in (self.outcome_name, self.formulas.weights)
-                operands.check_factor(name, self.frame[columns], value, needs_numbers)
-            check_text(column, value, as_labels or not expression.names.bare)
-        elif as_labels:
-            if not isinstance(codes := expression.labels(self.frame), Levels):
-                warn_of_rounded_codes(name, np.unique(codes[self.kept]))
-        elif expression.gives_durations:
-            operands.warn_of_days(name)
-        if expression.names.compares and not _DEALS_WITH_NAN.search(name):
-            hidden = self.fitted_frame[columns].isna().any(axis=1)
-            if hidden.any():
-                warn(
-                    DataWarning,
-                    f"{name} compares a missing value in the rows {listing(self.index[hidden])}. "
-                    "As in statsmodels, they stay in the fit. Leave them out with subset=, or say "
-                    "what they are with .fillna().",
-                )
 
     def _build(self, part: int, values: Values, n: int) -> Array:
         """Return the matrix of one part of the model, given its values on n rows."""
@@ -466,49 +451,6 @@ class Design:
             matrix[missing_rows(value)] = np.nan
         return matrix[:, self.kept_columns] if part == REGRESSORS and self.dropped else matrix
 
-    def require_fitted_cells(self, frame: pd.DataFrame, rows: Array) -> None:
-        """Raise if any of these rows needs a column of X that was dropped for being all zero."""
-        whole = self.without_columns([])
-        dropped = np.array(self.dropped)
-        fitted = whole.matrix(REGRESSORS, self.frame)[self.read_rows]
-        empty = dropped[~fitted[:, dropped].any(axis=0)]
-        if len(needed := empty[whole.matrix(REGRESSORS, frame)[rows][:, empty].any(axis=0)]):
-            raise InputError(
-                f"The new data need {listing(self.info.column_names[j] for j in needed)}, which "
-                "the fit has no rows and so no coefficient for. Use only cells that it has."
-            )
-
-    def require_values(self, part: int, frame: pd.DataFrame, rows: Array) -> None:
-        """Raise, with the reason, if any of these rows of `matrix` would not be finite."""
-        values = self.values(part, frame)
-        for name, value in values.items():
-            if isinstance(value, Levels) and (unseen := rows & (value.codes == UNSEEN)).any():
-                labels = as_levels(self.value(name, frame), name).list_labels(unseen)
-                raise InputError(
-                    f"{name!r} has levels that the fit has no coefficient for: {labels}. Use "
-                    f"only {listing(value.labels, 10)}."
-                )
-        missing = {name: rows & missing_rows(value) for name, value in values.items()}
-        _require_present(missing, frame.index, "Every unit needs its regressors.")
-        require_finite(_on_rows(values, rows), frame.index[rows])
-
-    def conform(self, part: int, data: pd.DataFrame) -> pd.DataFrame:
-        """Return the columns of new data that a part reads, with the fit's categories and units."""
-        return self.conform_columns(parsing.columns_of(self.termlists[part], self.frame), data)
-
-    def conform_columns(self, names: list[str], data: pd.DataFrame) -> pd.DataFrame:
-        """Return these columns of new data, with the fit's categories and units."""
-        new = select(data, names)
-        for name in new:
-            if isinstance(dtype := self.frame[name].dtype, pd.CategoricalDtype):
-                column = new[name].astype(object)
-                extra = column[column.notna() & ~column.isin(dtype.categories)].unique()
-                levels = [*dtype.categories, *extra] if len(extra) else dtype.categories
-                new[name] = pd.Categorical(column, levels, dtype.ordered)
-            else:
-                new[name] = operands.like_fitted(name, new[name], self.frame[name])
-        return new
-
     def coding(self, name: str) -> tuple[list[Any], Array]:
         """Return the levels of a term that is one factor, and its contrast matrix."""
         for term, (coding, *_) in self.info.term_codings.items():
@@ -525,31 +467,6 @@ class Design:
             f"{name!r} is not a factor. The terms are {listing(self.info.term_names, 30)}."
         )
 
-    def require_rowwise(self) -> None:
-        """Raise on transforms such as I(x - x.mean()), which would be redone on changed data."""
-        _require_rowwise(partial(self.values, REGRESSORS), self.frame)
-        if self.history is not None:
-            factors = parsing.factors(self.termlists[REGRESSORS])
-            _require_rowwise(
-                partial(self.lag_columns.arguments_in, factors), self.lag_columns.table
-            )
-
-
-def _require_rowwise(values_of: Callable[[pd.DataFrame], Values], frame: pd.DataFrame) -> None:
-    """Raise if any of the values change when they are made from half of the rows."""
-    whole = values_of(frame)
-    for rows in (slice(0, None, 2), slice(1, None, 2)):
-        for name, half in values_of(frame.iloc[rows]).items():
-            if isinstance(value := whole[name], Levels):
-                half = as_levels(half, name).among(value.labels)
-            before, after = _numbers(value)[rows], _numbers(half)
-            if not np.allclose(after, before, rtol=1e-9, atol=0, equal_nan=True):
-                raise InputError(
-                    f"The value of {name!r} in one row depends on the other rows, so it cannot be "
-                    "carried to changed data. Use patsy's center() or standardize(), or make it a "
-                    "column."
-                )
-
 
 def _require_room(rows: int, columns: int, advice: str) -> None:
     """Raise TooLargeError if a matrix of this shape is past the limit."""
@@ -560,44 +477,8 @@ def _require_room(rows: int, columns: int, advice: str) -> None:
         )
 
 
-def _numbers(value: Value) -> Array:
-    """Return a factor's codes, or the numbers themselves."""
-    return value.codes if isinstance(value, Levels) else value
-
-
 def _first_row(value: Value) -> Any:
     """Return the first row for patsy, with all of a factor's levels and its contrast."""
     if isinstance(value, Levels):
         return patsy.builtins.C(value.categorical()[:1], value.contrast)
     return value[:1]
-
-
-def _on_rows(values: Values, rows: Array) -> Values:
-    """Return each value on the rows of this mask."""
-    chosen = slice(None) if rows.all() else rows
-    return {n: v.on_rows(rows) if isinstance(v, Levels) else v[chosen] for n, v in values.items()}
-
-
-def _list_bad_rows(bad: Mapping[str, Any], labels: pd.Index) -> str:
-    """Return the names whose masks mark any row, each with those rows, for a message."""
-    return "; ".join(
-        f"{name!r} in the rows {listing(labels[mask])}" for name, mask in bad.items() if mask.any()
-    )
-
-
-def require_finite(values: Mapping[str, Value], labels: pd.Index) -> None:
-    """Raise on NaN or infinity, naming its rows by ``labels``. Factors are passed over."""
-    numbers = {name: v for name, v in values.items() if not isinstance(v, Levels)}
-    bad = {k: ~np.isfinite(v).reshape(len(labels), -1).all(axis=1) for k, v in numbers.items()}
-    if where := _list_bad_rows(bad, labels):
-        raise InputError(
-            f"NaN or infinity in {where}. The log of zero or a division by zero does this. "
-            "Correct the values, or leave the rows out with subset=."
-        )
-
-
-def _require_present(missing: dict[str, Array], labels: pd.Index, advice: str) -> None:
-    """Raise if any of the masks marks a missing value."""
-    if where := _list_bad_rows(missing, labels):
-        hint = " The log of a negative number is NaN too." if "log(" in where else ""
-        raise InputError(f"Missing values (NaN): {where}.{hint} {advice}")

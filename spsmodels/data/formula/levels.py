@@ -92,9 +92,9 @@ def _key(label: Any) -> Any:
     return pd.Timedelta(label) if isinstance(label, np.timedelta64) else label
 
 
-def warn_of_rounded_codes(name: str, labels: Any) -> None:
+def warn_of_rounded_codes(name: str, codes: Any) -> None:
     """Warn if codes are floats too long for their precision, so that some may have merged."""
-    if advice := rounding_advice(labels):
+    if advice := rounding_advice(codes):
         warn(DataWarning, f"{name!r} may not tell its levels apart. {advice}")
 
 

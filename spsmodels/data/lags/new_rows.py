@@ -7,7 +7,7 @@ import pandas as pd
 
 from spsmodels._messages import listing
 from spsmodels._typing import Array
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import new_values, parsing
 from spsmodels.data.formula.design import REGRESSORS, Design
 from spsmodels.data.lags.history import History, lacking_rows
 from spsmodels.data.lags.notation import dated_variables
@@ -63,7 +63,7 @@ class NewRows:
         design = self._design
         factors = parsing.factors(design.termlists[part])
         names = design.lag_columns.sources(factors)
-        new = design.conform_columns(names, self._table)
+        new = new_values.conform_columns(design, names, self._table)
         joint = pd.concat([new, self._history.table.loc[self._known, names]], ignore_index=True)
         with parsing.explaining_errors(self._table.columns):
             return design.lag_columns.added_to(joint, self._timeline, factors)
