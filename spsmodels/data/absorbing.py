@@ -13,11 +13,12 @@ from spsmodels._messages import Note, listing
 from spsmodels._typing import Array
 from spsmodels.core import GroupEffects, Panel, Problem
 from spsmodels.core.group_effects import is_nested, same_groups
-from spsmodels.core.problem import one_period
+from spsmodels.core.problem import OUTCOME_NAME, one_period
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import ABSORBED, WEIGHTS, Design
 from spsmodels.data.formula.levels import MISSING, Levels, unreadable_cells
+from spsmodels.data.formula.precision import simulated_errors
 from spsmodels.data.formula.slopes import SlopeTerm, groups_of
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.trends import calendar_times
@@ -217,6 +218,23 @@ def working_problem(
         return problem
     variables = {j: x for j, x in enumerate(slopes, len(codes) - len(slopes)) if x is not None}
     return replace(problem, effects=GroupEffects(codes, sqrt_weights, variables))
+
+
+def with_slope_rounding(problem: Problem) -> Problem:
+    """Return the problem with the errors that slopes on float32 variables leave in each column.
+
+    A column that the exact variable spans misses the rounded one by that much.
+    """
+    effects = problem.effects
+    if not effects or not (errors := simulated_errors(pd.DataFrame(effects.slopes))):
+        return problem
+    slopes = {j: x + errors.get(j, 0) for j, x in effects.slopes.items()}
+    moved = GroupEffects(effects.codes, problem.sqrt_weights, slopes)
+    names = [*problem.columns, *problem.instruments, OUTCOME_NAME]
+    columns = np.column_stack([problem.exog, *problem.instruments.values(), problem.y])
+    changes = moved.residualise(columns) - effects.residualise(columns)
+    pairs = zip(names, changes.T, strict=True)
+    return replace(problem, rounding={n: e + problem.rounding.get(n, 0) for n, e in pairs})
 
 
 def identification_notes(problem: Problem) -> list[Note]:

@@ -88,6 +88,7 @@ def assemble(
     codes = [term.levels.codes for term in absorbed.values()]
     slopes = [term.slope for term in absorbed.values()]
     problem = absorbing.working_problem(problem, codes, sqrt_weights, slopes)
+    problem = absorbing.with_slope_rounding(problem)
     group_notes = absorbing.identification_notes(problem)
     problem, design, dropped_notes = drop_redundant(problem, design)
     if not problem.k_params:
