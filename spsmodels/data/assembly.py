@@ -13,7 +13,8 @@ from spsmodels.core.decaying import DecayingWeights
 from spsmodels.data import absorbing, specification
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.alignment.decay import decay_weights, estimated_decay
-from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design, require_finite
+from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design
+from spsmodels.data.formula.values import require_finite
 from spsmodels.data.formula.variables import term_table
 from spsmodels.data.islands import with_intercepts
 from spsmodels.data.lags.outcome import outcome_lag_notes
@@ -120,6 +121,7 @@ def assemble(
     codes = [term.levels.codes for term in absorbed.values()]
     slopes = [term.slope for term in absorbed.values()]
     problem = absorbing.working_problem(problem, codes, sqrt_weights, slopes)
+    problem = absorbing.with_slope_rounding(problem)
     group_notes = absorbing.identification_notes(problem)
     problem, design, dropped_notes = drop_redundant(problem, design)
     if not problem.k_params:

@@ -75,7 +75,7 @@ def _is_row_standardised(w: Operator) -> bool:
 def _islands_to_treat(problem: Problem, matching: Match) -> tuple[Array, dict[int, Array]]:
     """Return the rows that need an intercept each, and by W the islands that can share one."""
     own = np.zeros(problem.n, dtype=bool)
-    shared = {}
+    shared: dict[int, Array] = {}
     if matching.islands == "zero":
         return own, shared
     spells = problem.spells if problem.panel and "eta" in problem.panel.dynamic else None
@@ -97,6 +97,8 @@ def _intercepts_for(problem: Problem, matching: Match, rows: Array) -> list[Inte
     places = np.flatnonzero(rows)
     if len(places) > min(_MOST_DUMMIES, _MOST_ENTRIES / problem.n):
         return [Intercept("Intercept[new islands]", 1.0 * rows), *_expected_lags(problem, rows)]
+    if panel := problem.panel:  # The rows' order must not decide which one the effects absorb.
+        places = places[np.lexsort((panel.period[places], panel.unit[places]))]
     names = matching.row_names(places)
     every = np.arange(problem.n)
     pairs = zip(names, places, strict=True)

@@ -15,8 +15,8 @@ from spsmodels.data.alignment.cross_section import RowMatch, rows_of
 from spsmodels.data.columns import read_variable
 from spsmodels.data.coordinates import FittedRows, read_locations
 from spsmodels.data.formula import variables
-from spsmodels.data.formula.design import require_finite
 from spsmodels.data.formula.sources import Environment
+from spsmodels.data.formula.values import require_finite
 from spsmodels.data.frame import select
 from spsmodels.data.islands import ISLANDS, rows_to_drop, with_intercepts
 from spsmodels.data.model_data import add_weights
@@ -31,7 +31,7 @@ from spsmodels.results import SpatialResultsWrapper
 
 
 def refit_ols(
-    results: Any, w: Any, environment: Environment, islands: str | None, **options: Any
+    results: Any, w: Any, environment: Environment, islands: str | None = None, **options: Any
 ) -> SpatialResultsWrapper:
     """Return OLS results fitted again as an SLX without lags.
 
@@ -51,8 +51,9 @@ def refit_ols(
         refit = model.fit(**_nearest_fit_options(results))
         plain = refit
         if model._labels.islands:  # Treating the islands changes the fit, so it proves nothing.
+            untreated: dict[str, Any] = options | {"islands": "zero"}
             with warnings.catch_warnings(action="ignore", category=SpatialWarning):
-                plain = SLX(endog, exog, w, **options | {"islands": "zero"}).fit()
+                plain = SLX(endog, exog, w, **untreated).fit()
         if (
             plain.nobs == keep.sum()
             and np.allclose(plain.model._data.unweighted.y, ols.endog, rtol=1e-12, atol=0)

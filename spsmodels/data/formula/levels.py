@@ -48,7 +48,9 @@ class Levels(NamedTuple):
             raise InputError(
                 f"{name!r} holds lists or other collections. A formula needs numbers or labels."
             ) from None
-        levels = cls(codes, list(uniques))
+        # Nullable integers would else name their columns [T.np.int64(1)], and plain ones [T.1].
+        is_nullable = isinstance(uniques.dtype, pd.Int64Dtype)
+        levels = cls(codes, uniques.tolist() if is_nullable else list(uniques))
         if all(isinstance(label, bool | np.bool_) for label in levels.labels):
             return levels.among([False, True])._replace(origin="fixed")
         return levels.among(sorted(levels.labels, key=SortAnythingKey))
@@ -90,9 +92,9 @@ def _key(label: Any) -> Any:
     return pd.Timedelta(label) if isinstance(label, np.timedelta64) else label
 
 
-def warn_of_rounded_codes(name: str, labels: Any) -> None:
+def warn_of_rounded_codes(name: str, codes: Any) -> None:
     """Warn if codes are floats too long for their precision, so that some may have merged."""
-    if advice := rounding_advice(labels):
+    if advice := rounding_advice(codes):
         warn(DataWarning, f"{name!r} may not tell its levels apart. {advice}")
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array
-from spsmodels.data.formula import parsing
+from spsmodels.data.formula import parsing, precision
 from spsmodels.data.formula.expressions import Expression, Value
-from spsmodels.data.formula.levels import Levels
+from spsmodels.data.formula.levels import Levels, unreadable_cells
 from spsmodels.data.lags.notation import Call, all_calls, calls_of, dated_variables
 from spsmodels.data.lags.timeline import Timeline, require_calendar, take_rows
 from spsmodels.exceptions import InputError
@@ -110,12 +110,15 @@ class LagColumns:
         if call.is_difference:
             if column.dtype.kind not in "bf":
                 raise InputError(
-                    f"{call.name} needs numbers, but {call.argument.name()} holds labels. Convert "
-                    "it with pd.to_numeric, or difference one level, as in D(g == 'a')."
+                    f"{call.name} needs numbers, but {call.argument.name()} holds labels, such "
+                    f"as {unreadable_cells(list(column.dropna().unique()))}. "
+                    "Convert it with pd.to_numeric, or difference one level, as in D(g == 'a')."
                 )
             column = pd.Series(column.to_numpy(dtype=float, na_value=np.nan), table.index)
         earlier = take_rows(column, timeline.earlier(call.lag))
-        return column - earlier.to_numpy() if call.is_difference else earlier
+        if not call.is_difference:
+            return earlier
+        return pd.Series(precision.difference(column.to_numpy(), earlier.to_numpy()), table.index)
 
     def arguments_in(self, factors: Iterable[Any], table: pd.DataFrame) -> dict[str, Value]:
         """Return the argument of each call in these factors, by name, on rows of ``table``."""

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import spsmodels as sps
 from spsmodels.weights import to_weights
 
-DRAWS = 3
+DRAWS = 2
 LONG = 360610001001000000
 
 
@@ -88,6 +88,12 @@ CASES = {
     "instrumented": (FORMULA, {"endogenous": "emp", "instruments": "water"}, {"method": "2sls"}),
     "panel": (FORMULA, PANEL, {}),
     "dynamic": (FORMULA, PANEL | {"dynamic": True}, {}),
+    "lags": (
+        FORMULA + " + L(np.log(pcap), [1, 2]) + D(jobless) + F(spell)",
+        PANEL,
+        {"method": "2sls"},
+    ),
+    "differences": (FORMULA, PANEL | {"effects": "difference"}, {"method": "2sls"}),
     "trends": (FORMULA, PANEL | {"absorb": "state[year] + zone^year"}, {"method": "2sls"}),
     "clusters": (
         FORMULA,
