@@ -121,7 +121,8 @@ class Impacts:
 
         self._draws, self._method = None, "delta method"
         can_project = len(problem.lags) == 1 and not np.isnan(self._std_errors).any()
-        follows_skew = estimate.method in ("adjusted", "prewhitened") or problem.panel is not None
+        follows_skew = estimate.method in ("adjusted", "prewhitened")
+        follows_skew |= bool(problem.panel or problem.decay)
         self._projected = method == "delta" and follows_skew and can_project
         self._by_score_test = self._projected and estimate.score_profile is not None
         if self._by_score_test:
@@ -207,11 +208,12 @@ class Impacts:
         Notes
         -----
         After ``impacts(method="simulation")`` the intervals are quantiles of the draws. Otherwise
-        they are symmetric, unless the model has one spatial lag of y and is a panel or was fitted
-        by ``method="adjusted"``. There an interval runs from the least to the greatest effect over
-        the parameters whose Wald distance from the estimates is within the critical value, and so
-        follows the effect's skew. After ``fit("prewhitened")``, rho's part of that distance is its
-        score statistic, and the p-value is the level at which the interval reaches 0.
+        they are symmetric, unless the model has one spatial lag of y and is a panel, has an
+        estimated decay or was fitted by ``method="adjusted"``. There an interval runs from the
+        least to the greatest effect over the parameters whose Wald distance from the estimates is
+        within the critical value, and so follows the effect's skew. After ``fit("prewhitened")``,
+        rho's part of that distance is its score statistic, and the p-value is the level at which
+        the interval reaches 0.
 
         Examples
         --------
