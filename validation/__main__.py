@@ -11,6 +11,7 @@ import joblib
 from spsmodels.exceptions import IslandWarning
 
 from . import (
+    decays,
     decisions,
     defaults,
     engine,
@@ -41,6 +42,7 @@ def main() -> None:
     parts |= panel_errors.cells()
     parts |= events.cells()
     parts |= spells.cells()
+    parts |= decays.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -88,6 +90,7 @@ def main() -> None:
         "shortcut power": shortcuts.power_lost,
         "real power": report.old_and_new,
         "event studies": events.table,
+        "decay coverage": decays.table,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
         "unbalanced dynamic coverage": spells.table,
@@ -99,6 +102,8 @@ def main() -> None:
         tables["precision"] = report.precision(chosen["coverage"], found)
     if "spillover size" in chosen:
         tables["spillover coverage"] = spillovers.coverage(chosen["spillover size"], found)
+    if "decay coverage" in chosen:
+        tables["decay precision"] = decays.precision(chosen["decay coverage"], found)
     if "confusion" in chosen:
         tables["faults"] = decisions.by_fault(chosen["confusion"], found)
     if "real" in args.parts:
