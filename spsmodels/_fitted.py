@@ -12,6 +12,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.data import BaseModel, Labels, ModelData
 from spsmodels.diagnostics import Fit
+from spsmodels.diagnostics.fit import DecayFit
 from spsmodels.estimators import Estimate, fit_problem
 from spsmodels.estimators.arguments import read_options
 from spsmodels.estimators.options import MAX_ITERATIONS
@@ -77,6 +78,7 @@ class FittedModel:
             self.data.variables,
             options.w_lags,
             lag_instruments=options.lag_instruments,
+            decay=DecayFit(self.problem, params) if self.problem.decay else None,
         )
 
     @cached_property
@@ -85,11 +87,8 @@ class FittedModel:
 
         A decay is that of the adjusted scores, as in the draws.
         """
-        if self.problem.decay:
-            known = self.fit.method == "adjusted" or not self.problem.spatial_terms
-            return self.fit.with_estimated_decay(
-                self.problem, self.estimate.params if known else None
-            )
+        if self.problem.decay and self.problem.spatial_terms and self.fit.method != "adjusted":
+            return self.fit.with_estimated_decay(self.problem)
         return self.fit.refit(method="2sls") if self.fit.method == "prewhitened" else self.fit
 
     @property

@@ -52,8 +52,10 @@ def breusch_pagan(fit: Fit, estimate: Estimate, exog_het: Any, adjusted: bool) -
         # The spatial estimates absorb the part of the squares that follows diag(W S^-1).
         nonrobust = estimate
         if estimate.errors.robust:
-            nonrobust = fit_problem(problem, Options(logdet=estimate.options.logdet))
-        shift = 2 * estimate.scale * score_diagonals(problem, estimate.params) @ basis
+            nonrobust = fit_problem(fit.estimated_problem, Options(logdet=estimate.options.logdet))
+        shift = 2 * estimate.scale * score_diagonals(fit.estimated_problem, fit.params) @ basis
+        if fit.decay:  # Its score is that of its log.
+            shift[-1] /= fit.decay.weights.value
         absorbed = shift.T @ nonrobust.cov[problem.k :, problem.k :] @ shift
         variance = variance - absorbed * squares.var() / (2 * estimate.scale**2)
     statistic = float(score @ np.linalg.solve(variance, score))

@@ -18,6 +18,7 @@ from spsmodels.covariance import Classical, UnitClustered, White
 from spsmodels.covariance.quadratic import Quadratics
 from spsmodels.diagnostics.result import Tested
 from spsmodels.estimators import Options, Regime, parameters
+from spsmodels.estimators.decay.scores import DecayConcentrated
 from spsmodels.estimators.dynamic import consistent_fit
 from spsmodels.estimators.iv.instruments import WEAK_F, Instruments, build_instruments
 from spsmodels.estimators.iv.two_stage import instrument_strength
@@ -61,7 +62,7 @@ def _in_words(problem: Problem) -> str:
 
 
 class DecayFit(NamedTuple):
-    """A problem at the adjusted-score estimate of its decay, and its other parameters."""
+    """A problem at the estimate of its decay, and its other parameters."""
 
     problem: Problem
     params: Array
@@ -71,6 +72,10 @@ class DecayFit(NamedTuple):
         """The problem's W, as a function of the decay."""
         assert self.problem.decay is not None
         return self.problem.decay
+
+    def concentrated(self) -> DecayConcentrated:
+        """Return the innovations at these estimates, with their slope in the decay."""
+        return DecayConcentrated(self.problem, self.params[self.problem.k :])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +99,11 @@ class Fit:
         values: partial[list[Variable]] = partial(list, self.variables())
         options = self.w_lags, self.regime, self.lag_instruments, self.decay
         return Fit, (self.problem, self.params, self.method, values, *options)
+
+    @property
+    def estimated_problem(self) -> Problem:
+        """The problem as it was estimated, in which any decay is a parameter."""
+        return self.decay.problem if self.decay else self.problem
 
     @cached_property
     def errors(self) -> White | UnitClustered:
@@ -255,16 +265,11 @@ class Fit:
         params = parameters(problem, replace(options, lag_instruments=self.lag_instruments))
         return replace(self, problem=problem, params=params, method=method)
 
-    def with_estimated_decay(self, problem: Problem, params: Array | None = None) -> "Fit":
-        """Return the fit of a problem that has a decay, by adjusted scores.
-
-        ``params`` spare the search, if they are those estimates and the problem is at that decay.
-        """
-        if params is None:
-            params = parameters(problem, Options("adjusted", White()))
-            problem = problem.at_decay(params[-1])
-        decay = DecayFit(problem, params[:-1])
-        given_w = problem.with_fixed_decay()
+    def with_estimated_decay(self, problem: Problem) -> "Fit":
+        """Return the fit of a problem that has a decay, by adjusted scores."""
+        params = parameters(problem, Options("adjusted", White()))
+        decay = DecayFit(problem.at_decay(params[-1]), params[:-1])
+        given_w = decay.problem.with_fixed_decay()
         return replace(self, problem=given_w, params=decay.params, method="adjusted", decay=decay)
 
     def without(self, *, lag: bool = False, error: bool = False, durbin: bool = False) -> "Fit":

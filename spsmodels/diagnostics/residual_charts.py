@@ -38,7 +38,8 @@ def qq(fit: Fit, estimate: Estimate) -> Chart:
 def profile(fit: Fit, estimate: Estimate) -> Chart:
     """Return the first spatial parameter's profile likelihood, or else a scale-location chart."""
     problem = fit.problem
-    if len(problem.instrumented) > problem.lag or problem.effects or not problem.spatial_terms:
+    has_profile = problem.spatial_terms and not (problem.effects or fit.decay)
+    if len(problem.instrumented) > problem.lag or not has_profile:
         values = problem.y - problem.residuals(fit.params)
         layers = [Layer("points", values, np.sqrt(np.abs(stats.zscore(fit.innovations))))]
         return Chart("Scale against location", "fitted value", "root of |innovation|", layers)

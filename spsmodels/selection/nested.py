@@ -112,6 +112,21 @@ def _nests(full: Problem, nested: Problem) -> bool:
     return _spans(full, np.hstack([nested.exog, nested.m @ nested.exog]))
 
 
+def _at_same_decay(full: Problem, nested: Problem) -> Problem:
+    """Return ``nested`` on the W of ``full``, or raise unless both estimate the same decay."""
+    if not (nested.spatial_terms or nested.lagged):
+        raise NotApplicableError(
+            "The ratio is not chi-squared, because without a spillover the decay is unidentified. "
+            "Use spec_test('decay')."
+        )
+    if not (full.decay and nested.decay and full.decay.spec == nested.decay.spec):
+        raise NotApplicableError(
+            "With an estimated decay, both fits need the same Decay. To test one value of the "
+            "decay, use conf_int(); for another W, use compare_weights()."
+        )
+    return nested.at_decay(full.decay.value, full.w[0].plain)
+
+
 def likelihood_ratio(
     problem: Problem, estimate: Estimate, restricted: LikelihoodModelResults
 ) -> tuple[float, float, int]:
@@ -139,6 +154,8 @@ def likelihood_ratio(
             "The two fits absorb different effects, so their likelihoods are of different "
             "contrasts. Give both the same absorb= and effects=."
         )
+    if problem.decay or nested.decay:
+        nested = _at_same_decay(problem, nested)
     df = problem.k_params - nested.k_params
     if df <= 0 or not _nests(problem, nested):
         raise InputError(
@@ -187,7 +204,7 @@ def _require_sdm(problem: Problem, unlagged: list[int]) -> None:
 def common_factor(fit: Fit, estimate: Estimate, method: str) -> SpecTestResult:
     """Return the test that an SDM reduces to SEM, by a likelihood ratio or a Wald statistic."""
     check_choice("method", method, ("auto", "lr", "wald"))
-    problem = fit.problem
+    problem = fit.estimated_problem
     unlagged = [j for j in range(problem.k) if j not in problem.lagged]
     fit.require_straight_lag("The common-factor test", "linearity_test() first")
     _require_sdm(problem, unlagged)
@@ -224,7 +241,7 @@ def common_factor(fit: Fit, estimate: Estimate, method: str) -> SpecTestResult:
         assert estimate.llf is not None and restricted.llf is not None
         statistic = max(2 * (estimate.llf - restricted.llf), 0.0)
     else:
-        statistic = _common_factor_wald(problem, estimate)
+        statistic = _common_factor_wald(problem, estimate.leading(problem.k_params))
     title = f"Common-factor test ({'likelihood ratio' if method == 'lr' else 'Wald'})"
     return About("common_factor", title, _COMMON_FACTOR).result(
         statistic=statistic,

@@ -10,7 +10,7 @@ import numpy as np
 from spsmodels._typing import Array
 from spsmodels.covariance.information import short_decay_matrix
 from spsmodels.diagnostics.fit import DecayFit
-from spsmodels.estimators.decay.scores import DecayConcentrated, durbin_slope
+from spsmodels.estimators.decay.scores import durbin_slope
 from spsmodels.estimators.scores.recentred import QuadraticForm
 
 
@@ -19,8 +19,7 @@ class DecayStep:
 
     def __init__(self, fit: DecayFit, tol: float) -> None:
         problem = self._problem = fit.problem
-        spatial = fit.params[problem.k :]
-        at = DecayConcentrated(problem, spatial)
+        at = fit.concentrated()
         self._projection = at.projection
         self._lag = problem.lag_filter(fit.params, tol=tol, many=True)
         self._error = problem.error_filter(fit.params, tol=tol, many=True)
@@ -28,7 +27,7 @@ class DecayStep:
         self._instruments = at.projection.residualise_or_zero(at.expected_mean_slopes)
         self._forms = []
         if problem.spatial_terms:
-            matrices = [*at.score_polynomials(), short_decay_matrix(problem, spatial)]
+            matrices = [*at.score_polynomials(), short_decay_matrix(problem, at.values)]
             self._forms = [QuadraticForm.of(matrix, at.projection) for matrix in matrices]
         self._limits = np.log(fit.weights.bounds) - np.log(fit.weights.value)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spsmodels._caching import cached_property
 from spsmodels._messages import check_choice
 from spsmodels._typing import Array, Map
 from spsmodels.core import Panel, Problem, panel_of
@@ -101,7 +102,7 @@ class Sampler:
         self.error = problem.error_filter(fit.params, tol=tol, many=True)
         self.innovations = fit.innovations * residual_inflation(fit, hc3)
         self._beta = fit.params[: problem.k]
-        self._decay_step = fit.decay and DecayStep(fit.decay, tol)
+        self._decay = fit.decay
         # What shocks add to y.
         self._response: Map = self.lag.solve
         if problem.time_lags:
@@ -124,6 +125,11 @@ class Sampler:
         elif panel:  # One for each unit keeps its serial correlation.
             self._magnitudes = deflate_for_unit_signs(problem, self.innovations)
             self._multiplier_row = panel.unit
+
+    @cached_property
+    def _decay_step(self) -> DecayStep | None:
+        """What estimates any decay again in each of the bootstrap's draws."""
+        return DecayStep(self._decay, DRAW_TOL) if self._decay else None
 
     def without_persistence(self) -> "Sampler":
         """Return a sampler with no serial correlation, and one variance within each unit."""

@@ -50,9 +50,23 @@ class GroupedScores:
         self._by_group = summing_matrix(self._groups, rescaled)
         rng = np.random.default_rng(settings.seed)
         self._signs = multipliers("rademacher", rng, self._by_group.shape[0], settings.count)
+        self._decay_slope = (
+            fit.decay.concentrated().expected_mean_slopes[:, -1:] if fit.decay else None
+        )
+
+    def _off_decay(self, terms: Array, slope: Array) -> Array:
+        """Return the terms less so much of the mean's slope that the decay moves no score."""
+        slope = self._fit.projection.residualise_or_zero(slope)
+        both = np.hstack([slope, terms])
+        if self._stage is not None:
+            both -= self._stage.estimation_effect(both)
+        moved = slope.T @ both
+        return terms - slope @ np.linalg.pinv(moved[:, :1]) @ moved[:, 1:]
 
     def squared_t(self, terms: Array) -> Array:
         """Return the squared t for adding each term, which must be orthogonal to the regressors."""
+        if self._decay_slope is not None:
+            terms = self._off_decay(terms, self._decay_slope)
         sums = self._by_group @ terms
         if self._stage is not None:
             sums -= self._by_group @ self._stage.estimation_effect(terms)
