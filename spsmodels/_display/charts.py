@@ -48,6 +48,7 @@ class Chart:
     ylabel: str
     layers: Sequence[Layer]
     xlim: tuple[float, float] | None = None
+    xscale: Literal["log"] | None = None
 
     def draw(self, ax: Any = None) -> Any:
         """Return the figure, after drawing on ``ax`` or else on a new one."""
@@ -56,6 +57,8 @@ class Chart:
         for j, layer in enumerate(self.layers):
             # Intervals that share their rows stand a little apart.
             _draw_layer(ax, layer, (j - (count - 1) / 2) * 0.66 / count, self.xlim)
+        if self.xscale:
+            ax.set_xscale(self.xscale)
         if self.xlim:
             ax.set_xlim(self.xlim)
         title, xlabel, ylabel = map(escape_dollars, (self.title, self.xlabel, self.ylabel))

@@ -12,7 +12,15 @@ from spsmodels._typing import Seed
 from spsmodels.diagnostics.after_decay import check_after_decay
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.diagnostics.bootstrap.large_sample import takes_limit
-from spsmodels.diagnostics.dependence import anselin_kelejian, davies, j, moran, moran_i, score
+from spsmodels.diagnostics.dependence import (
+    anselin_kelejian,
+    davies,
+    decay,
+    j,
+    moran,
+    moran_i,
+    score,
+)
 from spsmodels.diagnostics.fit import Fit
 from spsmodels.diagnostics.form import bierens, reset
 from spsmodels.diagnostics.kernel import su_qu
@@ -33,11 +41,12 @@ KINDS: dict[str, ModuleType] = {
     "cd": cd,
     "hausman": hausman,
     "j": j,
+    "decay": decay,
     "moran_i": moran_i,
     "anselin_kelejian": anselin_kelejian,
     "unit_root": mueller_watson,
 }
-_WITH_LIMITS = ("bierens", "davies", "moran", "reset", "kernel", "j")
+_WITH_LIMITS = ("bierens", "davies", "moran", "reset", "kernel", "j", "decay")
 _PANEL_KINDS = ("serial", "cd", "hausman")
 # Options that, when False, ask for a test's form in version 0.1.
 _OLD_FORMS = ("studentise", "pooled", "crowded")

@@ -33,7 +33,7 @@ class SpecTestTable(ResultFrame):
         As in `SpecTestResult`. A test that does not apply has NaN values.
     pvalue_holm : Series
         Adjusted for running the tests together. It is NaN for a test whose rejection would be no
-        fault: ``davies`` on a model with an error process.
+        fault: ``davies`` on a model with an error process, or ``decay`` on a spatial one.
     points_to : Series
         What a rejection would suggest, or why the test was not run.
     rejected : Series
@@ -107,7 +107,8 @@ class SpecTestTable(ResultFrame):
 def _decision(row: pd.Series, alpha: float) -> str:
     """Return what the table's "result" column says of one test."""
     if np.isnan(row["pvalue_holm"]):
-        return "error process " + ("needed" if row["pvalue"] <= alpha else "in doubt")
+        term = "spillover " if row.name == "decay" else "error process "
+        return term + ("needed" if row["pvalue"] <= alpha else "in doubt")
     return "REJECTS" if row["rejected"] else "passes"
 
 

@@ -9,7 +9,9 @@ from statsmodels.regression.linear_model import RegressionResults
 
 from spsmodels._messages import check_choice, warn
 from spsmodels.core import Problem, Variable
+from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.least_squares import independent_columns, qr_triangle
+from spsmodels.core.problem import locations_of
 from spsmodels.data import specification
 from spsmodels.data.alignment.cross_section import RowMatch, rows_of
 from spsmodels.data.columns import read_variable
@@ -24,10 +26,17 @@ from spsmodels.data.ols import as_arguments, ols_model, ols_terms, rows_used
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.diagnostics import Fit
 from spsmodels.diagnostics.fit import least_squares
-from spsmodels.exceptions import AlignmentError, InputError, SpatialWarning
+from spsmodels.exceptions import AlignmentError, InputError, NotApplicableError, SpatialWarning
 from spsmodels.linalg import Operator
+from spsmodels.locations.decay import Decay, neighbour_distances
 from spsmodels.models.classes import SLX
 from spsmodels.results import SpatialResultsWrapper
+from spsmodels.weights import as_weights_list
+
+NO_DECAY_IN_OLS = (
+    "OLS has no spillover from which to estimate a decay. spec_test(ols, 'decay', sps.Decay(), "
+    "coords=) tests for one at any decay. Then fit SAR with the Decay, and test that fit."
+)
 
 
 def refit_ols(
@@ -131,3 +140,23 @@ def located_ols(results: Any, coords: Any, variable: Any) -> tuple[Fit, Variable
         return fit, None
     terms = {model.endog_names: y, **dict(zip(model.exog_names, exog.T, strict=True))}
     return fit, read_variable(variable, terms, frame, keep, frame.index[keep])
+
+
+def require_given_weights(w: Any) -> None:
+    """Raise if a test that takes a given W gets a `Decay` for OLS results."""
+    if w is not None and any(isinstance(item, Decay) for item in as_weights_list(w).items):
+        raise NotApplicableError(NO_DECAY_IN_OLS)
+
+
+def decaying_ols(results: Any, decay: Any, coords: Any) -> tuple[Fit, DecayingWeights]:
+    """Return OLS results as a `Fit`, and the weights of a `Decay` on its rows, at some value."""
+    if coords is None or not isinstance(decay, Decay) or decay.decay is not None:
+        raise InputError(
+            "kind='decay' on OLS results needs a Decay to search and the rows' places, as in "
+            "w=sps.Decay(), coords=['X', 'Y']."
+        )
+    fit = located_ols(results, coords, None)[0]
+    locations = locations_of(fit.problem, "Decay")
+    links = neighbour_distances(decay, locations)
+    links.data = np.ones(links.nnz)
+    return fit, DecayingWeights.on(Operator(links), locations, decay, 1.0)

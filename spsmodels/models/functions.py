@@ -5,8 +5,16 @@ from typing import Any
 
 from spsmodels.data.formula.sources import environment_of
 from spsmodels.diagnostics import SpecTestResult, SpecTestTable, run_all, run_test
-from spsmodels.exceptions import InputError
-from spsmodels.models.from_ols import from_ols, located_ols, refit_ols
+from spsmodels.exceptions import InputError, NotApplicableError
+from spsmodels.locations.decay import Decay
+from spsmodels.models.from_ols import (
+    NO_DECAY_IN_OLS,
+    decaying_ols,
+    from_ols,
+    located_ols,
+    refit_ols,
+    require_given_weights,
+)
 from spsmodels.results import SpatialResultsWrapper
 from spsmodels.selection.diagnosis import Diagnosis
 from spsmodels.weights import as_weights_list
@@ -34,11 +42,11 @@ def spec_test(
         The fit to test.
     kind : str
         The test: "bierens", "davies", "moran", "reset" or "kernel", or the classical "score",
-        "moran_i" or "anselin_kelejian", or "unit_root". Spatial results also take "j", and panels
-        "serial", "cd" and "hausman".
+        "moran_i" or "anselin_kelejian", or "unit_root" or "decay". Spatial results also take "j",
+        and panels "serial", "cd" and "hausman".
     w : weights, or a list or dict of them, optional
-        Required for OLS, where only "moran" takes several and "unit_root" takes none. For spatial
-        results, it is the ``w`` of "moran" or "j".
+        Required for OLS, where only "moran" takes several and "unit_root" takes none. "decay" takes
+        a `Decay`. For spatial results, it is the ``w`` of "moran", "j" or "decay".
     ids : str or array_like, optional
         For OLS: the column that holds W's ids, or the ids themselves.
     align : {"auto", "index", "position"}
@@ -46,7 +54,7 @@ def spec_test(
     normalize : {None, "row", "spectral", "minmax"}
         For OLS: how to scale each W, as in `SAR`. By default it is used as given.
     coords : dict, list or array_like, optional
-        For "unit_root" on OLS: where the rows lie, as in `SAR`.
+        For "unit_root" and "decay" on OLS: where the rows lie, as in `SAR`.
     islands : {None, "zero", "intercept", "drop"}
         For OLS: "intercept" and "drop" fit it again, with the first W's islands treated as in
         `SAR`. By default it is tested as it is.
@@ -89,10 +97,15 @@ def spec_test(
             )
         fit, options["variable"] = located_ols(results, coords, options.get("variable"))
         return run_test(fit, kind, **options)
+    if not spatial and kind == "decay":
+        fit, weights = decaying_ols(results, w, coords)
+        return run_test(fit, kind, w={"w": weights}, **options)
+    if not spatial:
+        require_given_weights(w)
     if coords is not None:
         raise InputError(
-            "coords= is for kind='unit_root' on OLS results. Spatial results take it from their "
-            "model."
+            "coords= is for kind='unit_root' or 'decay' on OLS results. Spatial results take it "
+            "from their model."
         )
     if spatial:
         return results.spec_test(kind, **options, **({} if w is None else {"w": w}))
@@ -155,6 +168,7 @@ def spec_tests(
     if _is_spatial(results, ids, align, normalize, islands):
         run = results.spec_tests
     else:
+        require_given_weights(w)
         fit, w = from_ols(results, w, ids, align, normalize, islands)
         run = partial(run_all, fit)
     by_test = dict(options.pop("options", None) or {})
@@ -230,6 +244,8 @@ def diagnose(
     """
     if not _is_spatial(results, ids, align, normalize, islands):
         given = as_weights_list(w)
+        if isinstance(given.items[0], Decay) and given.items[0].decay is None:
+            raise NotApplicableError(NO_DECAY_IN_OLS)
         first = dict(zip(given.names[:1], given.items, strict=False)) or given.items[0]
         matching = {"ids": ids, "align": align, "normalize": normalize, "coords": coords}
         results = refit_ols(results, first, environment_of(eval_env), islands, **matching)

@@ -9,6 +9,7 @@ import numpy as np
 from spsmodels._memory import WORKING_COPIES, require_memory
 from spsmodels._messages import check_choice, check_count
 from spsmodels._typing import Array, Map
+from spsmodels.core.least_squares import pseudo_inverse
 from spsmodels.diagnostics.bootstrap.progress import with_bar
 from spsmodels.diagnostics.bootstrap.workers import parallel_map, worker_count
 from spsmodels.exceptions import EstimationError, InputError
@@ -48,6 +49,16 @@ def studentised(pool: Array) -> Array:
     std = pool.std(axis=0)
     varies = std > 1e-9 * np.abs(pool).max(axis=0)
     return (pool - pool.mean(axis=0)) / np.where(varies, std, np.inf)
+
+
+def mahalanobis(rows: Array, pool: Array | None = None) -> tuple[Array, int]:
+    """Return the rows' squared distances in a pool, by default their own, and the pool's rank."""
+    pool = rows if pool is None else pool
+    mean = pool.mean(axis=0)
+    spread = pool - mean
+    precision, rank = pseudo_inverse(spread.T @ spread / len(pool), 1e-9)
+    centred = rows - mean
+    return ((centred @ precision) * centred).sum(axis=1), rank
 
 
 @dataclass(frozen=True)

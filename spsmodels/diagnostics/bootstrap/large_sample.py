@@ -8,13 +8,15 @@ from scipy import stats
 
 from spsmodels._typing import Array, Map
 from spsmodels.core import Problem
-from spsmodels.diagnostics.bootstrap.engine import DEFAULT_REPS, Settings, studentised
+from spsmodels.diagnostics.bootstrap.engine import DEFAULT_REPS, Settings, mahalanobis, studentised
 from spsmodels.diagnostics.fit import Fit
 from spsmodels.estimators import Regime
 
 LARGE_ROWS, LARGE_UNITS = 5000, 1000
 # The number of draws for a sample with fewer rows than each key. More buy little power.
 _DRAWS = {50_000: 128, 500_000: 64, np.inf: 48}
+# A distance loses power unless the draws far outnumber its columns.
+DRAWS_PER_COLUMN = 16
 # The skewness of chi-squared with 8 degrees of freedom. Past it, a normal tail is too thin.
 _MAX_SKEW = 1.0
 
@@ -91,6 +93,12 @@ class Pool(NamedTuple):
         std = self.fitted.std(axis=0)
         z = (self.rows - self.fitted.mean(axis=0)) / np.where(std > 0, std, np.inf)
         return z * np.sqrt((self.refits - 1) / np.maximum(self.refits - z**2, 1e-12))
+
+    def squared_distances(self, columns: Array) -> Array:
+        """Return each row's Mahalanobis distance in these columns, as if left out of the pool."""
+        pool = self.rows if self.fitted is None else self.fitted
+        distances = mahalanobis(self.rows[:, columns], pool[:, columns])[0]
+        return distances * (len(pool) - 2) / np.maximum(len(pool) - 1 - distances, 1e-12)
 
     def record(self, settings: Settings, draws: Array) -> dict[str, Any]:
         """Return what the draws add to a result's ``details``, with the name of any shortcut."""

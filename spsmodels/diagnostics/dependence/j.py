@@ -11,9 +11,9 @@ import pandas as pd
 from spsmodels._display.charts import Chart, Layer
 from spsmodels._typing import Array
 from spsmodels.core.decaying import DecayingWeights
-from spsmodels.core.least_squares import pseudo_inverse
 from spsmodels.diagnostics.bootstrap import Batch, Sampler, Settings, bootstrap_pvalue, observed
-from spsmodels.diagnostics.bootstrap.large_sample import null_pool
+from spsmodels.diagnostics.bootstrap.engine import mahalanobis
+from spsmodels.diagnostics.bootstrap.large_sample import DRAWS_PER_COLUMN, null_pool
 from spsmodels.diagnostics.bootstrap.refit import innovations_map
 from spsmodels.diagnostics.fit import Fit
 from spsmodels.diagnostics.result import About, SpecTestResult
@@ -64,22 +64,15 @@ class _Scores:
         return np.column_stack([*((e * lag).sum(axis=0) for lag in lags), e.T @ self._wx])
 
 
-def _distances(pool: Array) -> tuple[Array, int]:
-    """Return each row's squared Mahalanobis distance in the pool, and their degrees of freedom."""
-    centred = pool - pool.mean(axis=0)
-    precision, rank = pseudo_inverse(centred.T @ centred / len(pool), 1e-9)
-    return ((centred @ precision) * centred).sum(axis=1), rank
-
-
 def _evidence(fitted: Array, rival: Array, spatial: int) -> Array:
     """Return what the rival's scores add to the fitted W's, as a Wilson-Hilferty normal deviate.
 
     It is the larger of two: with the fitted combination of the WX alone, and with each of them.
     """
-    baseline, baseline_rank = _distances(fitted)
+    baseline, baseline_rank = mahalanobis(fitted)
     deviates = []
     for columns in (rival[:, : spatial + 1], rival):
-        distances, rank = _distances(np.hstack([fitted, columns]))
+        distances, rank = mahalanobis(np.hstack([fitted, columns]))
         if (df := rank - baseline_rank) > 0:
             root = np.cbrt(np.maximum(distances - baseline, 0) / df)
             deviates.append((root - 1 + 2 / (9 * df)) / np.sqrt(2 / (9 * df)))
@@ -133,8 +126,7 @@ def run(
 
     data = moments(observed(null.problem))
     split = sum(scores.spatial for scores in fitted)
-    # A distance loses power unless the draws far outnumber its columns.
-    min_draws = 16 * (split + (data.size - split) // len(rivals))
+    min_draws = DRAWS_PER_COLUMN * (split + (data.size - split) // len(rivals))
     pool = null_pool(null, settings, data, lambda s: moments(sampler.wild(s)), "j", min_draws)
     by_fitted = pool.rows[:, :split]
     by_rival = np.hsplit(pool.rows[:, split:], len(rivals))
