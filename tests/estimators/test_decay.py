@@ -1,9 +1,12 @@
 """An estimated decay, against the dense likelihood and the dense adjusted scores."""
 
 import io
+import json
+from pathlib import Path
 
 import dense
 import numpy as np
+import pandas as pd
 import pytest
 from decay_cases import PLANAR, XY, K, N, dense_w, regressors, sample
 from numpy.linalg import inv
@@ -174,3 +177,11 @@ def test_refusals_name_the_fix():
         model(sps.Decay(), sps.SAC)
     with pytest.raises(NotApplicableError, match="method='ml' or 'adjusted'"):
         model(sps.Decay()).fit("2sls")
+
+
+def test_slx_on_a_ring_is_spregs_nslx():
+    stored = json.loads((Path(__file__).parents[1] / "stored" / "nslx.json").read_text())
+    w = sps.Decay(k=stored["k"])
+    res = sps.SLX.from_formula("y ~ x", pd.DataFrame(stored["data"]), w, **PLANAR).fit()
+    assert_allclose(res.params, pd.Series(stored["params"]), 1e-5)
+    assert_allclose(res.llf, stored["llf"], 1e-9)
