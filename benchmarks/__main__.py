@@ -214,6 +214,14 @@ def spillovers(run: Bench) -> Iterator[dict[str, Any]]:
     yield _row("OLS with SCPC intervals, 1,000,000", million, "ours at 100,000", tenth)
 
 
+def reach(run: Bench) -> Iterator[dict[str, Any]]:
+    """The decay's time includes finding the neighbours, which the fit beside it is given."""
+    ours, given = (run(f"ours:{task}:csr:decaying", BIG) for task in ("decay", "sar"))
+    if abs(ours.rho - 0.5) > 4 * ours.se:
+        raise SystemExit(f"The fit with an estimated decay misses rho = 0.5: {ours}")
+    yield _row("SAR by ML, decay over the 30 nearest", ours, "ML at the true decay", given)
+
+
 def _machine(package: str) -> str:
     """The processor, and the versions of our dependencies and of a peer in R."""
     blas = 'basename(dirname(extSoftVersion()["BLAS"]))'
@@ -262,14 +270,17 @@ def main() -> None:
         "--spillovers", action="store_true", help="only the table of Conley, prewhitened and SCPC"
     )
     parser.add_argument("--trends", action="store_true", help="only the table of unit trends")
+    parser.add_argument("--reach", action="store_true", help="only the table of decays and curves")
     args = parser.parse_args()
-    everything = not (args.panels or args.trends or args.spillovers)
+    everything = not (args.panels or args.trends or args.spillovers or args.reach)
     with tempfile.TemporaryDirectory() as scratch:
         run = Bench(args.folder or Path(scratch))
         if args.panels or everything:
             fill(PAGE, {"panels": markdown(panels(run))})
         if args.trends or everything:
             fill(PAGE, {"trends": markdown(pd.DataFrame(trends(run)))})
+        if args.reach or everything:
+            fill(PAGE, {"reach": markdown(pd.DataFrame(reach(run)))})
         if args.spillovers or everything:
             table = markdown(pd.DataFrame(spillovers(run)))
             fill(PAGE, {"spillovers": f"{table}\n\n{_machine('fixest')}"})

@@ -9,6 +9,8 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import spsmodels as sps
+from spsmodels.locations import locate
+from spsmodels.locations.decay import decayed, neighbour_distances
 
 PEERS_R = Path(__file__).with_name("peers.R")
 FIXEST_R = Path(__file__).with_name("fixest.R")
@@ -74,6 +76,16 @@ def with_field(data: pd.DataFrame, w: sparse.csr_array) -> pd.DataFrame:
     for _ in range(50):
         field += np.cos(points @ rng.normal(size=2) / 4 + rng.uniform(0, 2 * np.pi)) / 5
     return data.assign(y=data["y"] + sps.simulate.outcome(w, np.zeros(n), field, rho=0.5))
+
+
+def with_decay(data: pd.DataFrame) -> tuple[pd.DataFrame, sparse.csr_array]:
+    """An exponential decay of 4 km over the 30 nearest, and an outcome that follows it."""
+    n = len(data)
+    distances = neighbour_distances(sps.Decay(k=30), locate(degrees(n), spherical=True))
+    w = decayed("exponential", 4.0, distances)
+    mean = 1 + data.iloc[:, 1:].to_numpy() @ [1, -1, 0.5]
+    errors = np.random.default_rng(1).normal(size=n)
+    return data.assign(y=sps.simulate.outcome(w, mean, errors, rho=0.5)), w
 
 
 def _shipped(name: str) -> tuple[np.ndarray, sparse.csr_array]:

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import spsmodels as sps
 
 from . import literal
-from .data import as_panel, degrees, read, with_field, with_inverse_distances, zones
+from .data import as_panel, degrees, read, with_decay, with_field, with_inverse_distances, zones
 
 Job = Callable[[], tuple[float, float]]
 _AFTER_THE_FIT = ("all", "diagnose", "bierens", "davies", "moran", "reset", "kernel")
@@ -60,8 +60,9 @@ def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
     formula = "y ~ " + " + ".join(data.filter(like="x").columns)
     method = task if task in ("2sls", "gmm", "adjusted", "prewhitened") else "ml"
     options = {"absorb": zones(len(data))} if "absorb" in flags else {}
-    if task == "prewhitened":
+    if task in ("prewhitened", "decay"):
         options["coords"] = _coords(len(data))
+    w = sps.Decay("exponential", k=30) if task == "decay" else w
     if "panel" in flags:
         effects = next((flag for flag in flags if flag in ("unit", "random")), "both")
         options = {
@@ -130,6 +131,7 @@ def main(name: str, folder: str) -> None:
     :panel makes ten periods, with :unit, :random or :dynamic for other models than the two-way.
     :trends gives each unit of a panel a trend.
     :bent leaves a square out of the model. :long asks for 999 draws, on :two workers or on one.
+    :decaying makes W fall with distance, at a rate that the task decay estimates.
     :field adds an omitted field. ols:scpc and ols:conley:KERNEL:CUTOFF give a slope in rho's place.
     """
     who, task, *flags = name.split(":")
@@ -139,6 +141,8 @@ def main(name: str, folder: str) -> None:
     data, matrix = read(Path(folder))
     data = as_panel(data, matrix) if "panel" in flags else data
     data = with_field(data, matrix) if "field" in flags else data
+    if "decaying" in flags:
+        data, matrix = with_decay(data)
     if task == "dense":
         data, matrix = with_inverse_distances(data)
     times: list[float] = []
