@@ -14,8 +14,8 @@ XY = np.random.default_rng(0).random((N, 2)) * 10
 PLANAR = {"coords": ["X", "Y"]}
 
 
-def dense_w(decay, kind="exponential", k=K, cutoff=np.inf):
-    distances = cdist(XY, XY) + np.diag(np.full(N, np.inf))
+def dense_w(decay, kind="exponential", k=K, cutoff=np.inf, points=XY):
+    distances = cdist(points, points) + np.diag(np.full(len(points), np.inf))
     near = (distances <= np.sort(distances)[:, [k - 1]]) & (distances <= cutoff)
     w = np.where(
         near, np.exp(-distances / decay) if kind == "exponential" else distances**-decay, 0

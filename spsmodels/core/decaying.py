@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import optimize
 
 from spsmodels._caching import cached_property
 from spsmodels._typing import Array
@@ -45,8 +46,8 @@ class DecayingWeights:
 
         distances = w.reweighted(lengths)
         excess = distances.reweighted(lambda d, _: excess_distances(spec.kind, d.matrix).data)
-        largest = max((piece for piece, _ in distances.pieces), key=lambda piece: piece.n)
-        return cls(spec, value, distances, excess, decay_range(spec.kind, largest.matrix))
+        bounds = decay_range(spec.kind, largest_piece(distances).matrix)
+        return cls(spec, value, distances, excess, bounds)
 
     @cached_property
     def w(self) -> Operator:
@@ -74,16 +75,34 @@ class DecayingWeights:
         low, high = self.bounds
         return list(map(self.at, np.geomspace(low, high, 1 + int(np.ceil(np.log2(high / low))))))
 
-    def share_within(self) -> tuple[Array, Array]:
-        """Return the links' distances in order, and the share of all the weight within each."""
-        pieces = self.distances.pieces
-        distances = np.concatenate([piece.matrix.data for piece, _ in pieces])
-        weights = np.concatenate([count * piece.matrix.data for piece, count in self.w.pieces])
+    def half_distances(self, decays: Array) -> Array:
+        """Return for each decay the distance within which half of all the weight lies."""
+        distances = np.concatenate([piece.matrix.data for piece, _ in self.distances.pieces])
         order = np.argsort(distances)
-        return distances[order], np.cumsum(weights[order]) / weights.sum()
+        halves = []
+        for decay in decays:
+            pieces = self.at(decay).w.pieces
+            weights = np.concatenate([count * piece.matrix.data for piece, count in pieces])
+            within = np.cumsum(weights[order])
+            halves.append(distances[order[np.searchsorted(within, within[-1] / 2)]])
+        return np.array(halves)
 
-    @property
-    def half_distance(self) -> float:
-        """The distance within which half of all the weight lies."""
-        distances, shares = self.share_within()
-        return float(distances[np.searchsorted(shares, 0.5)])
+    def value_for(self, w: Operator) -> float | None:
+        """Return the decay at which these weights are this W, or None if there is none."""
+
+        def gap(log_decay: float) -> float:
+            """Return by how much the weights at this decay reach further than W does."""
+            difference = self.at(np.exp(log_decay)).w.matrix - w.matrix
+            return float((difference * self.excess.matrix).sum())
+
+        # A fixed decay may lie well beyond the range of a search.
+        low, high = np.log(self.bounds) + [-10, 10]
+        if gap(low) * gap(high) > 0:
+            return None
+        value = float(np.exp(optimize.brentq(gap, low, high)))
+        return value if abs(self.at(value).w.matrix - w.matrix).max() < 1e-8 else None
+
+
+def largest_piece(w: Operator) -> Operator:
+    """Return W, or that of a panel's period with the most units."""
+    return max((piece for piece, _ in w.pieces), key=lambda piece: piece.n)

@@ -16,6 +16,12 @@ from spsmodels.linalg.logdet import Backends
 from spsmodels.linalg.polynomials import short_degree
 
 
+def durbin_slope(problem: Problem, params: Array) -> Array:
+    """Return VX gamma, the derivative of the WX terms in the log of the decay."""
+    sources = [source for source, _ in problem.lagged.values()]
+    return problem.decay_slope @ (problem.exog[:, sources] @ params[list(problem.lagged)])
+
+
 def _linear_parts(problem: Problem, params: Array, e: Innovations) -> Array:
     """Return each parameter's b, in the coordinates of ``e``: its slope less the random part."""
     parts = np.zeros((problem.n, problem.k_params), order="F")
@@ -23,6 +29,10 @@ def _linear_parts(problem: Problem, params: Array, e: Innovations) -> Array:
     if problem.lag:
         noise = problem.lag_filter(params, tol=1e-10).solve(problem.residuals(params))
         parts[:, problem.k] -= problem.error_filter(params).whiten(problem.w[0] @ noise)
+    if problem.decay:
+        of_lag = params[problem.k : problem.k_mean].sum() * problem.mean(params)
+        slope = problem.decay_slope @ of_lag + durbin_slope(problem, params)
+        return np.column_stack([parts, problem.error_filter(params).whiten(slope)])
     return parts
 
 

@@ -87,6 +87,12 @@ def check_fit(
         raise rule.error(f"{reason} For this model, use {fixes}.")
 
 
+def check_decay(value: float) -> None:
+    """Raise unless the decay among the user's parameters is positive."""
+    if value <= 0:
+        raise InputError(f"The last parameter is the decay, which must be positive, not {value:g}.")
+
+
 def _start(model: BaseModel, start_params: Any) -> Array:
     """Return ``start_params`` in the order of the parameters, if they are admissible."""
     problem = model._data.problem
@@ -94,6 +100,9 @@ def _start(model: BaseModel, start_params: Any) -> Array:
     if isinstance(start_params, pd.Series) and set(start_params.index) == set(names):
         start_params = start_params[names]
     start = model._labels.vector(start_params, "start_params")
+    if problem.decay:
+        check_decay(start[-1])
+        problem = problem.at_decay(start[-1])
     if not problem.is_admissible(start[: problem.k_params]):
         raise InputError(
             "start_params has a spatial parameter outside its interval: see stable_intervals()."

@@ -49,7 +49,8 @@ class Estimate:
     ``error_filter`` describes the filter of a prewhitened fit. ``cautions`` are for the summary
     alone, while ``notes`` are also raised as warnings. ``robust_effects`` says that the errors of
     fixed effects follow the covariance in predictions, as they did not in older files.
-    If the last parameter is W's decay, half of the weight lies within ``half_distance``.
+    If the last parameter is W's decay, half of the weight lies within ``half_distance``, in
+    ``distance_unit``. ``half_distances`` has a row of log decays, and a row of that distance.
     """
 
     options: Options
@@ -72,6 +73,13 @@ class Estimate:
     cautions: tuple[str, ...] = ()
     robust_effects: bool = False
     half_distance: float | None = None
+    half_distances: Array | None = None
+    distance_unit: str = ""
+
+    @property
+    def has_decay(self) -> bool:
+        """Whether the last parameter is W's decay."""
+        return self.half_distance is not None
 
     @property
     def method(self) -> str:

@@ -146,16 +146,19 @@ def by_row(reduction: np.ufunc, links: Sparse, values: Array) -> Array:
     return np.repeat(reduction.reduceat(values, links.indptr[:-1][linked]), counts[linked])
 
 
+def on_scale_of(kind: str, distances: Array) -> Array:
+    """Return the distances on the scale on which this kind of decay is exponential."""
+    return np.log(distances) if kind == "power" else distances
+
+
 def excess_distances(kind: str, distances: Sparse) -> Sparse:
     """Return how much further each link goes than its row's shortest: in logs, for a power."""
-    values = distances.data
-    if kind == "power":
-        if not values.all():
-            raise InputError(
-                "Some units share a location, where a power of distance is infinite. Use "
-                "Decay('exponential'), or give each unit its own coordinates."
-            )
-        values = np.log(values)
+    if kind == "power" and not distances.data.all():
+        raise InputError(
+            "Some units share a location, where a power of distance is infinite. Use "
+            "Decay('exponential'), or give each unit its own coordinates."
+        )
+    values = on_scale_of(kind, distances.data)
     return with_entries(distances, values - by_row(np.minimum, distances, values))
 
 

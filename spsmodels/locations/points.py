@@ -119,8 +119,13 @@ class Locations:
 
     def format(self, length: float) -> str:
         """Return a distance with its unit, as a summary prints it."""
-        digits = np.format_float_positional(length, 4, fractional=False, trim="-")
-        return f"{digits} {self.unit}".strip()
+        return with_unit(length, self.unit)
+
+
+def with_unit(length: float, unit: str, precision: int = 4) -> str:
+    """Return a distance to so many significant digits, followed by any unit."""
+    digits = np.format_float_positional(length, precision, fractional=False, trim="-")
+    return f"{digits} {unit}".strip()
 
 
 def locate(coordinates: Array, spherical: bool, unit: str = "") -> Locations:

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 import pandas as pd
 
 from spsmodels._messages import check_choice, check_keywords, warn
@@ -18,9 +19,11 @@ from spsmodels.data.islands import ISLANDS
 from spsmodels.data.panel.assembly import panel_options
 from spsmodels.data.reading import read_model
 from spsmodels.estimators import fit_problem
-from spsmodels.estimators.arguments import check_fit, read_options
+from spsmodels.estimators.arguments import check_decay, check_fit, read_options
+from spsmodels.estimators.decay.likelihood import decay_point
 from spsmodels.estimators.fit_warnings import interval
 from spsmodels.estimators.ml.likelihood import backends_for, likelihood_point, log_likelihood
+from spsmodels.estimators.newton import Point
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.linalg.logdet import Backends
 from spsmodels.models.storage import restore_model
@@ -421,8 +424,17 @@ class SpatialModel(BaseModel):
         )
         return finish_fit(self, fit_problem(self._data.problem, options), use_t, disp)
 
-    def _likelihood_problem(self) -> Problem:
-        """Return the problem, or raise if its likelihood cannot be evaluated at any parameters."""
+    def _problem_at(self, params: Any) -> tuple[Problem, Array]:
+        """Return the problem with W at any decay among ``params``, and the rest of those."""
+        problem = self._data.problem
+        values = self._labels.vector(params)
+        if problem.decay is None:
+            return problem, values
+        check_decay(values[-1])
+        return problem.at_decay(values[-1]), values[:-1]
+
+    def _likelihood_problem(self, params: Any) -> tuple[Problem, Array]:
+        """Return `_problem_at`, or raise if the likelihood cannot be evaluated everywhere."""
         problem = self._data.problem
         if problem.effects or problem.random:
             raise NotApplicableError(
@@ -430,16 +442,22 @@ class SpatialModel(BaseModel):
                 "estimates. See the results' llf and cov_params()."
             )
         check_fit(problem, "ml")
-        return problem
+        return self._problem_at(params)
 
     def _evaluate(self, params: Any) -> tuple[Problem, Backends, Innovations]:
         """Return the problem, its log-determinants and the innovations at admissible ``params``."""
-        problem = self._likelihood_problem()
-        values = self._labels.vector(params)
+        problem, values = self._likelihood_problem(params)
         if not problem.is_admissible(values):
             raise InputError("A spatial parameter is outside its interval: see stable_intervals().")
         e = Innovations(problem, problem.y, problem.regressors, values)
         return problem, backends_for(problem, "auto"), e
+
+    def _point(self, params: Any) -> Point:
+        """Return the log-likelihood with its score and Hessian, at admissible ``params``."""
+        problem, backends, e = self._evaluate(params)
+        if problem.decay:
+            return decay_point(problem, e.params)
+        return likelihood_point(problem, backends, e)
 
     def loglike(self, params: Any) -> float:
         """Return the Gaussian log-likelihood, with sigma^2 profiled out.
@@ -469,11 +487,13 @@ class SpatialModel(BaseModel):
         >>> print(model.loglike([45, -1, -0.3, 1.5]))
         -inf
         """
-        problem = self._likelihood_problem()
-        return log_likelihood(problem, backends_for(problem, "auto"), self._labels.vector(params))
+        if self._data.problem.decay and self._labels.vector(params)[-1] <= 0:
+            return -np.inf
+        problem, values = self._likelihood_problem(params)
+        return log_likelihood(problem, backends_for(problem, "auto"), values)
 
     def score(self, params: Any) -> Array:
-        """Return the analytic gradient of `loglike`.
+        """Return the gradient of `loglike`, which is analytic but for an estimated decay.
 
         Parameters
         ----------
@@ -492,10 +512,10 @@ class SpatialModel(BaseModel):
         >>> model.score([45, -1, -0.3, 0.4]).round(2).tolist()
         [0.98, 13.68, 40.59, 34.83]
         """
-        return likelihood_point(*self._evaluate(params)).gradient
+        return self._point(params).gradient
 
     def hessian(self, params: Any) -> Array:
-        """Return the analytic Hessian of `loglike`.
+        """Return the Hessian of `loglike`, which is analytic but for an estimated decay.
 
         Parameters
         ----------
@@ -514,7 +534,7 @@ class SpatialModel(BaseModel):
         >>> model.hessian(model.fit().params).diagonal().round(1).tolist()
         [-0.5, -117.9, -895.1, -689.5]
         """
-        return likelihood_point(*self._evaluate(params)).hessian
+        return self._point(params).hessian
 
     def information(self, params: Any) -> Array:
         """Return the expected information. Its inverse is ML's "nonrobust" covariance.
@@ -539,7 +559,11 @@ class SpatialModel(BaseModel):
         True
         """
         problem, backends, e = self._evaluate(params)
-        return expected_information(problem, backends, e.params, e)
+        information = expected_information(problem, backends, e.params, e)
+        if problem.decay:  # Its row and column are those of its log.
+            information[-1] /= problem.decay.value
+            information[:, -1] /= problem.decay.value
+        return information
 
     def predict(self, params: Any) -> Array:
         """Return the reduced-form mean of y at any parameters.
@@ -563,15 +587,15 @@ class SpatialModel(BaseModel):
         >>> model.predict([45, -1, -0.3, 0.4])[:3].round(1).tolist()
         [12.5, 22.4, 33.3]
         """
-        problem = self._data.problem
-        values = self._labels.vector(params)
+        problem, values = self._problem_at(params)
         mean = problem.with_predicted_effects(values).mean(values[: problem.k_params])
         return mean / problem.constant
 
     def stable_intervals(self) -> pd.DataFrame:
         """Return the admissible interval of each spatial parameter, from the spectrum of its W.
 
-        With several lags, each interval holds while the other rho are 0.
+        With several lags, each interval holds while the other rho are 0. With an estimated decay,
+        it is the one that holds at every decay.
 
         Returns
         -------
@@ -587,6 +611,9 @@ class SpatialModel(BaseModel):
         rho  -1.53    1.0
         """
         problem = self._data.problem
+        if problem.decay:
+            ends = [(-1.0, 1.0)] * len(problem.spatial_terms) + [(0.0, np.inf)]
+            return pd.DataFrame(ends, problem.reported_names[problem.k :], ["lower", "upper"])
         ends = [interval(*term) for term in problem.spatial_terms]
         return pd.DataFrame(ends, problem.spatial_names, ["lower", "upper"])
 

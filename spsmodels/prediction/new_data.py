@@ -11,6 +11,7 @@ from spsmodels._typing import Array, Sparse
 from spsmodels.core import Problem
 from spsmodels.data import ModelData
 from spsmodels.data.absorbing import read_absorbed, read_weights
+from spsmodels.data.alignment.base import BY_COORDINATES
 from spsmodels.data.alignment.cross_section import RowMatch
 from spsmodels.data.formula import new_values, parsing
 from spsmodels.data.formula.design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
@@ -21,6 +22,8 @@ from spsmodels.data.model_data import add_weights
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.exceptions import DataWarning, InputError
 from spsmodels.linalg import Operator
+from spsmodels.locations.decay import Decay
+from spsmodels.prediction.decay import at_fitted_decay, has_new_locations, read_new_locations
 from spsmodels.prediction.islands import island_intercepts, warn_of_zero_lags
 from spsmodels.weights import WeightsList, describe_scaling
 
@@ -182,6 +185,22 @@ class NewData:
         self._require_finite(REGRESSORS, self._exog, used)
         return self._target(used, None)
 
+    def rebuilt_w(self) -> Decay | None:
+        """Return the model's `Decay` if these rows need it on other locations than the fit's."""
+        problem = self._data.problem
+        if not (self._needs_map and (problem.decay or self._data.matching.rule == BY_COORDINATES)):
+            return None
+        complete = np.isfinite(self._exog).all(axis=1)
+        has_more = not problem.panel and complete.sum() > problem.n
+        if not (has_more or has_new_locations(problem, self._table, complete)):
+            return None
+        if problem.decay is None:
+            raise InputError(
+                "The fit's Decay has no links for some of these rows. Pass it again as w=, to "
+                "rebuild it from their coordinates."
+            )
+        return problem.decay.spec
+
     def _add_weights(
         self, new: RowMatch | PanelMatch, given: WeightsList, w_error: Any
     ) -> list[Operator]:
@@ -193,7 +212,13 @@ class NewData:
         if self._needs_errors and w_error is None and len(old.divisors) > count:
             raise InputError("The model has its own w_error, so pass one for the new map too.")
         given = given.in_order_of(self._data.unweighted.w_labels)
-        operators = add_weights(new, given, w_error, self._table, [*old.divisors, old.divisors[0]])
+        problem, locations = self._data.problem, None
+        given = given._replace(items=[at_fitted_decay(problem, w) for w in given.items])
+        w_error = at_fitted_decay(problem, w_error)
+        if any(isinstance(w, Decay) for w in (*given.items, w_error)):
+            locations = read_new_locations(problem, self._table, new.keep)
+        divisors = [*old.divisors, old.divisors[0]]
+        operators = add_weights(new, given, w_error, self._table, divisors, locations)
         for note in (*new.notes, *cut_notes(new)):
             warn(*note)
         if old.normalize != "row":
@@ -229,6 +254,7 @@ class NewData:
             panel=None,
             random=None,
             spells=None,
+            decay=None,
         )
 
 

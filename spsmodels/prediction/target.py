@@ -33,6 +33,7 @@ def read_target(
     else:
         reader = NewPanel if data.problem.panel else NewUnits
         new = reader(data, exog, ids, align, outcome=conditional, errors=errors)
+        w = new.rebuilt_w() if w is None else w
         target = new.without_map() if w is None else new.on_map(w, w_error)
     if target.on_map:
         fitted.require_stable(target.on_map)

@@ -112,19 +112,20 @@ def _nests(full: Problem, nested: Problem) -> bool:
     return _spans(full, np.hstack([nested.exog, nested.m @ nested.exog]))
 
 
-def _at_same_decay(full: Problem, nested: Problem) -> Problem:
-    """Return ``nested`` on the W of ``full``, or raise unless both estimate the same decay."""
+def _at_nested_decay(full: Problem, nested: Problem) -> Problem:
+    """Return ``full`` on the W of ``nested``, or raise if no value of its decay gives that W."""
     if not (nested.spatial_terms or nested.lagged):
         raise NotApplicableError(
             "The ratio is not chi-squared, because without a spillover the decay is unidentified. "
             "Use spec_test('decay')."
         )
-    if not (full.decay and nested.decay and full.decay.spec == nested.decay.spec):
+    w = (nested.w[0] if nested.lag or nested.lagged else nested.m).plain
+    if (value := full.decay and full.decay.value_for(w)) is None:
         raise NotApplicableError(
-            "With an estimated decay, both fits need the same Decay. To test one value of the "
-            "decay, use conf_int(); for another W, use compare_weights()."
+            "With an estimated decay, the larger model must estimate it, and both fits need the "
+            "same Decay, though the smaller may fix it. For another W, use compare_weights()."
         )
-    return nested.at_decay(full.decay.value, full.w[0].plain)
+    return full.at_decay(value, w)
 
 
 def likelihood_ratio(
@@ -155,8 +156,8 @@ def likelihood_ratio(
             "contrasts. Give both the same absorb= and effects=."
         )
     if problem.decay or nested.decay:
-        nested = _at_same_decay(problem, nested)
-    df = problem.k_params - nested.k_params
+        problem = _at_nested_decay(problem, nested)
+    df = len(problem.reported_names) - len(nested.reported_names)
     if df <= 0 or not _nests(problem, nested):
         raise InputError(
             "restricted is not nested in this model: call compare_lr_test on the larger one, with "

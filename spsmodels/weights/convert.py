@@ -118,6 +118,11 @@ def _read(w: Any, name: str) -> tuple[Any, pd.Index | None]:
     # Duck typing spares users of scipy matrices the slow import of libpysal.
     if sparse.issparse(w):
         return w, None
+    if hasattr(w, "decay") and hasattr(w, "cutoff"):
+        raise InputError(
+            f"{name} is a Decay, which only a model with coords= can place. Pass a ready-made W "
+            "here, such as a fit's fitted_weights."
+        )
     if isinstance(w, pd.DataFrame):
         return read_table(w, name)
     if is_network(w):

@@ -5,11 +5,12 @@ from functools import cache
 import dense
 import numpy as np
 import pytest
-from decay_cases import PLANAR, K, N, dense_w, sample
+from decay_cases import PLANAR, XY, K, N, dense_w, regressors, sample
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
+from spsmodels.exceptions import InputError, NotApplicableError
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cuts off real weight")
 
@@ -56,3 +57,58 @@ def test_a_narrow_projection_interval_is_that_of_the_delta_method():
     frame = res.impacts().summary_frame(alpha=0.9)
     widths = (frame["ci_upper"] - frame["ci_lower"]) / (2 * 0.125661)
     assert_allclose(widths, delta_errors(effects, res), 2e-3)
+
+
+def mean_of(params, rows=slice(None)):
+    w = dense_w(params["decay"], points=XY[rows])
+    x = sample(sps.SDM)["x"].to_numpy()[rows]
+    mean = params["Intercept"] + params["x"] * x + params["W_x"] * w @ x
+    return np.linalg.solve(np.eye(len(w)) - params["rho"] * w, mean)
+
+
+def test_the_model_evaluates_its_likelihood_at_any_decay():
+    data, res = sample(sps.SDM), fit()
+    model = sps.SDM.from_formula("y ~ x", data, sps.Decay(k=K), **PLANAR)
+    params = res.params * [1, 0.9, 1.1, 0.8, 1.7]
+
+    def density(p):
+        w = dense_w(p["decay"])
+        return dense.log_density(data["y"].to_numpy(), p, regressors(data, p, w), w)
+
+    assert_allclose(model.loglike(params), density(params), 1e-10)
+    assert_allclose(model.score(params), dense.jacobian(density, params), 1e-4)
+    assert_allclose(model.hessian(params), dense.jacobian(model.score, params), 1e-3, 1e-3)
+    assert_allclose(inv(model.information(res.params)), res.cov_params(), 1e-6)
+    assert_allclose(model.predict(params), mean_of(params), 1e-9)
+    assert_allclose(model.fit(start_params=params).params, res.params, 1e-4)
+    assert model.stable_intervals().loc["rho"].tolist() == [-1, 1]
+    assert model.loglike(params * [1, 1, 1, 1, -1]) == -np.inf
+    with pytest.raises(InputError, match="must be positive"):
+        model.fit(start_params=params * [1, 1, 1, 1, 0])
+
+
+def test_a_fixed_decay_is_nested_in_an_estimated_one():
+    res, data = fit(), sample(sps.SDM)
+    fixed = sps.SAR.from_formula("y ~ x", data, dense_w(0.9)).fit()
+    statistic, _, df = res.compare_lr_test(fixed)
+    assert (statistic, df) == (2 * (res.llf - fixed.llf), 2)
+    other = sps.SAR.from_formula("y ~ x", data, dense_w(2, "power")).fit()
+    with pytest.raises(NotApplicableError, match="same Decay"):
+        res.compare_lr_test(other)
+
+
+def test_new_locations_get_their_own_w_at_the_estimated_decay():
+    data = sample(sps.SDM)
+    hidden = data.assign(y=data["y"].mask(data.index < 8))
+    res = sps.SDM.from_formula("y ~ x", hidden, sps.Decay(k=K), missing="drop", **PLANAR).fit()
+    assert_allclose(res.predict(data), mean_of(res.params), 1e-9)
+    assert_allclose(res.predict(data[:40], sps.Decay(k=K)), mean_of(res.params, slice(40)), 1e-9)
+    with pytest.raises(InputError, match="estimated no power decay"):
+        res.predict(data, sps.Decay("power"))
+    with pytest.raises(InputError, match="'X'"):
+        res.predict(data.drop(columns="X"))
+    w = sps.Decay(k=K, decay=1.0)
+    fixed = sps.SDM.from_formula("y ~ x", hidden, w, missing="drop", **PLANAR).fit()
+    with pytest.raises(InputError, match="Pass it again as w="):
+        fixed.predict(data)
+    assert_allclose(fixed.predict(data, w), mean_of({**fixed.params, "decay": 1.0}), 1e-9)

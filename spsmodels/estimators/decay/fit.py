@@ -23,6 +23,8 @@ from spsmodels.locations.decay import decayed, neighbour_distances, widened
 _CUT_OFF_SHARE = 0.1
 # That share is measured on about so many rows.
 _ROWS_SAMPLED = 5000
+# The half distance is kept for so many decays, since its interval must outlive the data.
+_HALVES_KEPT = 17
 
 Estimator = Callable[[Problem, Options], Estimate]
 
@@ -40,15 +42,32 @@ def fit_decay(problem: Problem, options: Options, fit_given_w: Estimator) -> Est
         joint = replace(given_w, cov=_joint_covariance(problem, given_w))
         cov = factor * mend_collapse(problem.with_fixed_decay(), joint).cov
     else:
-        cov = fit_given_w(linearised(problem, given_w.params), replace(options, start=None)).cov
+        linear = fit_given_w(linearised(problem, given_w.params), replace(options, start=None))
+        cov = linear.cov
+        given_w = replace(
+            given_w, distributions=linear.distributions, df_inference=linear.df_inference
+        )
+    logs = _logs_around(problem, cov[-1, -1])
+    *halves, half = problem.decay.half_distances(np.append(np.exp(logs), value))
     from_logs = np.append(np.ones(problem.k_params), value)
     return replace(
         given_w,
         params=np.append(given_w.params, value),
         cov=cov * np.outer(from_logs, from_logs),
         notes=(*given_w.notes, *_notes(problem, cov)),
-        half_distance=problem.decay.half_distance,
+        half_distance=float(half),
+        half_distances=np.array([logs, halves]),
+        distance_unit=locations_of(problem, "Decay").unit,
     )
+
+
+def _logs_around(problem: Problem, variance: float) -> Array:
+    """Return log decays across all usual intervals, as far as they give different weights."""
+    assert problem.decay is not None
+    centre = np.log(problem.decay.value)
+    reach = 4 * np.sqrt(variance) if variance > 0 else np.inf
+    limits = np.log(problem.decay.bounds) + [-2, 2]
+    return np.linspace(*np.clip([centre - reach, centre + reach], *limits), _HALVES_KEPT)
 
 
 def _joint_covariance(problem: Problem, given_w: Estimate) -> Array:

@@ -10,16 +10,10 @@ import numpy as np
 
 from spsmodels._typing import Array
 from spsmodels.core import Problem
-from spsmodels.covariance.information import short_decay_matrix
+from spsmodels.covariance.information import durbin_slope, short_decay_matrix
 from spsmodels.estimators.scores.adjusted import AdjustedScores
 from spsmodels.estimators.scores.concentrated import Concentrated
 from spsmodels.estimators.scores.recentred import QuadraticForm, RecentredMoments
-
-
-def durbin_slope(problem: Problem, params: Array) -> Array:
-    """Return VX gamma, the derivative of the WX terms in the log of the decay."""
-    sources = [source for source, _ in problem.lagged.values()]
-    return problem.decay_slope @ (problem.exog[:, sources] @ params[list(problem.lagged)])
 
 
 def linearised(problem: Problem, params: Array) -> Problem:
