@@ -3,7 +3,7 @@
 The weights are row-standardised scipy matrices, which every model accepts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -13,10 +13,12 @@ from scipy import sparse, spatial
 from spsmodels._memory import require_memory
 from spsmodels._messages import check_choice, check_count, listing, warn
 from spsmodels._typing import Array, Seed, Sparse
+from spsmodels.core.lag_curve import fixed_point
 from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.alignment.unlisted import unlisted_notes, with_unlisted
 from spsmodels.exceptions import InputError
 from spsmodels.linalg import ErrorFilter, LagFilter, Operator, operator_for
+from spsmodels.linalg.operator import EXACT
 from spsmodels.weights import as_weights_list, take, to_weights
 from spsmodels.weights.ids import locate
 from spsmodels.weights.links import is_network
@@ -291,7 +293,7 @@ def outcome(
     mean: Any,
     errors: Any,
     *,
-    rho: float | Sequence[float] = 0.0,
+    rho: float | Sequence[float] | Callable[[Array], Array] = 0.0,
     ar: float = 0.0,
     ma: float = 0.0,
     w_error: Any = None,
@@ -306,8 +308,9 @@ def outcome(
         X beta, with any WX terms.
     errors : array_like
         The innovations, one for each unit.
-    rho : float or sequence of float
-        The coefficient of the spatial lag: one for each W.
+    rho : float, sequence of float or callable
+        The coefficient of the spatial lag: one for each W. With one W, a function f of an array
+        puts f(Wy) in the place of rho Wy.
     ar : float
         lambda, the autoregressive parameter of the errors.
     ma : float
@@ -324,6 +327,9 @@ def outcome(
     ------
     InputError
         If the lengths do not agree, or ``rho`` or ``ar`` is outside its stable interval.
+    NotApplicableError
+        If a function ``rho`` is too steep for y to settle. The solution is unique if its slopes
+        lie within one over W's spectral radius, which is not checked.
 
     See Also
     --------
@@ -352,13 +358,14 @@ def outcome(
     lags = [_on_units(*pair, units) for pair in zip(given.items, given.arguments, strict=True)]
     m = lags[0] if w_error is None else _on_units(w_error, "w_error", units)
     errors = np.asarray(errors, dtype=float)
-    rhos = np.atleast_1d(np.asarray(rho, dtype=float))
+    rhos = np.atleast_1d(np.asarray(0.0 if callable(rho) else rho, dtype=float))
     if errors.shape != (m.n,) or np.shape(mean) not in ((), (m.n,)) or len(rhos) != len(lags):
         raise InputError(f"mean and errors need {m.n} values each, and rho one for each W.")
     lag = LagFilter(lags, rhos)
     if not (lag.stable and m.contains(ar)):
         raise InputError("rho or ar is outside the stable interval of its W. Use a smaller value.")
-    return lag.solve(np.asarray(mean) + ErrorFilter(m, ar, ma).unwhiten(errors))
+    inputs = np.asarray(mean) + ErrorFilter(m, ar, ma).unwhiten(errors)
+    return fixed_point(rho, lags[0], inputs, EXACT) if callable(rho) else lag.solve(inputs)
 
 
 def _on_units(w: Any, name: str, units: pd.Index) -> Operator:

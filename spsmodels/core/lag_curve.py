@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from spsmodels._caching import cached_property
-from spsmodels._typing import Array
+from spsmodels._typing import Array, Map
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.linalg import Operator
 
@@ -23,6 +23,8 @@ _KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
 CENTILES = np.arange(5, 100, 5)
 # Values of Wy that are closer than this share of their range differ only by rounding.
 _TIED = 1e-7
+# This reaches full precision wherever the slopes average below 0.998.
+_MOST_ITERATIONS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,19 +133,31 @@ class LagFunction:
             "try another lag_curve=, or a transformation of y."
         )
 
-    def equilibrium(self, w: Operator, inputs: Array, tol: float = 1e-14) -> Array:
+    def equilibrium(self, w: Operator, inputs: Array, tol: float) -> Array:
         """Return the y that solves y = f(Wy) + ``inputs``, for each of their columns."""
         if reason := self.why_not_unique(w):
             raise NotApplicableError(reason)
-        rate = max(self.contraction(w), 0.1)
-        y = inputs + self(np.mean(self.bend.x))
-        for _ in range(100 + int(np.log(1e-18) / np.log(rate))):
-            previous = y
-            y = self(w @ y) + inputs
-            rounding = 8 * np.spacing(np.abs(y).max(initial=0))
-            if np.abs(y - previous).max(initial=0) <= tol * np.ptp(self.bend.x) + rounding:
-                break
-        return y
+        return fixed_point(self, w, inputs, tol)
+
+
+def fixed_point(f: Map, w: Operator, inputs: Array, tol: float) -> Array:
+    """Return the y = f(Wy) + ``inputs`` that iteration reaches, or raise if it reaches none."""
+    y = inputs
+    step = np.inf
+    for _ in range(_MOST_ITERATIONS):
+        last_y = y
+        last_step = step
+        y = f(w @ y) + inputs
+        step = np.abs(y - last_y).max()
+        if not np.isfinite(step):
+            break
+        only_rounding = last_step <= step <= 1e-12 * np.abs(y).max()
+        if step <= tol * y.std() or only_rounding:
+            return y
+    raise NotApplicableError(
+        "y = f(Wy) + X beta + e does not settle at an equilibrium. The slope of f, times the "
+        "spectral radius of W, must stay clear of 1 and -1."
+    )
 
 
 def _continued(shapes: PPoly, values: Array) -> Array:

@@ -20,6 +20,7 @@ from spsmodels.linalg import ErrorFilter, LagFilter, Operator, Propagation
 from spsmodels.linalg.operator import EXACT
 from spsmodels.linalg.threads import threads_for
 from spsmodels.locations import Locations
+from spsmodels.weights.formats import diagonal_times
 
 # What is left of a column is only rounding, up to this multiple of its rounding errors. The margin
 # allows for the errors that several steps of float32 arithmetic gather.
@@ -165,6 +166,17 @@ class Problem:
         unweighted = (inputs.T / self.constant).T
         y = self.lag_function(params).equilibrium(self.w[0].plain, unweighted, tol)
         return (y.T * self.constant).T
+
+    def linearised(self) -> "Problem":
+        """Return the model with several lags that small changes from this y follow. Not weighted.
+
+        diag(f'(Wy)) W is the sum of rho and each bend, times W with its rows rescaled.
+        """
+        assert self.curve is not None
+        w = self.w[0].entries
+        slopes = self.curve.slope_terms(w @ self.y)
+        lags = tuple(Operator(diagonal_times(rows, w), reused=False) for rows in slopes.T)
+        return replace(self, w=lags, m=lags[0], w_labels=(), curve=None)
 
     def is_stable(self, params: Array) -> bool:
         """Return whether the spatial lag has one equilibrium at these parameters."""
@@ -364,8 +376,12 @@ class Problem:
 
     @property
     def spatial_scales(self) -> Array:
-        """One over the spectral radius of each spatial parameter's matrix: its natural unit."""
-        return np.array([1 / w.radius for w, _ in self.spatial_terms])
+        """One over the spectral radius of each spatial parameter's matrix: its natural unit.
+
+        The bends of a curved lag have that of rho.
+        """
+        matrices = [w for w, _ in self.spatial_terms] + [self.w[0]] * len(self.bend_names)
+        return np.array([1 / w.radius for w in matrices])
 
     @property
     def lag_scales(self) -> Array:

@@ -29,6 +29,16 @@ def normal_draws(estimate: Estimate, count: int, rng: np.random.Generator) -> Ar
     return estimate.params + sd * rng.multivariate_normal(0 * sd, correlation, count, method="eigh")
 
 
+def warn_of_unstable(stable: Array) -> None:
+    """Warn if more than a few draws are left out, given which of them are stable."""
+    if stable.mean() < 0.99:
+        warn(
+            InferenceWarning,
+            f"{1 - stable.mean():.0%} of the draws of rho were unstable and are left out. "
+            "Indirect and total effects are then very uncertain.",
+        )
+
+
 class AverageImpacts:
     """The average effects of some changes, in arrays that run (direct | indirect | total, change).
 
@@ -86,7 +96,7 @@ class AverageImpacts:
         in_beta = self.beta_gradient(rho)
         in_rho = [
             (self.beta_gradient(rho + h) - self.beta_gradient(rho - h)) @ beta / (2 * h.sum())
-            for h in np.diag([1e-6 / w.radius for w in problem.lags])
+            for h in np.diag(self._steps())
         ]
         return np.dstack([in_beta, *in_rho])
 
@@ -95,6 +105,10 @@ class AverageImpacts:
         gradient, k = self.gradient(), self.problem.k
         variances = delta_variances(gradient, self.estimate.leading(self.k_used).cov)
         return gradient[..., :k] @ self.estimate.params[:k], np.sqrt(variances)
+
+    def _steps(self) -> Array:
+        """Return the step in each rho by which the effects are differentiated."""
+        return np.array([1e-6 / w.radius for w in self.problem.lags])
 
     def projection_interval(self, radius: Array) -> tuple[Array, Array]:
         """Return the least and greatest of each effect in turn within its radius, for one W.
@@ -147,12 +161,7 @@ class AverageImpacts:
         """Return the effects at draws of beta and rho, but for those that are unstable or NaN."""
         lag_filter = self.problem.lag_filter
         stable = np.array([np.isfinite(draw).all() and lag_filter(draw).stable for draw in draws])
-        if stable.mean() < 0.99:
-            warn(
-                InferenceWarning,
-                f"{1 - stable.mean():.0%} of the draws of rho were unstable and are left out. "
-                "Indirect and total effects are then very uncertain.",
-            )
+        warn_of_unstable(stable)
         return self.effects_at(draws[stable])
 
     def effects_at(self, draws: Array) -> Array:

@@ -87,11 +87,13 @@ def _amounts(problem: Problem, treated: Array) -> Array:
     """Return each row's weight in the impact of a dummy for the ``treated`` rows, with mean 1.
 
     Where W differs between periods, a coefficient works only through the W of the periods that have
-    treated rows. Each of these counts as often as it has such rows.
+    treated rows. Each of these counts as often as it has such rows. A curved lag's slopes differ
+    between periods in the same way.
     """
     panel = problem.panel
+    periods_alike = problem.has_equal_periods and not problem.bend_names
     # In differences, the first period has a coefficient but no rows of its own.
-    if panel is None or problem.has_equal_periods or not treated.any():
+    if panel is None or periods_alike or not treated.any():
         return np.ones((1, 1))
     active = np.bincount(panel.period, treated)
     shares = active / active.sum() / np.bincount(panel.period)

@@ -48,15 +48,17 @@ class Multipliers:
         problem = self._problem
         if not problem.lag:
             return np.vstack([np.ones(problem.n), np.zeros((len(problem.w), problem.n))])
-        feedback = problem.w[0].per_row(lambda *w: self._feedback(w, rho), *problem.w[1:])
+        feedback = problem.w[0].per_row(
+            lambda *w: self._feedback(w, rho, self._probes), *problem.w[1:]
+        )
         return np.vstack([1 + rho @ feedback, feedback])
 
-    def _feedback(self, lags: Sequence[Operator], rho: Array) -> Array:
-        """Return diag(S^-1 W_r) for each r, in a cross-section or in one period."""
+    def _feedback(self, lags: Sequence[Operator], rho: Array, count: int) -> Array:
+        """Return diag(S^-1 W_r) for each r in one map: exactly, or from ``count`` probes."""
         if any(isinstance(w.entries, DenseMatrix) for w in lags):
             inverse = inverse_of(identity_minus(LagFilter(lags, rho).combined.entries, 1.0))
             return np.array([row_dots(inverse, transposed(w.entries)) for w in lags])
-        probes = Probes(lags, self._probes, _EXACT_ENTRIES * self._probes // PROBES)
+        probes = Probes(lags, count, _EXACT_ENTRIES * count // PROBES)
         self.diagonals_probed |= not probes.exact
         self.traces_probed = self.diagonals_probed
         lag = LagFilter(lags, rho, 1e-14 if probes.exact else 1e-9, many=True)

@@ -30,6 +30,7 @@ from spsmodels.exceptions import BoundaryWarning, InferenceWarning, NotApplicabl
 from spsmodels.impacts import horizons
 from spsmodels.impacts.averages import AverageImpacts, normal_draws
 from spsmodels.impacts.changes import Change, changes_by_variable, tangled_variables, unit_changes
+from spsmodels.impacts.curved import CurvedImpacts
 from spsmodels.impacts.decaying import DecayImpacts
 from spsmodels.impacts.decompositions import effects_by_order, effects_by_unit
 from spsmodels.impacts.lags import outcome_lag_caution, summed_over_lags
@@ -55,6 +56,7 @@ class Impacts:
     If a regressor x has the coefficient beta, and its lag Wx has gamma, the derivatives of E[y]
     in x form the matrix ``(I - rho W)^-1 (beta I + gamma W)``. The direct effect is the mean of its
     diagonal, and the total effect is the mean of its row sums. The error process plays no part.
+    With ``lag_curve``, diag(f'(Wy)) at the observed outcomes takes the place of rho.
 
     Examples
     --------
@@ -110,6 +112,11 @@ class Impacts:
         changes = self._over_time(data, self._changes(data, by), by, sum_lags)
         self._names = pd.Index(list(changes), name="variable")
         averages = DecayImpacts if problem.decay else AverageImpacts
+        if problem.bend_names:
+            averages = CurvedImpacts
+            self._notes.append(
+                "The lag is curved, so these are the impacts of small changes at the observed Wy."
+            )
         self._averages = averages(on_map, estimate, list(changes.values()), probes)
         self._values, self._std_errors = self._averages.delta_method()
         table = pd.DataFrame(self._values.T, self._names, _EFFECTS)
@@ -120,7 +127,7 @@ class Impacts:
             )
 
         self._draws, self._method = None, "delta method"
-        can_project = len(problem.lags) == 1 and not np.isnan(self._std_errors).any()
+        can_project = len(self._averages.problem.lags) == 1 and not np.isnan(self._std_errors).any()
         follows_skew = estimate.method in ("adjusted", "prewhitened")
         follows_skew |= bool(problem.panel or problem.decay)
         self._projected = method == "delta" and follows_skew and can_project

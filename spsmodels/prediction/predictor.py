@@ -1,5 +1,7 @@
 """Predictions at given parameters, and their standard errors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spsmodels._fitted import FittedModel
@@ -7,7 +9,7 @@ from spsmodels._messages import warn
 from spsmodels._typing import Array
 from spsmodels.core import FilteredEffects, Problem
 from spsmodels.core.delta_method import central_differences, delta_variances
-from spsmodels.exceptions import ApproximationWarning, InputError
+from spsmodels.exceptions import ApproximationWarning, InputError, NotApplicableError
 from spsmodels.linalg import LagFilter, Probes
 from spsmodels.prediction.conditional import Conditional
 from spsmodels.prediction.effects import effects_variance
@@ -18,7 +20,8 @@ from spsmodels.prediction.results import Prediction
 class Predictor:
     """The prediction for ``target`` at given parameters. It is linear in X beta + D phi.
 
-    With observation weights the algebra runs on weighted rows, as the fit's did.
+    With observation weights the algebra runs on weighted rows, as the fit's did. A curved lag's
+    prediction is its equilibrium, and all else follows the model as linearised there.
     """
 
     def __init__(self, fitted: Problem, target: Target, params: Array, conditional: bool) -> None:
@@ -27,11 +30,20 @@ class Predictor:
         self._params = params
         self._problem = target.on_map
         self._conditional = None
+        self._equilibrium = None
         weights = target.sqrt_weights
         self._sqrt_weights = np.ones(len(target.exog)) if weights is None else weights
         if self._problem is None:
             self._lag = LagFilter((), np.empty(0))
             return
+        if self._problem.bend_names:
+            if conditional:
+                raise NotApplicableError(
+                    "conditional=True needs outcomes that are jointly normal, which those of a "
+                    "curved lag are not. Leave it out, or fit the model without lag_curve=."
+                )
+            self._equilibrium = self._problem.equilibrium(params, self._inputs())
+            self._problem = replace(self._problem, y=self._equilibrium).linearised()
         if weights is not None:
             self._problem = self._problem.weighted(weights)
         self._lag = self._problem.lag_filter(params)
@@ -53,13 +65,19 @@ class Predictor:
             means[~self._unknown] = 0
         return means / self._sqrt_weights[:, None]
 
-    def predict(self) -> Array:
-        """Return the reduced form S^-1 (X beta + D phi), or its update by the known outcomes."""
+    def _inputs(self) -> Array:
+        """Return X beta + D phi."""
         target = self._target
         mean = target.exog @ self._params[: self._fitted.k]
         if target.dummies is not None:
             mean += target.dummies @ self._fitted.effect_coefficients(self._params)
-        mean += self._lag.rho.sum() * target.lag_offset
+        return mean
+
+    def predict(self) -> Array:
+        """Return the reduced form S^-1 (X beta + D phi), or its update by the known outcomes."""
+        if self._equilibrium is not None:
+            return self._equilibrium
+        mean = self._inputs() + self._lag.rho.sum() * self._target.lag_offset
         prediction = self._linear_part(mean[:, None])[:, 0]
         if self._conditional is not None and self._problem is not None:
             filled = self._problem.y.copy()
@@ -122,7 +140,7 @@ def with_intervals(model: FittedModel, target: Target, conditional: bool) -> Pre
         moved = np.append(params[: fitted.k], spatial)
         return Predictor(fitted, target, moved, conditional).predict()
 
-    steps = np.array([1e-6 / w.radius for w, _ in fitted.spatial_terms])
+    steps = 1e-6 * fitted.spatial_scales
     gradient = np.column_stack([in_beta, *central_differences(predict, params[fitted.k :], steps)])
     variance = delta_variances(gradient, estimate.cov)
     if fitted.effects and target.dummies is not None:

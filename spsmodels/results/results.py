@@ -43,7 +43,7 @@ from spsmodels.prediction.forecast import Forecaster
 from spsmodels.prediction.predictor import Predictor, with_intervals
 from spsmodels.prediction.simulation import simulate_outcomes
 from spsmodels.prediction.target import read_target
-from spsmodels.results import instruments, summary, wald
+from spsmodels.results import instruments, lag_curve, summary, wald
 from spsmodels.selection.diagnosis import Diagnosis, diagnose
 from spsmodels.selection.nested import common_factor, likelihood_ratio
 from spsmodels.selection.weights_table import WeightsTable, compare_weights
@@ -629,6 +629,105 @@ class SpatialResults(LikelihoodModelResults):
         """
         return instruments.weak_iv_interval(self._fitted, alpha, form)
 
+    def lag_slope(self, at: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the slope of y in its spatial lag, by value of Wy, with pointwise intervals.
+
+        Parameters
+        ----------
+        at : float or array_like, optional
+            Values of Wy. By default its 5th, 10th, ..., 95th centiles, among rows with neighbours.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by Wy, with the columns ``slope``, ``lower`` and ``upper``. Without a
+            ``lag_curve``, every slope is rho.
+
+        Raises
+        ------
+        NotApplicableError
+            If the model has no spatial lag of y, or several.
+
+        Notes
+        -----
+        A spline is straight beyond the 5th and 95th centiles, and a quadratic beyond the observed
+        Wy. The intervals take the kind of curve as right, so they may miss close to a sharp kink.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import spsmodels as sps
+        >>> w = sps.simulate.lattice(30)
+        >>> x, e = np.random.default_rng(0).normal(size=(2, 900))
+        >>> y = sps.simulate.outcome(w, 3 * x, e, rho=lambda lag: 0.6 * np.maximum(lag, 0))
+        >>> model = sps.SAR.from_formula("y ~ x", {"y": y, "x": x}, w, lag_curve="spline")
+        >>> model.fit("2sls").lag_slope([-2, 3]).round(2)
+              slope  lower  upper
+        Wy
+        -2.0  -0.02  -0.18   0.13
+         3.0   0.60   0.47   0.73
+        """
+        return lag_curve.slope_table(self, self._fitted, at, alpha)
+
+    def plot_lag_curve(self, ax: Any = None, alpha: float = 0.05, *, slope: bool = False) -> Any:
+        """Plot the response of y to Wy with its band, from the 5th to the 95th centile of Wy.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        alpha : float
+            One minus the level of the pointwise band.
+        slope : bool
+            Draw the slope, as `lag_slope` gives it, in place of the centred curve.
+
+        Returns
+        -------
+        matplotlib Figure
+
+        Examples
+        --------
+        >>> import spsmodels as sps
+        >>> w = sps.simulate.lattice(30)
+        >>> x, e = (sps.simulate.innovations(900, rng=seed) for seed in (0, 1))
+        >>> y = sps.simulate.outcome(w, 3 * x, e, rho=0.4)
+        >>> model = sps.SAR.from_formula("y ~ x", {"y": y, "x": x}, w, lag_curve="spline")
+        >>> print(model.fit("2sls").plot_lag_curve().axes[0].get_xlabel())
+        Wy
+        """
+        check_flag("slope", slope)
+        return lag_curve.curve_chart(self, self._fitted, alpha, slope).draw(ax)
+
+    def linearity_test(self) -> SpecTestResult:
+        """Test whether a ``lag_curve`` is a straight line, under the fit's covariance.
+
+        Returns
+        -------
+        SpecTestResult
+            The Wald statistic of the bends. Its p-value is that of `wald_test`. SCPC has no joint
+            test, so there it is Bonferroni's bound from the bends' own p-values.
+
+        Raises
+        ------
+        NotApplicableError
+            If the lag is not curved. ``spec_test("reset")`` tests such a fit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import spsmodels as sps
+        >>> w = sps.simulate.lattice(30)
+        >>> x, e = np.random.default_rng(0).normal(size=(2, 900))
+        >>> y = sps.simulate.outcome(w, 3 * x, e, rho=lambda lag: 0.6 * np.maximum(lag, 0))
+        >>> model = sps.SAR.from_formula("y ~ x", {"y": y, "x": x}, w, lag_curve="spline")
+        >>> test = model.fit("2sls").linearity_test()
+        >>> print(test.df, test.pvalue < 0.001)
+        2 True
+        """
+        return lag_curve.linearity_test(self, self._fitted)
+
     def impacts(
         self,
         by: Literal["column", "variable"] = "column",
@@ -676,7 +775,8 @@ class SpatialResults(LikelihoodModelResults):
         -----
         A change in a regressor moves the outcomes by the matrix (I - rho W)^-1 (beta I + gamma W).
         The direct effect is the mean of its diagonal, the total effect is its mean row sum, and the
-        indirect effect is their difference.
+        indirect effect is their difference. With ``lag_curve``, diag(f'(Wy)) at the observed
+        outcomes takes the place of rho, so the effects are those of small changes.
 
         References
         ----------
@@ -841,8 +941,11 @@ class SpatialResults(LikelihoodModelResults):
 
         Notes
         -----
-        The mean is (I - rho W)^-1 (X beta + W X gamma), so it includes all the spillovers of a
-        change in X. Unlike `fittedvalues`, it ignores the neighbours' observed outcomes. It
+        With ``lag_curve``, the prediction is the equilibrium y = f(Wy) + X beta without errors.
+        Since f is curved, that is not quite the mean of y, which an average of `simulate` gives.
+
+        Otherwise the mean is (I - rho W)^-1 (X beta + W X gamma), so it includes all the spillovers
+        of a change in X. Unlike `fittedvalues`, it ignores the neighbours' observed outcomes. It
         includes any fixed or random effects, and takes endogenous regressors and a dynamic panel's
         lagged outcomes as given. The conditional predictor assumes one error variance.
 

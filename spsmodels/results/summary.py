@@ -10,6 +10,7 @@ from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level
 from spsmodels.covariance import Clustered
 from spsmodels.exceptions import InputError
+from spsmodels.results.lag_curve import linearity_rows
 
 _SANDWICH = (
     "Sandwich standard errors do not cure the estimates: ML is in general inconsistent when the "
@@ -153,6 +154,7 @@ def summarise(
         j, pvalue, df = estimate.hansen_test
         name = f"{_author_of_j(fitted)} J"
         right += [(f"{name} ({df} df):", f"{j:.3f}"), (f"Prob ({name}):", f"{pvalue:.3f}")]
+    right += linearity_rows(results, fitted)
     table = np.column_stack(
         [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
     )

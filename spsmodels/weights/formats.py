@@ -41,6 +41,13 @@ def transposed(matrix: Matrix) -> Matrix:
     return matrix.T.tocsr() if sparse.issparse(matrix) else matrix.T
 
 
+def diagonal_times(values: Array, matrix: Matrix) -> Matrix:
+    """Return diag(values) @ matrix."""
+    if isinstance(matrix, DenseMatrix):
+        return matrix.scaled(values)
+    return sparse.csr_array(matrix * values[:, None])
+
+
 def times_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
     """Return the matrix times diag(``diagonal``)."""
     if isinstance(matrix, DenseMatrix):

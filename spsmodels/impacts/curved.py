@@ -1,0 +1,119 @@
+"""The impacts of a curved lag, whose multiplier is S^-1 = (I - diag(f'(Wy)) W)^-1.
+
+That is the S of a model with several lags, `Problem.linearised`, so its formulas all apply. This
+module only makes them fast enough to be evaluated at many values of rho and the bends.
+"""
+
+import numpy as np
+
+from spsmodels._caching import cached_property
+from spsmodels._typing import Array
+from spsmodels.core import Problem
+from spsmodels.estimators import Estimate
+from spsmodels.impacts.averages import AverageImpacts, warn_of_unstable
+from spsmodels.impacts.changes import Change
+from spsmodels.impacts.multipliers import PROBES, Multipliers
+from spsmodels.linalg import LagFilter, Probes
+
+# A mean needs fewer probes than each unit's own feedback, and its slope fewer still.
+_PROBES_FOR_MEANS = 64
+_PROBES_FOR_SLOPES = 16
+_EXACT_ENTRIES_FOR_SLOPES = 4_000_000
+# A series of spillovers ends once a term is one of these multiples of its first.
+_FADED, _EXPLODED = 1e-7, 1e3
+_MOST_TERMS = 50_000
+
+
+class CurvedMultipliers(Multipliers):
+    """The multipliers at the observed Wy. Here ``rho`` holds rho and the bends.
+
+    The sums are exact at any ``rho``. The diagonals, which vary far less, are linear in it.
+    """
+
+    def __init__(self, curved: Problem, linear: Problem, estimate: Estimate, probes: int) -> None:
+        super().__init__(linear, estimate, probes)
+        assert curved.curve is not None
+        self._w = linear.w[0]
+        self._slope_terms = curved.curve.slope_terms(self._w @ curved.y)
+        self._at_estimate: dict[int, Array] = {}
+
+    def diagonals(self, rho: Array) -> Array:
+        """Return diag(S^-1 V)."""
+        return self._diagonals(rho, self._probes)
+
+    def mean_diagonals(self, rho: Array, near_estimate: bool) -> Array:
+        """Return tr(S^-1 V) / n."""
+        return self._diagonals(rho, min(self._probes, _PROBES_FOR_MEANS)).mean(axis=1)
+
+    def _diagonals(self, rho: Array, probes: int) -> Array:
+        """Return `diagonals` from this many probes. Rows of V that no regressor uses are 0."""
+        if probes not in self._at_estimate:
+            self._at_estimate[probes] = self._estimated_diagonals(probes)
+        return self._at_estimate[probes] + self._diagonal_slopes @ (rho - self.rho)
+
+    def _estimated_diagonals(self, probes: int) -> Array:
+        """Return diag(S^-1) and, for WX, diag(S^-1 W), at the estimates."""
+        problem = self._problem
+        lags = (LagFilter(problem.lags, self.rho).combined, self._w)[: 1 + bool(problem.lagged)]
+        diagonals = np.zeros((len(problem.w) + 1, problem.n))
+        diagonals[: len(lags)] = self._feedback(lags, np.eye(len(lags))[0], probes)
+        diagonals[0] += 1
+        return diagonals
+
+    @cached_property
+    def _diagonal_slopes(self) -> Array:
+        """The diagonals' derivatives diag(S^-1 W_j S^-1 V), by V, unit and parameter j."""
+        problem = self._problem
+        probes = Probes([self._w], _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
+        lag = LagFilter(problem.lags, self.rho, 1e-12 if probes.exact else 1e-4, many=probes.exact)
+        slopes = np.zeros((len(problem.w) + 1, problem.n, len(self.rho)))
+        for block in probes:
+            for v, start in enumerate([block, self._w @ block] if problem.lagged else [block]):
+                solved = lag.solve(start)
+                for j, w in enumerate(problem.lags):
+                    slopes[v, :, j] += np.einsum("ij,ij->i", lag.solve(w @ solved), block)
+        return slopes
+
+    @cached_property
+    def _estimated_sums(self) -> Array:
+        """1'S^-1 at the estimates."""
+        return super().column_sums(self.rho)[0]
+
+    def column_sums(self, rho: Array) -> Array:
+        """Return 1'S^-1 V, by a series for its change from the estimates; NaN if that diverges."""
+        slopes = self._slope_terms @ rho
+        transposed = self._w.T
+        term = transposed @ (self._slope_terms @ (rho - self.rho) * self._estimated_sums)
+        first = np.abs(term).sum()
+        sums = self._estimated_sums + term
+        for _ in range(_MOST_TERMS):
+            if not _FADED * first < np.abs(term).sum() < _EXPLODED * first:
+                break
+            term = transposed @ (slopes * term)
+            sums += term
+        if np.abs(term).sum() > _FADED * first:
+            sums[:] = np.nan
+        return np.array([sums, *(w.T @ sums for w in self._problem.w)])
+
+
+class CurvedImpacts(AverageImpacts):
+    """The average effects of small changes, from the outcomes that were observed."""
+
+    def __init__(
+        self, problem: Problem, estimate: Estimate, changes: list[Change], probes: int = PROBES
+    ) -> None:
+        super().__init__(problem.linearised(), estimate, changes, probes)
+        self.multipliers = CurvedMultipliers(problem, self.problem, estimate, probes)
+        self._scales = problem.spatial_scales
+
+    def _steps(self) -> Array:
+        """Return the step in rho and in each bend by which the effects are differentiated."""
+        return 1e-6 * self._scales
+
+    def simulate(self, draws: Array) -> Array:
+        """Return the effects at draws of the parameters, but for those where spillovers explode."""
+        k = self.problem.k
+        effects = np.array([self.beta_gradient(row[k:]) @ row[:k] for row in draws])
+        stable = np.isfinite(effects).all(axis=(1, 2))
+        warn_of_unstable(stable)
+        return effects[stable]
