@@ -1169,6 +1169,7 @@ class SpatialResults(LikelihoodModelResults):
             * "score": does OLS lack a lag, or correlated errors (Anselin et al. 1996)?
             * "moran_i", "anselin_kelejian": are the residuals of OLS, or of 2SLS, correlated?
             * "j": is the model's W right, against rivals (after Kelejian 2008)?
+            * "decay": is there a spillover at any value of a `Decay`, allowing for the search?
             * "serial": do a panel's errors persist over time?
             * "cd": do all of a panel's units move together?
             * "hausman": are a panel's unit effects correlated with the regressors?
@@ -1207,7 +1208,10 @@ class SpatialResults(LikelihoodModelResults):
             * "score": ``target`` is "error", "lag" or "joint". ``adjusted=False`` gives the plain
               test, which makes no allowance for the other term.
             * "moran_i": ``alternative`` is "greater", "less" or "two-sided".
-            * "j": ``w`` is a list or dict of rivals, and is required.
+            * "j": ``w`` is a list or dict of rivals, and is required. A `Decay` among them is
+              searched over its range.
+            * "decay": ``w`` is the `Decay`, by default the fit's. ``model`` is "SAR", "SDM", "SLX"
+              or "SEM", whose terms are tested: by default the fit's, or with ``w`` those of SDM.
             * "serial": ``lag`` is the distance in periods, by default 1.
             * "unit_root": ``variable`` is a name or values, by default the residuals of y on X.
               ``q`` is the number of smooth patterns that it compares, by default 15.
@@ -1225,7 +1229,7 @@ class SpatialResults(LikelihoodModelResults):
         ------
         NotApplicableError
             If the test does not cover this model. Of the first five, only "moran" and "reset" take
-            endogenous regressors.
+            endogenous regressors. After an estimated decay, only tests that allow for it run.
         InputError, TypeError
             If the kind or an option is unknown or invalid. The message lists the valid ones.
 
@@ -1573,7 +1577,8 @@ class SpatialResults(LikelihoodModelResults):
         ----------
         w : dict from name to weights, or a list of them
             The rivals. They are matched and normalised as the model's W was. Each takes the place
-            of every W, while a separate ``w_error`` stays.
+            of every W, while a separate ``w_error`` stays. A `Decay` is estimated, and the tests
+            allow for its search.
         alpha : float
             The level of the verdict.
         reps, rng, n_jobs, progress
@@ -1632,7 +1637,8 @@ class SpatialResults(LikelihoodModelResults):
         Parameters
         ----------
         w : dict from name to weights, or a list of them, optional
-            Rivals to the model's W. They are matched and normalised as it was.
+            Rivals to the model's W. They are matched and normalised as it was. A `Decay` is
+            estimated, and then held at that estimate.
         placebo : str, optional
             A regressor to test against noise fields that are as smooth as it is.
         alpha : float

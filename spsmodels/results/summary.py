@@ -26,6 +26,16 @@ _PREWHITENED = (
     "or the variances to be equal."
 )
 _SCORE_TEST = "The p-values and intervals follow rho's score test, and not the t statistics."
+_SEARCH = (
+    "The p-values of {terms} ignore the search for the decay, and are too small if there is no "
+    "spillover. spec_test('decay') allows for the search."
+)
+_NOT_OVERWHELMING = (
+    " Run it before you report one: {name} is only {z:.1f} standard errors from 0, which the "
+    "search alone can give."
+)
+# The search for a decay hardly ever takes a true 0 this many standard errors away.
+_OVERWHELMING_Z = 4
 _DROPPED_SHOWN = 5
 
 
@@ -44,12 +54,24 @@ def _author_of_j(fitted: FittedModel) -> str:
     return "Sargan" if estimate.method == "2sls" and not estimate.errors.robust else "Hansen"
 
 
+def _search_note(fitted: FittedModel) -> str:
+    """Return the caution that goes with an estimated decay, which is the last parameter."""
+    names = fitted.labels.names
+    if len(names) - 1 == fitted.labels.k_exog:
+        return _SEARCH.format(terms="the lags WX")
+    note = _SEARCH.format(terms=f"{names[-2]} and of any lags WX")
+    z = abs(fitted.estimate.params[-2] / fitted.estimate.bse[-2])
+    return note + _NOT_OVERWHELMING.format(name=names[-2], z=z) if z < _OVERWHELMING_Z else note
+
+
 def footnotes(fitted: FittedModel) -> list[str]:
     """Return the notes under the table: the warnings of the model and the fit, and cautions."""
     estimate = fitted.estimate
     labels = fitted.labels
     notes = [note.text for note in (*labels.notes, *estimate.notes)]
     notes += estimate.cautions
+    if estimate.has_decay:
+        notes.append(_search_note(fitted))
     sandwich = estimate.errors.robust and not labels.panel
     if estimate.method == "ml" and sandwich and len(labels.names) > labels.k_exog:
         notes.append(_SANDWICH)

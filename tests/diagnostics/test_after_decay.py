@@ -200,3 +200,12 @@ def test_sensitivity_holds_each_decay_at_its_estimate_and_says_so():
         direct = sps.SAR.from_formula("y ~ x", sample("SAR"), w, **PLANAR).fit("prewhitened")
         assert_allclose(table.at[("rho", story), "estimate"], direct.params["rho"], 1e-5)
         assert f"held at its estimate, {decay:.4g}" in table.attrs["legend"]
+
+
+@pytest.mark.filterwarnings("ignore::spsmodels.exceptions.BoundaryWarning")
+def test_the_summary_points_to_the_test_and_insists_if_rho_is_small():
+    weak = sps.SAR.from_formula("y ~ x", sample("OLS"), DECAY, **PLANAR).fit()
+    for res, insists in [(weak, True), (fitted("SAR"), False), (fitted("SLX"), False)]:
+        text = " ".join(str(res.summary()).split())
+        assert "spec_test('decay') allows for the search" in text
+        assert ("Run it before you report one" in text) == insists
