@@ -17,6 +17,7 @@ from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design
 from spsmodels.data.formula.values import require_finite
 from spsmodels.data.formula.variables import term_table
 from spsmodels.data.islands import with_intercepts
+from spsmodels.data.lags.hand_made import hand_made_lag_notes
 from spsmodels.data.lags.outcome import outcome_lag_notes
 from spsmodels.data.model_data import ModelData, add_weights
 from spsmodels.data.panel.assembly import PanelOptions, as_panel
@@ -139,7 +140,7 @@ def assemble(
     problem, unweighted, island_notes = with_intercepts(
         problem, unweighted, weights.matching, design.outcome_name, design.index
     )
-    notes += island_notes
+    notes += island_notes + hand_made_lag_notes(unweighted, design)
     levels = {name: term.levels.labels for name, term in absorbed.items()}
     data = ModelData(problem, design, weights.matching, term_table(design), unweighted, levels)
     return data, tuple(notes)

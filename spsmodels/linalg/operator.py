@@ -112,6 +112,10 @@ class Operator:
         """The first of the `pieces`. In a panel whose W never changes, it is that W."""
         return self.pieces[0][0]
 
+    def rows(self, places: Array) -> Sparse:
+        """Return these rows of W, without a sparse copy of the others."""
+        return sparse.csr_array(self.entries[places])
+
     def per_row(self, function: Callable[..., Array], *others: "Operator") -> Array:
         """Return a value for each row, from ``function`` of the matching pieces of the operators.
 

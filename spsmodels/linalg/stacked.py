@@ -130,6 +130,18 @@ class Stacked(Operator):
         stacks = [w.periods for w in (self, *others) if isinstance(w, Stacked)]
         return [tuple(period.w for period in same) for same in zip(*stacks, strict=True)]
 
+    def rows(self, places: Array) -> Sparse:
+        """Return these distinct rows of diag(W_t), without stacking the others."""
+        position = np.full(self.n, -1)
+        position[places] = np.arange(len(places))
+        parts = []
+        for w, rows in self.periods:
+            wanted = np.flatnonzero(position[rows] >= 0)
+            links = w.rows(wanted).tocoo()
+            parts.append((links.data, position[rows[wanted]][links.row], rows[links.col]))
+        values, row, column = map(np.concatenate, zip(*parts, strict=True))
+        return sparse.csr_array((values, (row, column)), (len(places), self.n))
+
     def per_row(self, function: Callable[..., Array], *others: Operator) -> Array:
         """Return ``function`` of each period's pieces, by row. Periods without links get zeros."""
         once = cache(function)
