@@ -10,6 +10,7 @@ from spsmodels._messages import Note
 from spsmodels._typing import Array
 from spsmodels.covariance import ErrorStructure
 from spsmodels.covariance.distributions import TDistributions
+from spsmodels.estimators.decay.path import DecayPath
 from spsmodels.estimators.options import Options
 from spsmodels.estimators.score_profile import ScoreProfile
 
@@ -49,8 +50,8 @@ class Estimate:
     ``error_filter`` describes the filter of a prewhitened fit. ``cautions`` are for the summary
     alone, while ``notes`` are also raised as warnings. ``robust_effects`` says that the errors of
     fixed effects follow the covariance in predictions, as they did not in older files.
-    If the last parameter is W's decay, half of the weight lies within ``half_distance``, in
-    ``distance_unit``. ``half_distances`` has a row of log decays, and a row of that distance.
+    If the last parameter is W's decay, half of the weight lies within ``half_distance``, and
+    ``decay_path`` gives that distance and the spatial parameter their intervals.
     """
 
     options: Options
@@ -73,8 +74,7 @@ class Estimate:
     cautions: tuple[str, ...] = ()
     robust_effects: bool = False
     half_distance: float | None = None
-    half_distances: Array | None = None
-    distance_unit: str = ""
+    decay_path: DecayPath | None = None
 
     @property
     def has_decay(self) -> bool:

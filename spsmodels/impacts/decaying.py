@@ -54,7 +54,16 @@ class DecayImpacts(AverageImpacts):
             """Return the slopes in beta and in the log decay, with a row for each effect."""
             return np.dstack([in_beta(np.array([rho])), self._decay_slopes]).reshape(-1, k + 1)
 
-        return RhoPath.along(estimate, k + 1, grid, gradient_at, self.involved[:, order])
+        path = RhoPath.along(estimate, k + 1, grid, gradient_at, self.involved[:, order])
+        assert self.estimate.decay_path is not None
+        return path._replace(z=self.estimate.decay_path.distances(grid)[:, None])
+
+    def projection_interval(self, radius: Array) -> tuple[Array, Array]:
+        """Return the least and greatest of each effect, over the rho in its own interval."""
+        assert self.estimate.decay_path is not None
+        grid = self._stable_grid(*self.estimate.decay_path.interval(np.max(radius)))
+        lows, highs = self._path(grid).ranges(radius)
+        return np.fmin.reduce(lows), np.fmax.reduce(highs)
 
     def effects_at(self, draws: Array) -> Array:
         """Return the effects at each draw, by interpolation between a few decays."""

@@ -11,6 +11,7 @@ from spsmodels.covariance import STRUCTURES, UnitClustered
 from spsmodels.covariance.distributions import TDistributions
 from spsmodels.data import BaseModel
 from spsmodels.estimators import Estimate, Options
+from spsmodels.estimators.decay.path import DecayPath
 from spsmodels.estimators.result import FirstStage
 from spsmodels.estimators.score_profile import ScoreProfile
 from spsmodels.exceptions import InputError
@@ -56,6 +57,7 @@ def _encode_estimate(estimate: Estimate) -> dict[str, Any]:
         "first_stage": [tuple(stage) for stage in estimate.first_stage],
         "distributions": estimate.distributions and estimate.distributions.state(),
         "score_profile": estimate.score_profile and asdict(estimate.score_profile),
+        "decay_path": estimate.decay_path and asdict(estimate.decay_path),
     }
 
 
@@ -76,6 +78,8 @@ def _decode_estimate(state: dict[str, Any], model: BaseModel) -> Estimate:
         state["distributions"] = TDistributions.restore(*state["distributions"])
     if state.get("score_profile"):
         state["score_profile"] = ScoreProfile(**state["score_profile"])
+    if state.get("decay_path"):
+        state["decay_path"] = DecayPath(**state["decay_path"])
     return Estimate(**state)
 
 
