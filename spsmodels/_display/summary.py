@@ -41,7 +41,8 @@ def estimate_rows(names: Iterable[str], table: Array) -> list[list[str]]:
     z_text = "{:.2e}".format if (np.abs(table[:, 2]) >= 1e5).any() else "{:.3f}".format
     rows = []
     for name, (estimate, error, z, p, low, high) in zip(names, table, strict=True):
-        test = ["-", "-"] if error == 0 else [z_text(z), f"{p:.3f}"]
+        has_no_test = error == 0 or (np.isnan(z) and error > 0)
+        test = ["-", "-"] if has_no_test else [z_text(z), f"{p:.3f}"]
         rows.append([name, *map(coef_text, (estimate, error)), *test, *map(coef_text, (low, high))])
     return rows
 

@@ -1,5 +1,6 @@
 """Predictions at given parameters, and their standard errors."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.exceptions import ApproximationWarning, InputError, NotApplicableError
 from spsmodels.linalg import LagFilter, Probes
 from spsmodels.prediction.conditional import Conditional
+from spsmodels.prediction.decay import decay_slopes
 from spsmodels.prediction.effects import effects_variance
 from spsmodels.prediction.new_data import Target
 from spsmodels.prediction.results import Prediction
@@ -128,8 +130,14 @@ def _marginal_variances(problem: Problem, params: Array) -> Array:
     return probes.row_squares(lambda block: lag.solve(error.unwhiten(block)))
 
 
-def with_intervals(model: FittedModel, target: Target, conditional: bool) -> Prediction:
-    """Return the prediction with its standard errors, by the delta method."""
+def with_intervals(
+    model: FittedModel, target_of: Callable[[FittedModel], Target], conditional: bool
+) -> Prediction:
+    """Return the prediction with its standard errors, by the delta method.
+
+    ``target_of`` gives a fit's rows to predict, whose W moves with any estimated decay.
+    """
+    target = target_of(model)
     fitted, estimate = model.fit.problem, model.without_phi
     params = estimate.params
     predictor = Predictor(fitted, target, params, conditional)
@@ -140,9 +148,14 @@ def with_intervals(model: FittedModel, target: Target, conditional: bool) -> Pre
         moved = np.append(params[: fitted.k], spatial)
         return Predictor(fitted, target, moved, conditional).predict()
 
+    def predict_at_decay(moved: FittedModel) -> Array:
+        """Return the prediction of a fit that has another decay."""
+        return Predictor(moved.fit.problem, target_of(moved), params, conditional).predict()
+
     steps = 1e-6 * fitted.spatial_scales
     gradient = np.column_stack([in_beta, *central_differences(predict, params[fitted.k :], steps)])
-    variance = delta_variances(gradient, estimate.cov)
+    in_decay = [decay_slopes(model, predict_at_decay)] if model.problem.decay else []
+    variance = delta_variances(np.column_stack([gradient, *in_decay]), model.for_delta_method.cov)
     if fitted.effects and target.dummies is not None:
         variance += effects_variance(model, predictor.through_effects, gradient)
     se_obs = np.sqrt(variance + estimate.scale * predictor.outcome_variance())

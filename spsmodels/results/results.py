@@ -40,10 +40,11 @@ from spsmodels.persistence.estimate import restore_fitted, results_state
 from spsmodels.persistence.files import write_pickle
 from spsmodels.prediction import Prediction
 from spsmodels.prediction.forecast import Forecaster
+from spsmodels.prediction.new_data import Target
 from spsmodels.prediction.predictor import Predictor, with_intervals
 from spsmodels.prediction.simulation import simulate_outcomes
 from spsmodels.prediction.target import read_target
-from spsmodels.results import instruments, lag_curve, summary, wald
+from spsmodels.results import decay, instruments, lag_curve, summary, wald
 from spsmodels.selection.diagnosis import Diagnosis, diagnose
 from spsmodels.selection.nested import common_factor, likelihood_ratio
 from spsmodels.selection.weights_table import WeightsTable, compare_weights
@@ -110,7 +111,13 @@ class SpatialResults(LikelihoodModelResults):
         if self._fitted.estimate.distributions is None:
             return super().pvalues
         k = len(self.params)
-        return wald.own_contrasts(self._fitted, np.eye(k)).pvalues(np.zeros(k))
+        pvalues = wald.own_contrasts(self._fitted, np.eye(k)).pvalues(np.zeros(k))
+        return decay.without_test(self._fitted, pvalues)
+
+    @property
+    def tvalues(self) -> Array:
+        """Each parameter over its standard error. A decay cannot be 0, so it has NaN."""
+        return decay.without_test(self._fitted, super().tvalues)
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> Array:
         """Return the confidence interval of each parameter.
@@ -133,7 +140,8 @@ class SpatialResults(LikelihoodModelResults):
         value which the score test accepts. It need not be symmetric, and an end is infinite if the
         data set no limit there. The other intervals allow for each stable rho in it.
 
-        The interval of an estimated decay is symmetric in its log.
+        The interval of an estimated decay is symmetric in its log. That of rho or lambda then joins
+        its intervals at each decay, and need not be symmetric.
 
         Examples
         --------
@@ -147,10 +155,7 @@ class SpatialResults(LikelihoodModelResults):
         else:
             check_level(alpha)
             ends = wald.own_contrasts(self._fitted, np.eye(len(self.params))).intervals(alpha)
-        if self._fitted.estimate.half_distance is not None:
-            decay = self.params[-1]
-            with np.errstate(over="ignore"):
-                ends[-1] = decay * np.exp(ends[-1] / decay - 1)
+        ends = decay.reshaped_intervals(self._fitted, ends, alpha)
         return ends if cols is None else ends[np.asarray(cols)]
 
     @property
@@ -191,6 +196,23 @@ class SpatialResults(LikelihoodModelResults):
         if self._fitted.estimate.largest_root is None:
             raise AttributeError("Only a dynamic panel has a largest root: see dynamic=.")
         return self._fitted.estimate.largest_root
+
+    @property
+    def half_distance(self) -> float:
+        """The distance within which half of all the weight lies, at the estimated decay."""
+        if self._fitted.estimate.half_distance is None:
+            raise AttributeError(decay.NO_DECAY.format("a half distance"))
+        return self._fitted.estimate.half_distance
+
+    @property
+    def fitted_weights(self) -> Any:
+        """W at the estimated decay, as a libpysal Graph with the data's ids.
+
+        As the ``w`` of a model it gives the same estimates, but takes the decay as known.
+        """
+        if not self._fitted.estimate.has_decay:
+            raise AttributeError(decay.NO_DECAY.format("fitted weights"))
+        return decay.fitted_graph(self._fitted)
 
     @property
     def prsquared(self) -> float:
@@ -337,7 +359,7 @@ class SpatialResults(LikelihoodModelResults):
         table = Summary2()
         names = xname or list(self._fitted.labels.names)
         table.add_base(self, alpha, float_format, title, names, yname)
-        facts = map(" ".join, summary.long_facts(self._fitted))
+        facts = map(" ".join, summary.long_facts(self._fitted, alpha))
         for text in (*facts, *summary.footnotes(self._fitted)):
             table.add_text(text)
         return table
@@ -404,11 +426,12 @@ class SpatialResults(LikelihoodModelResults):
         >>> res.t_test("rho = 0.5, INC = HOVAL").pvalue.round(3).tolist()
         [0.426, 0.026]
         """
-        restrictions = constraints(r_matrix, self._fitted.labels.names)
-        test = super().t_test(restrictions, cov_p=cov_p, use_t=use_t)
+        r, q = constraints(r_matrix, self._fitted.labels.names)
+        q = decay.nulls_in_logs(self._fitted, r, q)
+        test = super().t_test((r, q), cov_p=cov_p, use_t=use_t)
         if self._fitted.estimate.distributions and cov_p is None and use_t is not False:
-            return wald.OwnTTest(test, self._fitted, *restrictions)
-        return wald.TTest(test)
+            return wald.OwnTTest(test, self._fitted, r, q)
+        return wald.TTest(test, decay.rows_of_decay(self._fitted, r))
 
     def wald_test(
         self,
@@ -449,6 +472,7 @@ class SpatialResults(LikelihoodModelResults):
         37.2
         """
         r, q = constraints(r_matrix, self._fitted.labels.names)
+        q = decay.nulls_in_logs(self._fitted, r, q)
         if invcov is None:
             # statsmodels judges rank on the raw covariance, and would drop a tiny coefficient.
             size = np.sqrt(np.abs(np.diag(self.cov_params(r_matrix=r, cov_p=cov_p))))[:, None]
@@ -458,7 +482,7 @@ class SpatialResults(LikelihoodModelResults):
             own.require_joint_tests()
         test = super().wald_test((r, q), cov_p, invcov, use_f, df_constraints, scalar)
         if own and len(r) == 1:
-            test.pvalue = self.t_test((r, q)).pvalue
+            test.pvalue = self.t_test(r_matrix).pvalue
         return test
 
     def t_test_pairwise(
@@ -913,7 +937,8 @@ class SpatialResults(LikelihoodModelResults):
             of the fit.
         w : weights, optional
             Another map, whose units are the rows of ``exog``. It is normalised as the model's W
-            was.
+            was. A `Decay` is built from their coordinates, by default at the estimated decay. A
+            model with an estimated decay does that unasked, if ``exog`` has new locations.
         conditional : bool
             Predict the units whose outcome is NaN in ``exog``, given all the others. Known outcomes
             come back as they are.
@@ -1015,10 +1040,14 @@ class SpatialResults(LikelihoodModelResults):
         0  16.7      4.1          -6.6          39.9
         1  25.7      3.0           3.2          48.2
         """
-        target = read_target(
-            self._fitted, exog, w, w_error, ids, align, conditional=conditional, errors=True
-        )
-        return with_intervals(self._fitted, target, conditional)
+
+        def target_of(fitted: FittedModel) -> Target:
+            """Return the rows to predict, on the map that this fit gives them."""
+            return read_target(
+                fitted, exog, w, w_error, ids, align, conditional=conditional, errors=True
+            )
+
+        return with_intervals(self._fitted, target_of, conditional)
 
     def forecast(self, steps: int | None = None, exog: Any = None) -> pd.Series:
         """Return the expected outcomes of a dynamic panel in the periods after its last.
@@ -1395,7 +1424,8 @@ class SpatialResults(LikelihoodModelResults):
         Parameters
         ----------
         restricted : SpatialResults by ML, or OLS results
-            The smaller model, on the same rows, with the same W and effects.
+            The smaller model, on the same rows, with the same W and effects. A `Decay` with a
+            fixed decay is nested in the same one with an estimated decay.
 
         Returns
         -------
@@ -1697,11 +1727,45 @@ class SpatialResults(LikelihoodModelResults):
         settings = Settings(reps=reps, seed=resolve_seed(rng), n_jobs=n_jobs, progress=progress)
         return sensitivity(self._fitted, rivals, placebo, settings, alpha, wrap)
 
+    def plot_decay(self, ax: Any = None, alpha: float = 0.05) -> Any:
+        """Plot a neighbour's weight against its distance, at the estimated decay.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        alpha : float
+            One minus the level of the band, which lies between the ends of the decay's interval.
+
+        Returns
+        -------
+        matplotlib Figure
+            The curve and its band, with the `half_distance` and the distance at which W stops.
+            Weights are relative to that at distance 0, or for a power to that at the median
+            distance of the nearest neighbour.
+
+        Raises
+        ------
+        NotApplicableError
+            If the model estimates no decay.
+
+        Examples
+        --------
+        >>> import spsmodels as sps
+        >>> data, _ = sps.datasets.load_columbus()
+        >>> w = sps.Decay("exponential", k=20)
+        >>> res = sps.SAR.from_formula("CRIME ~ INC + HOVAL", data, w, coords=["X", "Y"]).fit()
+        >>> res.plot_decay().axes[0].get_title()
+        'Exponential decay of the weights'
+        """
+        check_level(alpha)
+        return decay.decay_chart(self._fitted, self.conf_int(alpha)[-1], alpha).draw(ax)
+
     def plot_diagnostics(self, ax: Any = None, which: str | None = None) -> Any:
         """Plot the Moran scatter, residuals against fitted, Q-Q and the profile likelihood.
 
         The profile is of the first spatial parameter. With endogenous regressors, effects, several
-        lags or no spatial parameter, the spread of the residuals takes its place.
+        lags, an estimated decay or no spatial parameter, the residuals' spread takes its place.
 
         Parameters
         ----------

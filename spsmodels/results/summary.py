@@ -10,6 +10,7 @@ from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level
 from spsmodels.covariance import Clustered
 from spsmodels.exceptions import InputError
+from spsmodels.results.decay import UNTESTED, describe_half_distance
 from spsmodels.results.lag_curve import linearity_rows
 
 _SANDWICH = (
@@ -79,6 +80,8 @@ def footnotes(fitted: FittedModel) -> list[str]:
         reach = "clusters" if isinstance(estimate.errors, Clustered) else "kernel"
         exogenous = "instruments and exogenous regressors" if labels.endogenous else "regressors"
         notes.append(_PREWHITENED.format(exogenous=exogenous, reach=reach))
+    if estimate.has_decay:
+        notes.append(UNTESTED)
     if estimate.score_profile:
         notes.append(_SCORE_TEST)
     if estimate.hansen_test and estimate.hansen_test[1] < 0.05:
@@ -93,15 +96,13 @@ def _lagged_instruments(chosen: Sequence[str]) -> str:
     return f"lags of {', '.join(chosen)}; no other regressor is lagged"
 
 
-def long_facts(fitted: FittedModel) -> list[tuple[str, str]]:
+def long_facts(fitted: FittedModel, alpha: float) -> list[tuple[str, str]]:
     """Return the (name, value) lines that span the table: on W, the panel and the instruments."""
     estimate = fitted.estimate
     labels = fitted.labels
     lines = [(f"{name}:", text) for name, text in labels.weights.items()]
-    if estimate.half_distance is not None:
-        lines.append(
-            ("Half the weight:", f"lies within a distance of {estimate.half_distance:.4g}")
-        )
+    if estimate.has_decay:
+        lines.append(("Half the weight:", describe_half_distance(fitted, alpha)))
     if labels.curve:
         lines.append(("Lag curve:", labels.curve.describe()))
     lines.append(("Rows matched:", labels.matching))
@@ -184,7 +185,7 @@ def summarise(
     return TableSummary(
         title or f"{model} Regression Results",
         (left, right),
-        long_facts(fitted),
+        long_facts(fitted, alpha),
         [estimate_header("coef", alpha, results.use_t), *rows],
         footnotes(fitted),
     )

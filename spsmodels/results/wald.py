@@ -19,6 +19,7 @@ from spsmodels._typing import Array
 from spsmodels.data.formula.parsing import constraints
 from spsmodels.estimators.inference import Contrasts
 from spsmodels.exceptions import InferenceWarning, InputError, NotApplicableError
+from spsmodels.results.decay import interval_in_logs, rows_of_decay
 
 
 def own_contrasts(fitted: FittedModel, matrix: Array) -> Contrasts:
@@ -31,10 +32,24 @@ def own_contrasts(fitted: FittedModel, matrix: Array) -> Contrasts:
 
 
 class TTest(ContrastResults):
-    """statsmodels' t test, with a summary whose names stay text in HTML and LaTeX."""
+    """statsmodels' t test, with a summary whose names stay text in HTML and LaTeX.
 
-    def __init__(self, test: ContrastResults) -> None:
+    The rows ``in_logs`` are multiples of a decay.
+    """
+
+    def __init__(self, test: ContrastResults, in_logs: Array | None = None) -> None:
         self.__dict__.update(test.__dict__)
+        self._in_logs = np.empty(0, int) if in_logs is None else in_logs
+
+    def _intervals_in_levels(self, alpha: float) -> Array:
+        """Return the intervals that take no logs."""
+        return super().conf_int(alpha)
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Return the interval of each combination."""
+        ends, rows = self._intervals_in_levels(alpha), self._in_logs
+        ends[rows] = interval_in_logs(np.ravel(self.effect)[rows, None], ends[rows])
+        return ends
 
     def summary(self, xname: Any = None, alpha: float = 0.05, title: Any = None) -> EscapedTable:
         """Return the table of the combinations, their tests and their intervals."""
@@ -45,12 +60,12 @@ class OwnTTest(TTest):
     """statsmodels' t test of R params = q, with p-values and intervals by the fit's own rules."""
 
     def __init__(self, test: ContrastResults, fitted: FittedModel, r: Array, q: Array) -> None:
-        super().__init__(test)
+        super().__init__(test, rows_of_decay(fitted, r))
         self._contrasts = own_contrasts(fitted, r)
         self.pvalue = self._contrasts.pvalues(np.ravel(q)).reshape(np.shape(test.pvalue))
 
-    def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return the interval of each combination."""
+    def _intervals_in_levels(self, alpha: float) -> Array:
+        """Return the intervals that take no logs, by the fit's own rules."""
         return self._contrasts.intervals(alpha)
 
 
@@ -90,7 +105,9 @@ def by_term(
     scalar: bool,
 ) -> WaldTestResults:
     """Return the Wald test of each term, of each combination of them, and of any others."""
-    terms = fitted.labels.terms
+    terms = dict(fitted.labels.terms)
+    if fitted.estimate.has_decay:  # It cannot be 0.
+        del terms["decay"]
     identity = np.eye(len(results.params))
     tests = [(name, identity[at]) for name, at in terms.items() if len(at) > 1 or not skip_single]
     for part in combine_terms or []:

@@ -4,10 +4,13 @@ from functools import cache
 
 import dense
 import numpy as np
+import pandas as pd
 import pytest
 from decay_cases import PLANAR, XY, K, N, dense_w, regressors, sample
+from matplotlib import pyplot
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 import spsmodels as sps
 from spsmodels.exceptions import InputError, NotApplicableError
@@ -112,3 +115,76 @@ def test_new_locations_get_their_own_w_at_the_estimated_decay():
     with pytest.raises(InputError, match="Pass it again as w="):
         fixed.predict(data)
     assert_allclose(fixed.predict(data, w), mean_of({**fixed.params, "decay": 1.0}), 1e-9)
+
+
+def test_a_predictions_error_allows_for_the_decay():
+    res, data = fit(), sample(sps.SDM)
+    own = res.get_prediction().summary_frame()["mean_se"]
+    assert_allclose(own, delta_errors(mean_of, res), 1e-4)
+    new = res.get_prediction(data[:40], sps.Decay(k=K)).summary_frame()["mean_se"]
+    assert_allclose(new, delta_errors(lambda p: mean_of(p, slice(40)), res), 1e-4)
+
+
+def test_lambdas_interval_joins_its_intervals_at_each_decay():
+    res = fit(sps.SEM)
+    decay, sd = res.params["decay"], res.bse["decay"] / res.params["decay"]
+
+    def peak_and_width(z):
+        model = sps.SEM.from_formula("y ~ x", sample(sps.SEM), dense_w(decay * np.exp(z * sd)))
+        params = model.fit().params
+        return params["lambda"], np.sqrt(-inv(model.hessian(params))[-1, -1])
+
+    z = np.array([-1.5, -1.25, -0.1, 0, 0.1, 1.25, 1.5])
+    peaks, widths = np.array(list(map(peak_and_width, z))).T
+    slope = res.cov_params().loc["lambda", "decay"] / res.bse["decay"]
+    centres = peaks + z * (slope - (peaks[4] - peaks[2]) / 0.2)
+    margins = (
+        np.sqrt((1.959964**2 - z**2) * (res.bse["lambda"] ** 2 - slope**2)) * widths / widths[3]
+    )
+    ends = (centres - margins).min(), (centres + margins).max()
+    assert_allclose(res.conf_int().loc["lambda"], ends, atol=0.003)
+    assert np.mean(ends) - res.params["lambda"] > 0.01
+
+
+def test_the_decay_is_tested_in_logs_and_never_against_zero():
+    res = fit()
+    low = res.conf_int().loc["decay", 0]
+    assert_allclose(res.t_test(f"decay = {low}").pvalue, 0.05)
+    assert_allclose(res.wald_test(f"2 * decay = {2 * low}").pvalue, 0.05)
+    assert_allclose(res.t_test("decay = 1").conf_int()[0], res.conf_int().loc["decay"])
+    assert res.pvalues.isna().tolist() == [False] * 4 + [True]
+    assert "decay" not in res.wald_test_terms().table.index
+    row = next(line for line in str(sps.compare([res])).splitlines() if line.startswith("decay"))
+    assert "*" not in row
+    with pytest.raises(InputError, match="spec_test"):
+        res.wald_test("rho = 0, decay = 0")
+
+
+def half_distance(decay):
+    w, distances = dense_w(decay), cdist(XY, XY)
+    return min(d for d in distances[w > 0] if w[distances <= d].sum() >= N / 2)
+
+
+def test_the_half_distance_and_the_plot_follow_the_decays_interval():
+    res = fit()
+    ends = res.conf_int(0.1).loc["decay"].to_numpy()
+    assert_allclose(res.half_distance, half_distance(res.params["decay"]))
+    interval = res._fitted.estimate.decay_path.half_distance_interval(1.644854)
+    assert_allclose(interval, list(map(half_distance, ends)), 0.03)
+    ax = res.plot_decay(alpha=0.1).axes[0]
+    distances, weights = ax.lines[0].get_data()
+    assert_allclose(weights, np.exp(-distances / res.params["decay"]))
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert_allclose(np.unique(y[x == x.max()]), np.exp(-x.max() / ends))
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("periods", [1, 2])
+def test_the_fitted_weights_reproduce_the_fit(periods):
+    data = sample(sps.SAR, periods=periods).sample(frac=1, random_state=0)
+    data = data.assign(unit="u" + data["unit"].astype(str), y=data["y"].mask(data["unit"] == 3))
+    options = {"ids": "unit", "missing": "drop"} | ({"time": "year"} if periods > 1 else {})
+    res = sps.SAR.from_formula("y ~ x", data, sps.Decay(k=K), **options, **PLANAR).fit()
+    again = sps.SAR.from_formula("y ~ x", data, res.fitted_weights, **options).fit()
+    assert set(res.fitted_weights.unique_ids) == set(data["unit"])
+    pd.testing.assert_series_equal(again.params, res.params.iloc[:-1], rtol=1e-6)
