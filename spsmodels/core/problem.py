@@ -29,12 +29,24 @@ ROUNDING_MULTIPLE = 5
 OUTCOME_NAME = "(outcome)"
 
 
+class DurbinLag(NamedTuple):
+    """The lag of a ``term`` by the W at ``place`` in `Problem.all_w`.
+
+    ``prefix`` starts the names of its columns, and ``argument`` is the code of the user's W.
+    """
+
+    term: str
+    place: int
+    prefix: str
+    argument: str
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """y = sum rho_r W_r y + X beta + u, with u = lambda M u + e + theta M e.
 
     ``exog`` is X, with any WX columns and any endogenous ones. ``lagged`` maps a WX column to
-    (its source column, its place in ``w``). Parameters run beta, rho, lambda, theta.
+    (its source column, its place in `all_w`). Parameters run beta, rho, lambda, theta.
     ``effects`` adds D phi to the mean, and `weighted` multiplied the rows by ``sqrt_weights``.
     ``random`` holds a panel's unit dummies, if their effects are random. ``w_labels`` are the
     names that the user gave the W, if any. ``islands`` names the columns of X that are islands'
@@ -43,6 +55,9 @@ class Problem:
 
     A dynamic panel has ``spells`` unless its units and W are the same in every period. Rows that
     are not fitted can then add to Wy, so take the lags of an outcome from `spatial_lags`.
+
+    If regressors have their own W, ``durbin`` lists every lag of a term, and ``durbin_w`` has those
+    W that are not in ``w``. They lag only X, and never y.
 
     With ``decay``, the one W has a decay to estimate, and stands here at the value that it names.
     With ``curve``, f(Wy) takes the place of rho Wy, and the coefficients of its bends follow rho.
@@ -70,6 +85,8 @@ class Problem:
     decay: DecayingWeights | None = None
     rounding: dict[str, Array] = field(default_factory=dict)
     curve: LagCurve | None = None
+    durbin_w: tuple[Operator, ...] = ()
+    durbin: tuple[DurbinLag, ...] = ()
 
     @property
     def n(self) -> int:
@@ -98,12 +115,13 @@ class Problem:
 
     def weighted(self, sqrt_weights: Array) -> "Problem":
         """Return the problem with each row times ``sqrt_weights``, to equalise the variances."""
-        scaled = {w: w.rescaled(sqrt_weights) for w in dict.fromkeys((*self.w, self.m))}
+        scaled = {w: w.rescaled(sqrt_weights) for w in dict.fromkeys((*self.all_w, self.m))}
         return replace(
             self,
             y=sqrt_weights * self.y,
             exog=sqrt_weights[:, None] * self.exog,
             w=tuple(scaled[w] for w in self.w),
+            durbin_w=tuple(scaled[w] for w in self.durbin_w),
             m=scaled[self.m],
             instruments={name: sqrt_weights * values for name, values in self.instruments.items()},
             rounding={name: sqrt_weights * errors for name, errors in self.rounding.items()},
@@ -116,7 +134,7 @@ class Problem:
         decay = self.decay.at(value)
         w = self.working(w or decay.w)
         exog = self.exog.copy()
-        for j, (source, _) in self.lagged.items():
+        for j, (source, _) in self.lagged_by_w.items():
             exog[:, j] = w @ exog[:, source]
         return replace(self, exog=exog, w=(w,), m=w, decay=decay)
 
@@ -176,7 +194,10 @@ class Problem:
         w = self.w[0].entries
         slopes = self.curve.slope_terms(w @ self.y)
         lags = tuple(Operator(diagonal_times(rows, w), reused=False) for rows in slopes.T)
-        return replace(self, w=lags, m=lags[0], w_labels=(), curve=None)
+        # The first of them is W itself, and any regressors' own W follow them all.
+        places = [0, *range(len(lags), len(lags) + len(self.durbin_w))]
+        lagged = {j: (source, places[r]) for j, (source, r) in self.lagged.items()}
+        return replace(self, w=lags, m=lags[0], lagged=lagged, w_labels=(), curve=None)
 
     def is_stable(self, params: Array) -> bool:
         """Return whether the spatial lag has one equilibrium at these parameters."""
@@ -234,6 +255,26 @@ class Problem:
         return self.w if self.lag else ()
 
     @property
+    def all_w(self) -> tuple[Operator, ...]:
+        """The model's W, and then those that lag only some regressors."""
+        return (*self.w, *self.durbin_w)
+
+    @property
+    def lagged_by_w(self) -> dict[int, tuple[int, int]]:
+        """The part of ``lagged`` that uses the model's W, and not a regressor's own."""
+        return {j: (source, r) for j, (source, r) in self.lagged.items() if r < len(self.w)}
+
+    @property
+    def mean_uses_w(self) -> bool:
+        """Whether the model's W lags y or any regressor."""
+        return bool(self.lag or self.lagged_by_w)
+
+    @property
+    def uses_w(self) -> bool:
+        """Whether the model's W or M is in the mean or in the errors."""
+        return self.mean_uses_w or self.has_error
+
+    @property
     def k_mean(self) -> int:
         """The number of parameters in beta and rho, with any bends of a curved lag."""
         return self.k + len(self.lags) + len(self.bend_names)
@@ -251,7 +292,7 @@ class Problem:
     @property
     def has_own_m(self) -> bool:
         """Whether the errors follow another matrix than the model's Wy and WX do."""
-        return self.m is not self.w[0] and bool(self.lag or self.lagged)
+        return self.m is not self.w[0] and self.mean_uses_w
 
     @property
     def process(self) -> str:
@@ -365,6 +406,12 @@ class Problem:
         return [f"W_{name}" for name in self.w_labels] or [f"W{r + 1}" for r in range(len(self.w))]
 
     @property
+    def all_w_names(self) -> list[str]:
+        """`w_names`, and then the argument that gave each of the regressors' own W."""
+        arguments = {lag.place: lag.argument for lag in reversed(self.durbin)}
+        return [*self.w_names, *(arguments[r] for r in range(len(self.w), len(self.all_w)))]
+
+    @property
     def spatial_terms(self) -> list[tuple[Operator, int]]:
         """For each spatial parameter p, the (A, sign) of its matrix I - sign p A."""
         return [(w, 1) for w in self.lags] + [(self.m, 1)] * self.ar + [(self.m, -1)] * self.ma
@@ -409,6 +456,12 @@ class Problem:
     def exogenous(self) -> list[int]:
         """The columns of X that are exogenous."""
         return [j for j in range(self.k) if j not in self.endogenous]
+
+    @property
+    def endogenous_w(self) -> list[Operator]:
+        """The W that lag an endogenous regressor."""
+        places = {r for j, (_, r) in self.lagged.items() if j in self.endogenous}
+        return [self.all_w[r] for r in sorted(places)]
 
     @property
     def instrumented(self) -> list[int]:
@@ -514,6 +567,7 @@ def one_period(problem: Problem) -> Problem:
         y=np.zeros(n),
         exog=np.empty((n, 0)),
         w=tuple(w.first_piece for w in problem.w),
+        durbin_w=tuple(w.first_piece for w in problem.durbin_w),
         m=problem.m.first_piece,
         effects=GroupEffects([np.zeros(n, dtype=int)]) if panel.period_effects else None,
         panel=None,

@@ -18,8 +18,8 @@ from spsmodels.linalg.polynomials import short_degree
 
 def durbin_slope(problem: Problem, params: Array) -> Array:
     """Return VX gamma, the derivative of the WX terms in the log of the decay."""
-    sources = [source for source, _ in problem.lagged.values()]
-    return problem.decay_slope @ (problem.exog[:, sources] @ params[list(problem.lagged)])
+    sources = [source for source, _ in problem.lagged_by_w.values()]
+    return problem.decay_slope @ (problem.exog[:, sources] @ params[list(problem.lagged_by_w)])
 
 
 def _linear_parts(problem: Problem, params: Array, e: Innovations) -> Array:

@@ -1,6 +1,6 @@
 """Assemble a model's data from its design and its matched weights."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,16 +10,18 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.core.capabilities import Feature, check_model, features_of
 from spsmodels.core.decaying import DecayingWeights
+from spsmodels.core.problem import DurbinLag
 from spsmodels.data import absorbing, specification
 from spsmodels.data.alignment.cross_section import RowMatch
-from spsmodels.data.alignment.decay import decay_weights, estimated_decay
+from spsmodels.data.alignment.decay import as_matrix, decay_weights, estimated_decay
+from spsmodels.data.alignment.durbin import add_durbin_weights, is_durbin_dict
 from spsmodels.data.formula.design import INSTRUMENTS, REGRESSORS, Design
 from spsmodels.data.formula.values import require_finite
 from spsmodels.data.formula.variables import term_table
 from spsmodels.data.islands import with_intercepts
 from spsmodels.data.lags.hand_made import hand_made_lag_notes
 from spsmodels.data.lags.outcome import outcome_lag_notes
-from spsmodels.data.model_data import ModelData, add_weights
+from spsmodels.data.model_data import ModelData
 from spsmodels.data.panel.assembly import PanelOptions, as_panel
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.redundant import drop_redundant
@@ -38,18 +40,34 @@ class SpatialTerms(NamedTuple):
     lag: bool
     ar: bool
     ma: bool
-    durbin: bool | str | list[str]
+    durbin: bool | str | list[str] | Mapping[str, Any]
     curve: str | None = None
 
 
 class Matched(NamedTuple):
-    """The W and the M of a model, on its fitted rows, with any names of the W."""
+    """The W and the M of a model, on its fitted rows, with any names of the W.
+
+    The last three fields are as in `Problem`. ``matching`` lists W, ``durbin_w`` and any own M.
+    """
 
     matching: RowMatch | PanelMatch
     w: tuple[Operator, ...]
     m: Operator
     names: tuple[str, ...]
     decay: DecayingWeights | None = None
+    durbin_w: tuple[Operator, ...] = ()
+    durbin: tuple[DurbinLag, ...] = ()
+
+
+def add_weights(
+    matching: RowMatch | PanelMatch,
+    weights: WeightsList,
+    data: pd.DataFrame | None,
+    locations: Locations | None = None,
+) -> list[Operator]:
+    """Return each W on the fitted rows, and record it. A `Decay` needs ``locations``."""
+    named = zip(weights.items, weights.arguments, strict=True)
+    return [matching.add(as_matrix(w, name, matching, locations), name, data) for w, name in named]
 
 
 def match_weights(
@@ -58,16 +76,28 @@ def match_weights(
     w_error: Any,
     data: pd.DataFrame | None,
     locations: Locations | None,
+    durbin: Any,
 ) -> Matched:
     """Return a model's W and M on its fitted rows. ``data`` is searched for columns of ids."""
+
+    def add(w: Any, argument: str) -> Operator:
+        """Return one W on the fitted rows, and record it in the match."""
+        return matching.add(as_matrix(w, argument, matching, locations), argument, data)
+
+    decay = None
     if spec := estimated_decay(weights, w_error):
         start, value = decay_weights(spec, "w", matching, locations)
-        w = matching.add(start, "w", None)
+        w = [matching.add(start, "w", None)]
         assert locations is not None
-        return Matched(matching, (w,), w, (), DecayingWeights.on(w, locations, spec, value))
-    operators = add_weights(matching, weights, w_error, data, locations=locations)
-    lags = operators if w_error is None else operators[:-1]
-    return Matched(matching, tuple(lags), operators[0 if w_error is None else -1], weights.names)
+        decay = DecayingWeights.on(w[0], locations, spec, value)
+    else:
+        w = add_weights(matching, weights, data, locations)
+    matched = Matched(matching, tuple(w), w[0], () if decay else weights.names, decay)
+    if is_durbin_dict(durbin):
+        own = list(zip(weights.items, w, strict=True))
+        durbin_w, lags = add_durbin_weights(matching, durbin, own, add)
+        matched = matched._replace(durbin_w=durbin_w, durbin=lags)
+    return matched if w_error is None else matched._replace(m=add(w_error, "w_error"))
 
 
 def assemble(
@@ -90,6 +120,7 @@ def assemble(
         exog=x,
         columns=tuple(columns),
         w=weights.w,
+        durbin_w=weights.durbin_w,
         m=weights.m,
         w_labels=weights.names,
         locations=locations,
@@ -101,7 +132,10 @@ def assemble(
         rounding=design.rounding_errors(matrices),
     )
     problem = specification.with_endogenous(problem, design, endogenous)
-    problem = specification.with_durbin(problem, design, terms.durbin)
+    if weights.durbin:
+        problem = specification.with_own_lags(problem, design, weights.durbin)
+    else:
+        problem = specification.with_durbin(problem, design, terms.durbin)
     if terms.curve:
         check_model(features_of(problem) | {Feature.LAG_CURVE})
         problem = problem.with_curve(terms.curve)

@@ -83,7 +83,7 @@ def _islands_to_treat(problem: Problem, matching: Match) -> tuple[Array, dict[in
         own |= spells.were_islands
     problem = problem.without_entrants()
     lagging = {r for _, r in problem.lagged.values()} | set(range(len(problem.lags)))
-    for r, (w, (cut, _)) in enumerate(zip(problem.w, matching.cut_islands, strict=False)):
+    for r, (w, (cut, _)) in enumerate(zip(problem.all_w, matching.cut_islands, strict=False)):
         if matching.islands is not None:
             own |= cut
             shared[r] = (w.neighbours == 0) & ~cut
@@ -133,7 +133,7 @@ def _expected_lags(problem: Problem, rows: Array) -> list[Intercept]:
 
 def _shared_intercepts(problem: Problem, matching: Match, r: int, rows: Array) -> list[Intercept]:
     """Return one dummy for the islands that a W came with, and with period effects one a period."""
-    name = "islands" if len(problem.w) == 1 else f"islands of {problem.w_names[r]}"
+    name = "islands" if len(problem.all_w) == 1 else f"islands of {problem.all_w_names[r]}"
     intercepts = [Intercept(f"Intercept[{name}]", 1.0 * rows, r)]
     panel = problem.panel
     if panel and panel.period_effects and isinstance(matching, PanelMatch):

@@ -12,7 +12,7 @@ from spsmodels.core import Problem, Variable
 from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.data.alignment.cross_section import RowMatch
-from spsmodels.data.alignment.decay import as_matrix, decay_weights
+from spsmodels.data.alignment.decay import decay_weights
 from spsmodels.data.coordinates import describe_locations
 from spsmodels.data.formula import variables
 from spsmodels.data.formula.design import REGRESSORS, Design
@@ -23,9 +23,8 @@ from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.data.panel.summary import describe_panel
 from spsmodels.linalg import Operator
-from spsmodels.locations import Locations
 from spsmodels.locations.decay import Decay, describe_decay
-from spsmodels.weights import WeightsList, describe_scaling
+from spsmodels.weights import describe_scaling
 
 
 class Rival(NamedTuple):
@@ -44,29 +43,6 @@ class Rival(NamedTuple):
         return self.decay or problem.working(self.w)
 
 
-def add_weights(
-    matching: RowMatch | PanelMatch,
-    weights: WeightsList,
-    w_error: Any,
-    data: pd.DataFrame | None,
-    divisors: list[float] | None = None,
-    locations: Locations | None = None,
-) -> list[Operator]:
-    """Return every W of a call on the fitted rows: ``weights``, then any ``w_error``.
-
-    Each is recorded in ``matching``. ``divisors`` repeat an earlier normalisation, and a
-    `Decay` needs ``locations``.
-    """
-    named = list(zip(weights.items, weights.arguments, strict=True))
-    if w_error is not None:
-        named.append((w_error, "w_error"))
-    scales: list[Any] = divisors or [None] * len(named)
-    return [
-        matching.add(as_matrix(w, name, matching, locations), name, data, divisor)
-        for (w, name), divisor in zip(named, scales, strict=False)
-    ]
-
-
 def _describe_weights(operator: Operator, normalize: str | None) -> str:
     """Return the summary's line on a W, or on the largest of a panel's matrices."""
     largest = max((w for w, _ in operator.pieces), key=lambda w: w.n)
@@ -80,6 +56,15 @@ def _describe_weights(operator: Operator, normalize: str | None) -> str:
     )
     count = len(operator.pieces)
     return text if count == 1 else f"{count} matrices; the largest has {text}"
+
+
+def _durbin_titles(problem: Problem) -> list[str]:
+    """Return the summary's title for each W that lags only some regressors."""
+    titles = []
+    for place in range(len(problem.w), len(problem.all_w)):
+        lags = (f"{lag.prefix}_{lag.term}" for lag in problem.durbin if lag.place == place)
+        titles.append(f"W in {', '.join(lags)}")
+    return titles
 
 
 def _has_constant(problem: Problem) -> bool:
@@ -138,8 +123,9 @@ class ModelData:
         problem = self.problem
         terms = {term.name(): columns for term, columns in self.design.term_columns.items()}
         term_of = {j: name for name, columns in terms.items() for j in columns}
-        for j, (source, r) in problem.lagged.items():
-            terms.setdefault(f"{problem.w_names[r]}_{term_of[source]}", []).append(j)
+        for j, (source, _) in problem.lagged.items():
+            prefix = problem.columns[j].removesuffix(problem.columns[source])
+            terms.setdefault(prefix + term_of[source], []).append(j)
         first = problem.k - len(problem.time_lags)
         return terms | {name: [j] for j, name in enumerate(problem.reported_names) if j >= first}
 
@@ -161,6 +147,7 @@ class ModelData:
         formulas = self.design.formulas
         titles = [f"W ({name})" for name in problem.w_labels] or problem.w_names
         weights = dict(zip(titles, problem.without_entrants().w, strict=True))
+        weights |= dict(zip(_durbin_titles(problem), problem.durbin_w, strict=True))
         if problem.m is not problem.w[0]:
             weights["M (errors)"] = problem.m
         lines = {name: _describe_weights(w, matching.normalize) for name, w in weights.items()}
@@ -249,6 +236,7 @@ class ModelData:
         """Return the data with W at this value of its estimated decay."""
         assert self.problem.decay is not None
         matching, w, *_ = self._rival(replace(self.problem.decay.spec, decay=value), "w")
+        matching = matching.followed_by(self.matching, slice(1, None))
         unweighted = self.unweighted.at_decay(value, w)
         problem = unweighted if self.problem is self.unweighted else self.problem.at_decay(value, w)
         return replace(self, problem=problem, unweighted=unweighted, matching=matching)

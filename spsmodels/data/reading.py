@@ -103,13 +103,14 @@ def read_model(
         if isinstance(matching, PanelMatch):
             located = located._replace(unit=matching.unit[kept], units=matching.units)
         locations = None if coords is None else read_locations(coords, located)
-        matched = match_weights(matching, listed, w_error, table if by_formula else None, locations)
+        with_ids = table if by_formula else None
+        matched = match_weights(matching, listed, w_error, with_ids, locations, terms.durbin)
         if len(matched.w) > 1 and not (terms.lag or terms.durbin):
             raise InputError("Several W need a spatial lag or WX terms to apply to. Pass one.")
         return matched, locations
 
     matched, locations = match(design.kept)
-    if islands == "drop" and (dropped := rows_to_drop(matched.w)).any():
+    if islands == "drop" and (dropped := rows_to_drop(matched.w + matched.durbin_w)).any():
         places = np.flatnonzero(design.kept)[dropped]
         kept = design.kept.copy()
         kept[places] = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from spsmodels._messages import Note, listing
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.core.least_squares import independent_columns, qr_triangle
-from spsmodels.core.problem import OUTCOME_NAME
+from spsmodels.core.problem import OUTCOME_NAME, DurbinLag
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import INSTRUMENTS, OUTCOME, Design
 from spsmodels.data.formula.indicators import split_indicators
@@ -87,19 +88,57 @@ def with_endogenous(problem: Problem, design: Design, endogenous: Any) -> Proble
 
 
 def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
-    """Return the problem with WX appended to X.
-
-    The constant is never lagged, and an endogenous column has an endogenous lag.
-    """
+    """Return the problem with WX appended to X, for each of its W. The constant is never lagged."""
     if durbin is False:
         return problem
     sources = problem.varying
     if durbin is not True:
         named = named_columns(design, durbin, "durbin")
         sources = [j for j in named if j in sources]
-    if not sources:
+    return _with_lags(problem, _lags_by_every_w(problem, sources))
+
+
+def _lags_by_every_w(problem: Problem, sources: list[int]) -> list[tuple[str, int, int]]:
+    """Return the prefix, the source and the place of W, for each lag of these columns."""
+    return [(prefix, j, r) for r, prefix in enumerate(problem.w_names) for j in sources]
+
+
+def with_own_lags(problem: Problem, design: Design, given: Sequence[DurbinLag]) -> Problem:
+    """Return the problem with each regressor's lags by its own W appended to X."""
+    lags: list[DurbinLag] = []
+    columns = []
+    for lag in given:
+        for term in dict.fromkeys(_chosen_terms(design, lag.term, "durbin", related=False)):
+            earlier = [other for other in lags if other.term == term.name()]
+            if any(other.prefix == lag.prefix for other in earlier):
+                raise InputError(
+                    f"Two keys of durbin= name {term.name()!r}. To lag it by several W, give them "
+                    "in a list under one key."
+                )
+            lags.append(lag._replace(term=term.name()))
+            sources = (j for j in _columns(design, [term]) if j in problem.varying)
+            columns += [(len(earlier), j, lag.prefix, lag.place) for j in sources]
+    # As with several W, each regressor's first lag comes before any second one.
+    wanted = [(prefix, j, r) for _, j, prefix, r in sorted(columns)]
+    if problem.durbin_w or wanted != _lags_by_every_w(problem, sorted({j for _, j, _ in wanted})):
+        problem = replace(problem, durbin=tuple(lags))
+    problem = _with_lags(problem, wanted)
+    if problem.decay and not problem.uses_w:
+        raise InputError(
+            "w has a decay to estimate, but no term uses it. Give a regressor that same Decay in "
+            "durbin=, or pass a fixed W as w."
+        )
+    return problem
+
+
+def _with_lags(problem: Problem, wanted: list[tuple[str, int, int]]) -> Problem:
+    """Return the problem with a column for each prefix, source and place of W.
+
+    An endogenous column has an endogenous lag.
+    """
+    if not wanted:
         raise InputError("There is no regressor to lag: WX needs one that varies. Use SAR or SEM.")
-    pairs = [(j, r) for r in range(len(problem.w)) for j in sources]
+    pairs = [(j, r) for _, j, r in wanted]
     lagged = dict(enumerate(pairs, problem.k))
     width = problem.k + len(pairs)
     require_memory(
@@ -107,16 +146,19 @@ def with_durbin(problem: Problem, design: Design, durbin: Any) -> Problem:
         f"With WX the model has {width:,} columns for {problem.n:,} rows",
         "Name the regressors to lag with durbin=, and give factors with many levels to absorb=.",
     )
-    names = [f"{problem.w_names[r]}_{problem.columns[j]}" for j, r in pairs]
+    names = [f"{prefix}_{problem.columns[j]}" for prefix, j, _ in wanted]
+    # One product serves each run of columns that share a W.
+    runs = groupby(pairs, key=lambda pair: pair[1])
+    lags = [problem.all_w[r] @ problem.exog[:, [j for j, _ in run]] for r, run in runs]
     rounding = {
-        name: problem.w[r] @ problem.rounding[problem.columns[j]]
+        name: problem.all_w[r] @ problem.rounding[problem.columns[j]]
         for name, (j, r) in zip(names, pairs, strict=True)
         if problem.columns[j] in problem.rounding
     }
     endogenous = (c for c, (j, _) in lagged.items() if j in problem.endogenous)
     return replace(
         problem,
-        exog=np.column_stack([problem.exog, *(w @ problem.exog[:, sources] for w in problem.w)]),
+        exog=np.column_stack([problem.exog, *lags]),
         columns=(*problem.columns, *names),
         lagged=lagged,
         rounding=problem.rounding | rounding,

@@ -65,7 +65,7 @@ class AverageImpacts:
 
     def marginal_effects(self, change: Change) -> Array:
         """Return b_V, by V and unit: the amounts of a change times the coefficients on V X."""
-        effects = np.zeros((len(self.problem.w) + 1, self.problem.n))
+        effects = np.zeros((len(self.problem.all_w) + 1, self.problem.n))
         for j, v, amounts in self.channels(change):
             effects[v] += self.estimate.params[j] * amounts
         return effects

@@ -34,6 +34,7 @@ class CurvedMultipliers(Multipliers):
         super().__init__(linear, estimate, probes)
         assert curved.curve is not None
         self._w = linear.w[0]
+        self._of_wx = {r + 1: linear.all_w[r] for _, r in linear.lagged.values()}
         self._slope_terms = curved.curve.slope_terms(self._w @ curved.y)
         self._at_estimate: dict[int, Array] = {}
 
@@ -52,11 +53,11 @@ class CurvedMultipliers(Multipliers):
         return self._at_estimate[probes] + self._diagonal_slopes @ (rho - self.rho)
 
     def _estimated_diagonals(self, probes: int) -> Array:
-        """Return diag(S^-1) and, for WX, diag(S^-1 W), at the estimates."""
+        """Return diag(S^-1) and, for each V of WX, diag(S^-1 V), at the estimates."""
         problem = self._problem
-        lags = (LagFilter(problem.lags, self.rho).combined, self._w)[: 1 + bool(problem.lagged)]
-        diagonals = np.zeros((len(problem.w) + 1, problem.n))
-        diagonals[: len(lags)] = self._feedback(lags, np.eye(len(lags))[0], probes)
+        matrices = [LagFilter(problem.lags, self.rho).combined, *self._of_wx.values()]
+        diagonals = np.zeros((len(problem.all_w) + 1, problem.n))
+        diagonals[[0, *self._of_wx]] = self._feedback(matrices, np.ones(1), probes)
         diagonals[0] += 1
         return diagonals
 
@@ -64,11 +65,13 @@ class CurvedMultipliers(Multipliers):
     def _diagonal_slopes(self) -> Array:
         """The diagonals' derivatives diag(S^-1 W_j S^-1 V), by V, unit and parameter j."""
         problem = self._problem
-        probes = Probes([self._w], _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
+        operators = [self._w, *problem.durbin_w]
+        probes = Probes(operators, _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
         lag = LagFilter(problem.lags, self.rho, 1e-12 if probes.exact else 1e-4, many=probes.exact)
-        slopes = np.zeros((len(problem.w) + 1, problem.n, len(self.rho)))
+        slopes = np.zeros((len(problem.all_w) + 1, problem.n, len(self.rho)))
         for block in probes:
-            for v, start in enumerate([block, self._w @ block] if problem.lagged else [block]):
+            starts = {0: block} | {v: w @ block for v, w in self._of_wx.items()}
+            for v, start in starts.items():
                 solved = lag.solve(start)
                 for j, w in enumerate(problem.lags):
                     slopes[v, :, j] += np.einsum("ij,ij->i", lag.solve(w @ solved), block)
@@ -93,7 +96,7 @@ class CurvedMultipliers(Multipliers):
             sums += term
         if np.abs(term).sum() > _FADED * first:
             sums[:] = np.nan
-        return np.array([sums, *(w.T @ sums for w in self._problem.w)])
+        return np.array([sums, *(w.T @ sums for w in self._problem.all_w)])
 
 
 class CurvedImpacts(AverageImpacts):

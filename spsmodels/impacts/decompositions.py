@@ -22,7 +22,7 @@ def effects_by_order(averages: AverageImpacts, q: int) -> Iterator[Array]:
     """
     problem, rho = averages.problem, averages.multipliers.rho
     a = LagFilter(problem.lags, rho).combined.entries if problem.lag else 0 * problem.w[0].entries
-    matrices = [w.entries for w in problem.w if problem.lagged]
+    matrices = [w.entries for w in problem.all_w if problem.lagged]
     # tr(A^p V) serves every change that is the same for all units.
     traces_of_v = [power_traces(a, q, matrix) for matrix in (None, *matrices)]
     matrices.insert(0, sparse.eye_array(problem.n, format="csr"))
@@ -60,7 +60,8 @@ def effects_by_unit(averages: AverageImpacts) -> Iterator[Array]:
     lag = LagFilter(problem.lags, multipliers.rho)
     for b in map(averages.marginal_effects, averages.changes):
         direct = (diagonals * b).sum(axis=0)
-        received = lag.solve(b[0] + sum(w @ b[v] for v, w in enumerate(problem.w, 1))) - direct
+        through_w = sum(w @ b[v] for v, w in enumerate(problem.all_w, 1))
+        received = lag.solve(b[0] + through_w) - direct
         emitted = (column_sums * b).sum(axis=0) - direct
         for effect in (direct, received, emitted):
             yield problem.panel.averages(effect) if problem.panel else effect

@@ -57,7 +57,7 @@ def path(averages: AverageImpacts, estimate: Estimate, periods: int) -> tuple[Ar
     k = problem.time_lags[0]  # The lags of y come after the k columns of X and WX.
     # How far each change moves each of those columns: at the unit itself, and through W.
     lags = sorted({lag for _, lag, _ in parts})
-    moves = np.zeros((len(averages.changes), len(lags), 2, k))
+    moves = np.zeros((len(averages.changes), len(lags), 1 + len(problem.all_w), k))
     for i, lag, part in parts:
         for j, v, amounts in averages.channels(part):
             moves[i, lags.index(lag), v, j] = amounts[0]
@@ -69,7 +69,9 @@ def path(averages: AverageImpacts, estimate: Estimate, periods: int) -> tuple[Ar
     def multipliers(*lag_params: float) -> Array:
         """Return the cumulative average multipliers, by effect, lag, period and V."""
         dynamics = problem.propagation(np.append(np.zeros(k), lag_params), tol=1e-13)
-        direct, total = dynamics.traces(count), dynamics.sums(count)
+        by_w = [(dynamics.traces(count), dynamics.sums(count))]
+        by_w += [dynamics.through(w.first_piece, count) for w in problem.durbin_w]
+        direct, total = map(np.column_stack, zip(*by_w, strict=True))
         cumulative = np.array([direct, total - direct, total]).cumsum(axis=1) / dynamics.w.n
         return cumulative[:, np.maximum(elapsed, 0)] * (elapsed >= 0)[:, :, None]
 

@@ -1,4 +1,4 @@
-"""Diagonals and sums of the multipliers S^-1 V, for V = I, W_1, ..., W_q.
+"""Diagonals and sums of the multipliers S^-1 V, for V = I and each W of the model or a regressor.
 
 S = I - sum_r rho_r W_r. Entry (i, j) of S^-1 V is the effect on y_i of a unit change in x_j, for a
 coefficient of 1 on the regressor Vx.
@@ -47,26 +47,27 @@ class Multipliers:
         """Return diag(S^-1 V). For V = I it follows from S^-1 = I + sum_r rho_r S^-1 W_r."""
         problem = self._problem
         if not problem.lag:
-            return np.vstack([np.ones(problem.n), np.zeros((len(problem.w), problem.n))])
+            return np.vstack([np.ones(problem.n), np.zeros((len(problem.all_w), problem.n))])
         feedback = problem.w[0].per_row(
-            lambda *w: self._feedback(w, rho, self._probes), *problem.w[1:]
+            lambda *w: self._feedback(w, rho, self._probes), *problem.all_w[1:]
         )
-        return np.vstack([1 + rho @ feedback, feedback])
+        return np.vstack([1 + rho @ feedback[: len(rho)], feedback])
 
-    def _feedback(self, lags: Sequence[Operator], rho: Array, count: int) -> Array:
-        """Return diag(S^-1 W_r) for each r in one map: exactly, or from ``count`` probes."""
-        if any(isinstance(w.entries, DenseMatrix) for w in lags):
+    def _feedback(self, all_w: Sequence[Operator], rho: Array, count: int) -> Array:
+        """Return diag(S^-1 W) for each W of one map: exactly, or from ``count`` probes."""
+        lags = all_w[: len(rho)]
+        if any(isinstance(w.entries, DenseMatrix) for w in all_w):
             inverse = inverse_of(identity_minus(LagFilter(lags, rho).combined.entries, 1.0))
-            return np.array([row_dots(inverse, transposed(w.entries)) for w in lags])
-        probes = Probes(lags, count, _EXACT_ENTRIES * count // PROBES)
+            return np.array([row_dots(inverse, transposed(w.entries)) for w in all_w])
+        probes = Probes(all_w, count, _EXACT_ENTRIES * count // PROBES)
         self.diagonals_probed |= not probes.exact
         self.traces_probed = self.diagonals_probed
         lag = LagFilter(lags, rho, 1e-14 if probes.exact else 1e-9, many=True)
         # With A = I - S, S^-1 W = W + AW + A^2 W + A^3 S^-1 W. Only the last term needs probing.
         a = lag.combined.matrix
         low_powers = a + product(a, a)
-        feedback = np.array([(low_powers * w.matrix.T).sum(axis=1) for w in lags])
-        for diagonal, w in zip(feedback, lags, strict=True):
+        feedback = np.array([(low_powers * w.matrix.T).sum(axis=1) for w in all_w])
+        for diagonal, w in zip(feedback, all_w, strict=True):
             for block in probes:
                 diagonal += np.einsum("ij,ij->i", a @ (a @ (a @ lag.solve(w @ block))), block)
         return feedback
@@ -78,7 +79,7 @@ class Multipliers:
         trace is linear in rho.
         """
         problem = self._problem
-        if len(problem.lags) != 1:
+        if len(problem.lags) != 1 or problem.durbin_w:
             return self.diagonals(rho).mean(axis=1)
         if near_estimate:
             self._traces = self._traces or tuple(-self._backend.derivatives(self.rho[0])[1:])
@@ -97,7 +98,7 @@ class Multipliers:
     def column_sums(self, rho: Array) -> Array:
         """Return 1'S^-1 V: what a change at each unit adds to all the outcomes."""
         sums = LagFilter(self._problem.lags, rho).solve(np.ones(self._problem.n), True)
-        return np.array([sums, *(w.T @ sums for w in self._problem.w)])
+        return np.array([sums, *(w.T @ sums for w in self._problem.all_w)])
 
     def mean_sums(self, rho: Array) -> Array:
         """Return 1'S^-1 V 1 / n, in closed form when each W has one row sum."""
@@ -109,6 +110,6 @@ class Multipliers:
     @cached_property
     def _common_row_sums(self) -> Array | None:
         """Return the row sum of each W, or None if the rows of any W differ in their sums."""
-        sums = np.array([w @ np.ones(w.n) for w in self._problem.w])
+        sums = np.array([w @ np.ones(w.n) for w in self._problem.all_w])
         equal = np.ptp(sums, axis=1) < 1e-14 * np.abs(sums[:, 0])
         return sums.mean(axis=1) if equal.all() else None

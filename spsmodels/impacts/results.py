@@ -368,7 +368,7 @@ class Impacts:
         """Return which rows of `by_unit` have no link at all, in either direction."""
         problem = self._averages.problem
         links = np.zeros(problem.n)
-        for w in problem.w:
+        for w in problem.all_w:
             links += w.neighbours + w.per_row(lambda one: abs(one.entries).sum(axis=0))
         return (problem.panel.sums(links) if problem.panel else links) == 0
 

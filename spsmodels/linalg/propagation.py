@@ -8,7 +8,7 @@ import numpy as np
 from spsmodels._typing import Array
 from spsmodels.linalg.filters import LagFilter
 from spsmodels.linalg.operator import Operator
-from spsmodels.linalg.probes import BLOCK_ENTRIES, sign_blocks
+from spsmodels.linalg.probes import BLOCK_ENTRIES, Probes, sign_blocks
 
 
 class Propagation:
@@ -54,6 +54,12 @@ class Propagation:
     def sums(self, count: int) -> Array:
         """Return the sums of all entries of A^h S^-1 and W A^h S^-1, in a row for each h from 0."""
         return self._forms(np.ones(self.w.n), np.ones(self.w.n), count)
+
+    def through(self, v: Operator, count: int) -> tuple[Array, Array]:
+        """Return tr(A^h S^-1 V), and the sum of its entries, for each h from 0 and another W."""
+        ones = np.ones(v.n)
+        traces = [self._forms(block, v @ block, count) for block in Probes((self.w, v), 256)]
+        return np.sum(traces, axis=0)[:, 0], self._forms(ones, v @ ones, count)[:, 0]
 
     def _eigenvalues(self) -> Array:
         """Return all the eigenvalues of W. Those of periods without links are 0."""

@@ -47,9 +47,11 @@ class SpatialModel(BaseModel):
         from period to W lets them change.
     w_error : same types as w, optional
         The weights M of the error process, if the model has one. By default the first W.
-    durbin : bool or str, optional
+    durbin : bool, str or dict, optional
         Add the lags WX of all regressors, or of the terms named, as in ``"x1 + x2"``. The default
-        is True for SDM and SLX, and False otherwise. The constant is never lagged.
+        is True for SDM and SLX, and False otherwise. The constant is never lagged. A dict such as
+        ``{"x1": near, "x2": trade}`` lags each regressor that it names by its own W, in any form
+        that ``w`` takes, while Wy keeps ``w``.
     endogenous : str, optional
         The endogenous regressors. Every term that uses one is instrumented, so the model needs
         ``fit("2sls")`` or ``fit("gmm")``.
@@ -145,7 +147,7 @@ class SpatialModel(BaseModel):
         w: Any,
         *,
         w_error: Any = None,
-        durbin: bool | str | None = None,
+        durbin: bool | str | Mapping[str, Any] | None = None,
         endogenous: str | None = None,
         instruments: Any = None,
         missing: Literal["raise", "drop"] = "raise",

@@ -14,6 +14,7 @@ from spsmodels.core.least_squares import independent_columns, qr_triangle
 from spsmodels.core.problem import locations_of
 from spsmodels.data import specification
 from spsmodels.data.alignment.cross_section import RowMatch, rows_of
+from spsmodels.data.assembly import add_weights
 from spsmodels.data.columns import read_variable
 from spsmodels.data.coordinates import FittedRows, read_locations
 from spsmodels.data.formula import variables
@@ -21,7 +22,6 @@ from spsmodels.data.formula.sources import Environment
 from spsmodels.data.formula.values import require_finite
 from spsmodels.data.frame import select
 from spsmodels.data.islands import ISLANDS, rows_to_drop, with_intercepts
-from spsmodels.data.model_data import add_weights
 from spsmodels.data.ols import as_arguments, ols_model, ols_terms, rows_used
 from spsmodels.data.panel.periods import split_weights
 from spsmodels.diagnostics import Fit
@@ -91,12 +91,12 @@ def from_ols(
     check_choice("islands", islands, ISLANDS)
     matching = RowMatch(rows, keep, normalize, islands=islands)
     given = split_weights(w, None, any_keys=True)
-    candidates = add_weights(matching, given, None, frame)
+    candidates = add_weights(matching, given, frame)
     used = ~rows_to_drop(candidates[:1]) if islands == "drop" else np.ones(keep.sum(), dtype=bool)
     if not used.all():
         keep[keep] = used
         matching = RowMatch(rows, keep, normalize, islands=islands)
-        candidates = add_weights(matching, given, None, frame)
+        candidates = add_weights(matching, given, frame)
     y = np.array(model.endog, dtype=float)[used]
     exog = np.array(model.exog, dtype=float)[used]
     require_finite({model.endog_names: y}, frame.index[keep])

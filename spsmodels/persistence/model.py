@@ -10,6 +10,7 @@ from scipy import sparse
 from spsmodels.core import Problem
 from spsmodels.core.decaying import DecayingWeights
 from spsmodels.core.lag_curve import LagCurve
+from spsmodels.core.problem import DurbinLag
 from spsmodels.data import Labels, ModelData
 from spsmodels.data.absorbing import working_problem
 from spsmodels.data.alignment.base import CutIslands
@@ -77,6 +78,7 @@ def _data_state(data: ModelData) -> State:
         ),
         "root": data.problem.sqrt_weights,
         "decay": problem.decay and (asdict(problem.decay.spec), problem.decay.value),
+        "durbin": (len(problem.durbin_w), list(map(tuple, problem.durbin))),
         "curve": problem.curve and asdict(problem.curve),
         "locations": problem.locations and problem.locations.state(),
         "design": {
@@ -113,7 +115,7 @@ def _cross_section_state(matching: RowMatch, problem: Problem) -> State:
     assert matching.first is not None
     fields = ("keep", "normalize", "ids", "rule", "divisors")
     return {
-        "weights": [_matrix_state(w.entries) for w in (*problem.w, problem.m)],
+        "weights": [_matrix_state(w.entries) for w in (*problem.all_w, problem.m)],
         "rows": (column_state(matching.rows.labels), matching.rows.align, matching.rows.source),
         "layout": {name: getattr(matching, name) for name in fields},
         "first": (column_state(matching.first[0]), matching.first[1]),
@@ -139,7 +141,7 @@ def _panel_state(matching: PanelMatch, problem: Problem) -> State:
     rows = ("unit", "period", "kept", "keep", "ids", "time", "ordered", "positions")
     weights = ("normalize", "rule", "by_position", "divisors")
     return {
-        "panel": (problem.panel.effects, problem.panel.dynamic, len(problem.w)),
+        "panel": (problem.panel.effects, problem.panel.dynamic, len(problem.all_w)),
         "spells": problem.spells and (problem.spells.present, problem.spells.y),
         "layout": {name: getattr(matching, name) for name in (*rows, *weights)},
         "labels": {name: column_state(getattr(matching, name)) for name in ("units", "periods")},
@@ -170,6 +172,11 @@ def restore_data(state: State) -> ModelData:
     if "islands" in state:  # In older files every island's lag is 0.
         matching.islands, cut, matching.dropped_islands = state["islands"]
         matching.cut_islands = [CutIslands(*parts) for parts in cut]
+    if "durbin" in state:
+        own, lags = state["durbin"]
+        count = len(problem.w) - own  # The regressors' own W are stored after the model's.
+        durbin = tuple(DurbinLag(*lag) for lag in lags)
+        problem = replace(problem, w=problem.w[:count], durbin_w=problem.w[count:], durbin=durbin)
     if state.get("locations"):
         locations = Locations.restore(state["locations"])
         problem = replace(problem, locations=locations)

@@ -75,6 +75,7 @@ class Forecaster:
         self._panel = problem.panel
         self._last = problem.panel.last_rows
         self._w = problem.spells.block.periods[-1].w if problem.spells else problem.w[0].first_piece
+        self._all_w = [self._w, *(w.first_piece for w in problem.durbin_w)]
         self._k = problem.time_lags[0]  # The lags of y come after the k columns of X and WX.
         if steps is not None:
             check_count("steps", steps)
@@ -89,7 +90,7 @@ class Forecaster:
             self.index: pd.Index = pd.MultiIndex.from_product([units, periods], names=names)
             self._grid = np.arange(len(self.index)).reshape(-1, count).T
             last = problem.exog[self._last, : self._k]
-            last[:, problem.island_columns] = island_intercepts(problem, [self._w], self._last)
+            last[:, problem.island_columns] = island_intercepts(problem, self._all_w, self._last)
             self._exog = np.broadcast_to(last, (count, *last.shape))
             if fitted.data.design.history is not None:
                 self._exog = self._exog + self._catching_up(count)
@@ -117,8 +118,8 @@ class Forecaster:
                 "The formula's lags meet a missing value or a new level after the fit's last "
                 "period. Pass the periods that follow as exog=, complete."
             )
-        for j, (source, _) in problem.lagged.items():
-            changes[:, :, j] = (self._w @ changes[:, :, source].T).T
+        for j, (source, r) in problem.lagged.items():
+            changes[:, :, j] = (self._all_w[r] @ changes[:, :, source].T).T
         return changes
 
     def _in_rows(self, values: Array) -> Array:

@@ -41,7 +41,7 @@ def warn_of_zero_lags(
         return
     rows = np.any([w.neighbours == 0 for w in operators], axis=0) & ~intercepts.any(axis=1)
     # Those that the fit itself had without an intercept are predicted as they were fitted.
-    plain = np.any([w.neighbours == 0 for w in fitted.w], axis=0)
+    plain = np.any([w.neighbours == 0 for w in fitted.all_w], axis=0)
     plain &= ~fitted.exog[:, fitted.island_columns].any(axis=1)
     if rows.any() and not plain.any():
         warn(

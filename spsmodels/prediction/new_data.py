@@ -13,12 +13,13 @@ from spsmodels.data import ModelData
 from spsmodels.data.absorbing import read_absorbed, read_weights
 from spsmodels.data.alignment.base import BY_COORDINATES
 from spsmodels.data.alignment.cross_section import RowMatch
+from spsmodels.data.alignment.decay import as_matrix
+from spsmodels.data.alignment.durbin import given_lags
 from spsmodels.data.formula import new_values, parsing
 from spsmodels.data.formula.design import ABSORBED, OUTCOME, REGRESSORS, WEIGHTS
 from spsmodels.data.formula.sources import index_levels
 from spsmodels.data.frame import as_frame
 from spsmodels.data.islands import cut_notes
-from spsmodels.data.model_data import add_weights
 from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.exceptions import DataWarning, InputError
 from spsmodels.linalg import Operator
@@ -202,28 +203,64 @@ class NewData:
         return problem.decay.spec
 
     def _add_weights(
-        self, new: RowMatch | PanelMatch, given: WeightsList, w_error: Any
+        self, new: RowMatch | PanelMatch, given: WeightsList, w_error: Any, durbin: Any
     ) -> list[Operator]:
         """Return the weights of another map, matched to the rows and scaled as the fit's were."""
         old = self._data.matching
         count = len(self._data.unweighted.w)
         if len(given.items) != count:
             raise InputError(f"The model has {count} W in w=, so the new map needs {count} too.")
-        if self._needs_errors and w_error is None and len(old.divisors) > count:
+        total = len(self._data.unweighted.all_w)
+        if self._needs_errors and w_error is None and len(old.divisors) > total:
             raise InputError("The model has its own w_error, so pass one for the new map too.")
         given = given.in_order_of(self._data.unweighted.w_labels)
-        problem, locations = self._data.problem, None
-        given = given._replace(items=[at_fitted_decay(problem, w) for w in given.items])
-        w_error = at_fitted_decay(problem, w_error)
-        if any(isinstance(w, Decay) for w in (*given.items, w_error)):
-            locations = read_new_locations(problem, self._table, new.keep)
-        divisors = [*old.divisors, old.divisors[0]]
-        operators = add_weights(new, given, w_error, self._table, divisors, locations)
+        named = zip(given.items, given.arguments, old.divisors, strict=False)
+        operators = [self._add(new, w, name, divisor) for w, name, divisor in named]
+        operators = self._with_durbin_weights(new, operators, durbin)
+        if w_error is not None:
+            divisor = old.divisors[total if len(old.divisors) > total else 0]
+            operators.append(self._add(new, w_error, "w_error", divisor))
         for note in (*new.notes, *cut_notes(new)):
             warn(*note)
         if old.normalize != "row":
             for before, after in zip([*old.whole, old.whole[0]], new.whole, strict=False):
                 _check_scale(before, after)
+        return operators
+
+    def _add(self, new: RowMatch | PanelMatch, w: Any, name: str, divisor: float) -> Operator:
+        """Return one W of another map, which ``new`` records. A `Decay` is laid over the rows."""
+        problem = self._data.problem
+        if isinstance(w, Decay):
+            w = at_fitted_decay(problem, w)
+            w = as_matrix(w, name, new, read_new_locations(problem, self._table, new.keep))
+        return new.add(w, name, self._table, divisor)
+
+    def _with_durbin_weights(
+        self, new: RowMatch | PanelMatch, operators: list[Operator], durbin: Any
+    ) -> list[Operator]:
+        """Return the new map's W, followed by the regressors' own in the order of the fit's."""
+        problem = self._data.unweighted
+        given = {} if durbin is None else {lag.argument: lag.w for lag in given_lags(durbin, new)}
+        places = {lag.argument: lag.place for lag in problem.durbin}
+        if unknown := [argument for argument in given if argument not in places]:
+            raise InputError(f"The model has no {listing(unknown)} apart from w. Leave it out.")
+        operators = list(operators)
+        for argument, place in places.items():
+            if argument not in given:
+                if place < len(problem.w):
+                    continue
+                raise InputError(f"The model has its own {argument}, so the new map needs one too.")
+            divisor = self._data.matching.divisors[place]
+            operator = self._add(new, given[argument], argument, divisor)
+            if place == len(operators):
+                operators.append(operator)
+            elif operator is operators[place]:
+                new.forget_last()
+            else:
+                raise InputError(
+                    f"In the fit {argument} equals {problem.all_w_names[place]}, so it must on the "
+                    "new map too."
+                )
         return operators
 
     def _with_intercepts(self, operators: list[Operator], used: Array) -> Array:
@@ -233,9 +270,9 @@ class NewData:
         return np.hstack([self._exog[used], intercepts])
 
     def _problem(self, operators: list[Operator], used: Array) -> Problem:
-        """Return the fit's model on the used rows, with these W and then any M."""
+        """Return the fit's model on the used rows, with its `all_w` and then any M."""
         problem = self._data.unweighted
-        count = len(problem.w)
+        count = len(problem.all_w)
         self._require_finite(REGRESSORS, self._exog, used)
         exog = self._with_intercepts(operators[:count], used)
         y = np.zeros(len(used))
@@ -247,7 +284,8 @@ class NewData:
             problem,
             y=y[used],
             exog=np.column_stack([exog, *lags]),
-            w=tuple(operators[:count]),
+            w=tuple(operators[: len(problem.w)]),
+            durbin_w=tuple(operators[len(problem.w) : count]),
             m=operators[count if len(operators) > count else 0],
             instruments={},
             effects=None,

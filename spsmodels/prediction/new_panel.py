@@ -210,7 +210,7 @@ class NewPanel(NewData):
             )
         return self._target_on(self._own_weights(used), used)
 
-    def on_map(self, w: Any, w_error: Any) -> Target:
+    def on_map(self, w: Any, w_error: Any, durbin: Any) -> Target:
         """Return the rows on another map."""
         if self._panel.dynamic:
             raise NotApplicableError(
@@ -226,7 +226,7 @@ class NewPanel(NewData):
             units = pd.Categorical.from_codes(self._unit, old.units, ordered=True)
             rows = rows._replace(labels=pd.CategoricalIndex(units))
         new = PanelMatch.of(rows, used, used, given.items[0], align, old.normalize)
-        return self._target_on(self._add_weights(new, given, w_error), used)
+        return self._target_on(self._add_weights(new, given, w_error, durbin), used)
 
     def _steps_ahead(self) -> Array:
         """Return how far each period lies after the fit's last. Raise unless they follow on."""
@@ -266,5 +266,6 @@ class NewPanel(NewData):
         if self._data.problem.spells:
             problem = self._problem(self._own_weights(used), used)
             return self._with_entrants(problem, self._places)[grid], grid, self._table.index
-        w = matching.stack(matching.whole[0], self._unit, period, matching.divisors[0])[0]
-        return self._problem([w], used).exog[grid], grid, self._table.index
+        pairs = zip(matching.whole, matching.divisors, strict=True)
+        w = [matching.stack(maps, self._unit, period, divisor)[0] for maps, divisor in pairs]
+        return self._problem(list(w), used).exog[grid], grid, self._table.index

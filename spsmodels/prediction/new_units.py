@@ -59,7 +59,7 @@ class NewUnits(NewData):
         matching, problem = self._matching, self._data.unweighted
         n = len(self._table)
         used = np.ones(n, dtype=bool)
-        matrices = [w.entries for w in (*problem.w, problem.m)]
+        matrices = [w.entries for w in (*problem.all_w, problem.m)]
         if n == problem.n:
             order = self._order(matching.rows.labels[matching.keep], matrices[0])
             self._places = order
@@ -102,11 +102,11 @@ class NewUnits(NewData):
             warn(DataWarning, guess)
         return positions
 
-    def on_map(self, w: Any, w_error: Any) -> Target:
+    def on_map(self, w: Any, w_error: Any, durbin: Any) -> Target:
         """Return the rows on another map."""
         new = RowMatch(self._rows, np.ones(len(self._table), dtype=bool), self._matching.normalize)
         fitted = self._matching.rows.labels[self._matching.keep]
         if self._data.problem.islands and self._has_units_of_fit and fitted.is_unique:
             self._places = locate(self._rows.labels, fitted)
-        operators = self._add_weights(new, split_weights(w, None), w_error)
+        operators = self._add_weights(new, split_weights(w, None), w_error, durbin)
         return self._target(new.keep, self._problem(operators, new.keep))

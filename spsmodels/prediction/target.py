@@ -20,12 +20,15 @@ def read_target(
     *,
     conditional: bool,
     errors: bool,
+    durbin: Any = None,
 ) -> Target:
     """Return the rows to predict. ``errors`` asks for their error process and variances too."""
     check_flag("conditional", conditional)
     data = fitted.data
     if w is None and w_error is not None:
         raise InputError("w_error= describes another map, so it needs w= too.")
+    if w is None and durbin is not None:
+        raise InputError("durbin= describes another map, so it needs w= too.")
     if exog is None:
         if w is not None:
             raise InputError("Pass the data of the new map together with w=.")
@@ -34,7 +37,7 @@ def read_target(
         reader = NewPanel if data.problem.panel else NewUnits
         new = reader(data, exog, ids, align, outcome=conditional, errors=errors)
         w = new.rebuilt_w() if w is None else w
-        target = new.without_map() if w is None else new.on_map(w, w_error)
+        target = new.without_map() if w is None else new.on_map(w, w_error, durbin)
     if target.on_map:
         fitted.require_stable(target.on_map)
     return target

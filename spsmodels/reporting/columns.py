@@ -105,7 +105,7 @@ def _weights(results: FittedModel) -> list[WeightsEntry]:
     described = results.labels.weights
     identities: list[object] = list(described.values())
     if (data := results.model._stored) is not None:
-        operators = *data.unweighted.w, data.unweighted.m
+        operators = *data.unweighted.all_w, data.unweighted.m
         identities = [tuple(piece for piece, _ in w.pieces) for w in operators]
     return [
         WeightsEntry(title[3:-1] if title.startswith("W (") else None, text, identity)

@@ -926,6 +926,7 @@ class SpatialResults(LikelihoodModelResults):
         w_error: Any = None,
         ids: Any = None,
         align: Literal["auto", "index", "position"] = "auto",
+        durbin: Mapping[str, Any] | None = None,
     ) -> Any:
         """Return the reduced-form mean of y, or the best predictor of unknown outcomes.
 
@@ -948,6 +949,8 @@ class SpatialResults(LikelihoodModelResults):
             The column of ``exog`` that holds W's ids, or the ids themselves.
         align : {"auto", "index", "position"}
             How the new rows are matched without ``ids``. By default, as the model's were.
+        durbin : dict, optional
+            For another map, the W of the regressors that have their own, under the model's keys.
 
         Returns
         -------
@@ -996,7 +999,15 @@ class SpatialResults(LikelihoodModelResults):
         """
         fit = self._fitted.fit
         target = read_target(
-            self._fitted, exog, w, w_error, ids, align, conditional=conditional, errors=conditional
+            self._fitted,
+            exog,
+            w,
+            w_error,
+            ids,
+            align,
+            conditional=conditional,
+            errors=conditional,
+            durbin=durbin,
         )
         values = Predictor(fit.problem, target, fit.params, conditional).predict()
         return pd.Series(values, target.index) if self._fitted.labels.labelled else values
@@ -1010,6 +1021,7 @@ class SpatialResults(LikelihoodModelResults):
         w_error: Any = None,
         ids: Any = None,
         align: Literal["auto", "index", "position"] = "auto",
+        durbin: Mapping[str, Any] | None = None,
     ) -> Prediction:
         """Return the values of `predict`, with standard errors and intervals.
 
@@ -1023,6 +1035,8 @@ class SpatialResults(LikelihoodModelResults):
             Predict the units whose outcome is NaN in ``exog``, given all the others.
         ids, align
             How the new rows are matched to W. By default, as the model's were.
+        durbin : dict, optional
+            For another map, the W of the regressors that have their own, under the model's keys.
 
         Returns
         -------
@@ -1044,7 +1058,15 @@ class SpatialResults(LikelihoodModelResults):
         def target_of(fitted: FittedModel) -> Target:
             """Return the rows to predict, on the map that this fit gives them."""
             return read_target(
-                fitted, exog, w, w_error, ids, align, conditional=conditional, errors=True
+                fitted,
+                exog,
+                w,
+                w_error,
+                ids,
+                align,
+                conditional=conditional,
+                errors=True,
+                durbin=durbin,
             )
 
         return with_intervals(self._fitted, target_of, conditional)
@@ -1607,7 +1629,8 @@ class SpatialResults(LikelihoodModelResults):
         ----------
         w : dict from name to weights, or a list of them
             The rivals. They are matched and normalised as the model's W was. Each takes the place
-            of every W, while a separate ``w_error`` stays. A `Decay` is estimated, and the tests
+            of every W, while a separate ``w_error`` and any regressor's own W stay.
+            A `Decay` is estimated, and the tests
             allow for its search.
         alpha : float
             The level of the verdict.

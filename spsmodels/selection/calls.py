@@ -24,7 +24,25 @@ def _keyword_code(options: dict[str, Any]) -> list[str]:
     return [f"{name}={value!r}" for name, value in options.items() if value is not None]
 
 
-def _term_options(data: ModelData) -> dict[str, Any]:
+def _durbin_dict(data: ModelData, w_code: str) -> dict[str, Any]:
+    """Return ``durbin`` for a model whose regressors have their own W."""
+    problem = data.unweighted
+    by_term: dict[str, dict[str, Placeholder]] = {}
+    for term, place, prefix, argument in problem.durbin:
+        code = w_code if place == 0 and len(problem.w) == 1 else argument
+        by_term.setdefault(revision.term_code(data.design, term), {})[prefix] = Placeholder(code)
+
+    def as_given(weights: dict[str, Placeholder]) -> Any:
+        """Return one W, a dict of named W, or a list, whichever gives these prefixes."""
+        if len(weights) == 1:
+            return next(iter(weights.values()))
+        named = {name[2:]: w for name, w in weights.items() if name.startswith("W_")}
+        return named or list(weights.values())
+
+    return {term: as_given(weights) for term, weights in by_term.items()}
+
+
+def _term_options(data: ModelData, w_code: str) -> dict[str, Any]:
     """Return the model's options for its spatial and endogenous terms, with None for a default."""
 
     def formula(terms: list[str]) -> str:
@@ -35,7 +53,7 @@ def _term_options(data: ModelData) -> dict[str, Any]:
     name = revision.class_name(problem)
     lagged = revision.lagged_terms(data)
     lags_some = 0 < len(lagged) < len(revision.varying_terms(data))
-    durbin = formula(lagged) if lags_some else bool(lagged)
+    durbin = _durbin_dict(data, w_code) or (formula(lagged) if lags_some else bool(lagged))
     instruments = data.design.formulas.instruments
     if isinstance(instruments, list):
         instruments = " + ".join(map(quoted, instruments))
@@ -51,7 +69,7 @@ def _term_options(data: ModelData) -> dict[str, Any]:
 
 def _has_islands(data: ModelData) -> bool:
     """Return whether ``islands=`` had any row to act on."""
-    in_fit = any(0 in w.neighbours for w in data.unweighted.w)
+    in_fit = any(0 in w.neighbours for w in data.unweighted.all_w)
     return in_fit or bool(data.matching.dropped_islands)
 
 
@@ -137,7 +155,8 @@ def fitting_code(results: FittedModel, w_code: str) -> str:
     A `Decay` is written out in their place.
     """
     data = results.data
-    arguments = [repr(revision.formula_text(data.design)), "data", _decay_code(data) or w_code]
-    arguments += _keyword_code(_term_options(data) | _row_options(data))
+    w_code = _decay_code(data) or w_code
+    arguments = [repr(revision.formula_text(data.design)), "data", w_code]
+    arguments += _keyword_code(_term_options(data, w_code) | _row_options(data))
     model = f"sps.{revision.class_name(data.problem)}.from_formula({', '.join(arguments)})"
     return f"{model}.fit({', '.join(_fit_arguments(results))})"

@@ -114,12 +114,12 @@ def _nests(full: Problem, nested: Problem) -> bool:
 
 def _at_nested_decay(full: Problem, nested: Problem) -> Problem:
     """Return ``full`` on the W of ``nested``, or raise if no value of its decay gives that W."""
-    if not (nested.spatial_terms or nested.lagged):
+    if not nested.uses_w:
         raise NotApplicableError(
             "The ratio is not chi-squared, because without a spillover the decay is unidentified. "
             "Use spec_test('decay')."
         )
-    w = (nested.w[0] if nested.lag or nested.lagged else nested.m).plain
+    w = (nested.w[0] if nested.mean_uses_w else nested.m).plain
     if (value := full.decay and full.decay.value_for(w)) is None:
         raise NotApplicableError(
             "With an estimated decay, the larger model must estimate it, and both fits need the "
@@ -191,7 +191,7 @@ def _require_sdm(problem: Problem, unlagged: list[int]) -> None:
         )
     regressors = problem.exog[:, [j for j in unlagged if j in problem.varying]]
     is_sdm = len(problem.lags) == 1 and problem.lagged and not problem.has_error
-    if not (is_sdm and _spans(problem, problem.w[0] @ regressors)):
+    if problem.durbin_w or not (is_sdm and _spans(problem, problem.w[0] @ regressors)):
         raise NotApplicableError(
             "The common-factor test needs an SDM with one W and every regressor lagged."
         )

@@ -140,7 +140,7 @@ def _lag_and_weights(data: ModelData, rivals: Mapping[str, Rival]) -> Iterator[P
     for name, rival in rivals.items():
         if data.uses(rival):
             continue
-        if problem.spatial_terms or problem.lagged:
+        if problem.uses_w:
             yield Proposal(name, "weights", Revision(rival=(name, rival)))
         else:
             yield Proposal(f"Wy ({name})", "lag", Revision(lag=True, rival=(name, rival)))

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from spsmodels.core import Problem
+from spsmodels.core.problem import DurbinLag
 from spsmodels.data import BaseModel, ModelData
 from spsmodels.data.assembly import Matched, SpatialTerms, assemble
 from spsmodels.data.formula.design import Design
@@ -113,28 +114,53 @@ def _revised_durbin(
     return [*codes, revision.added] if revision.added and revision.dropped in lagged else codes
 
 
+def _revised_lags(
+    problem: Problem, revision: Revision, code_of: Callable[[str], str]
+) -> tuple[DurbinLag, ...]:
+    """Return the new model's lags, if regressors have their own W. Added ones use the model's."""
+    if not problem.durbin:
+        return ()
+    keys = list(problem.w_labels) or range(len(problem.w))
+    lags = list(problem.durbin)
+    for term in revision.durbin:
+        pairs = enumerate(zip(problem.w_names, keys, strict=True))
+        lags += [DurbinLag(term, r, prefix, f"w[{key!r}]") for r, (prefix, key) in pairs]
+    if revision.rival:
+        lags = _with_one_w(lags, len(problem.w))
+    replaced = {revision.dropped: revision.added}
+    return tuple(lag._replace(term=replaced.get(lag.term) or code_of(lag.term)) for lag in lags)
+
+
+def _with_one_w(lags: list[DurbinLag], count: int) -> list[DurbinLag]:
+    """Return the lags once a single W has taken the place of the model's first ``count``."""
+    moved = (lag._replace(place=max(lag.place - count + 1, 0)) for lag in lags)
+    distinct = list({(lag.term, lag.place): lag for lag in moved}.values())
+    terms = [lag.term for lag in distinct]
+    return [lag._replace(prefix="W") if terms.count(lag.term) == 1 else lag for lag in distinct]
+
+
 def _revised_weights(data: ModelData, revision: Revision) -> Matched:
-    """Return the new model's weights. A rival replaces every W, and M unless M is separate."""
+    """Return the new model's weights. A rival replaces every W, and M unless M is separate.
+
+    The regressors' own W stay.
+    """
     problem = data.unweighted
     keeps_m = revision.error != (False, False)
-    parts = "whole", "divisors", "cut_islands"  # A match lists M after the W.
+    count = len(problem.all_w)  # A match lists M after these.
     if revision.rival is None:
+        matching = data.matching if keeps_m else data.matching.with_first(count)
+        m = problem.m if keeps_m else problem.w[0]
         decay = None if revision.hold_decay else problem.decay
-        if keeps_m:
-            return Matched(data.matching, problem.w, problem.m, problem.w_labels, decay)
-        without_m = {part: getattr(data.matching, part)[: len(problem.w)] for part in parts}
-        matching = replace(data.matching, **without_m)
-        return Matched(matching, problem.w, problem.w[0], problem.w_labels, decay)
+        return Matched(matching, problem.w, m, problem.w_labels, decay, problem.durbin_w)
     name, (matching, w, _, decay) = revision.rival
-    if not (keeps_m and problem.has_own_m):
-        return Matched(matching, (w,), w, (name,), decay)
-    if decay:
+    keeps_m = keeps_m and problem.has_own_m
+    if keeps_m and decay:
         raise NotApplicableError(
             "A decay can be estimated only if it is the model's one W. Leave out w_error, or fix "
             "the decay, as in Decay('exponential', decay=2.5)."
         )
-    with_m = {part: getattr(matching, part) + getattr(data.matching, part)[-1:] for part in parts}
-    return Matched(replace(matching, **with_m), (w,), problem.m, (name,))
+    matching = matching.followed_by(data.matching, slice(len(problem.w), count + keeps_m))
+    return Matched(matching, (w,), problem.m if keeps_m else w, (name,), decay, problem.durbin_w)
 
 
 def revised(model: BaseModel, revision: Revision) -> BaseModel:
@@ -156,7 +182,8 @@ def revised(model: BaseModel, revision: Revision) -> BaseModel:
     lag = (problem.lag or revision.lag) and not revision.drop_lag
     curve = problem.curve.kind if problem.curve and lag else None
     terms = SpatialTerms(lag, ar, ma, durbin, curve)
-    weights = _revised_weights(data, revision)
+    lags = _revised_lags(problem, revision, code_of)
+    weights = _revised_weights(data, revision)._replace(durbin=lags)
     endogenous = list(map(code_of, endogenous_terms(data))) or None
     new_data, notes = assemble(
         design, design.matrices(), weights, terms, endogenous, panel, problem.locations

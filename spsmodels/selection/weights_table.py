@@ -164,7 +164,7 @@ def _j_test(name: str, fits: Mapping[str, FittedModel], settings: Settings) -> d
         if decay := fits[other].data.decay:
             distinct.setdefault(decay.spec, (other, decay))
             continue
-        for r, w in enumerate(problem.w if problem.lag or problem.lagged else [problem.m]):
+        for r, w in enumerate(problem.w if problem.mean_uses_w else [problem.m]):
             distinct.setdefault(w.plain, (other if len(problem.w) == 1 else f"{other} {r + 1}", w))
     try:
         test = run_test(_tested(fits[name]), "j", w=dict(distinct.values()), **settings.keywords)
@@ -202,7 +202,7 @@ def compare_weights(
     problem = results.data.unweighted
     if "fitted" in rivals:
         raise InputError("The row 'fitted' is the model's own W. Give that rival another name.")
-    if not (problem.spatial_terms or problem.lagged):
+    if not problem.uses_w:
         raise NotApplicableError("This model makes no use of W. Fit SAR or SEM, or use diagnose().")
     results.estimate.errors.require_rows()
     refits = {name: _refit(results, name, rival) for name, rival in rivals.items()}

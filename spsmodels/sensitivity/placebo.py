@@ -96,7 +96,7 @@ class _Refit:
         weights[self.column] = 1
         for j, (source, r) in problem.lagged.items():
             if source == self.column:
-                weights[j] = np.mean(problem.w[r].plain @ np.ones(problem.n))
+                weights[j] = np.mean(problem.all_w[r].plain @ np.ones(problem.n))
         estimate = fit_problem(problem, self.options).leading(problem.k)
         variance = weights @ estimate.cov @ weights
         return float(weights @ estimate.params / np.sqrt(variance)) if variance > 0 else np.nan
@@ -108,7 +108,7 @@ class _Refit:
         exog[:, self.column] = values
         for j, (source, r) in problem.lagged.items():
             if source == self.column:
-                exog[:, j] = problem.without_entrants().w[r] @ values
+                exog[:, j] = problem.without_entrants().all_w[r] @ values
         try:
             return self.statistic(replace(problem, exog=exog))
         except REFIT_ERRORS:

@@ -1,6 +1,7 @@
 """What the match of a cross-section and that of a panel share: how each W is normalised."""
 
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 from spsmodels._messages import Note, check_choice
 from spsmodels._typing import Array
@@ -29,6 +30,8 @@ class BaseMatch:
     normalize: str | None
     notes: list[Note]
     islands: str | None
+    whole: list[Any]
+    divisors: list[float]
     cut_islands: list[CutIslands]
     dropped_islands: tuple[int, ...]
 
@@ -39,6 +42,26 @@ class BaseMatch:
     def islands_of_rivals(self) -> str | None:
         """What becomes of the islands of a W given after the fit, which cannot change its rows."""
         return "intercept" if self.islands == "drop" else self.islands
+
+    def forget_last(self) -> None:
+        """Drop the record of the W that was added last."""
+        del self.whole[-1], self.divisors[-1], self.cut_islands[-1]
+
+    def with_first(self, count: int) -> Self:
+        """Return a match that holds only so many of its W."""
+        first = copy(self)
+        first.whole = self.whole[:count]
+        first.divisors = self.divisors[:count]
+        first.cut_islands = self.cut_islands[:count]
+        return first
+
+    def followed_by(self, other: "BaseMatch", places: slice) -> Self:
+        """Return a match that holds its own W, and then those at these places in ``other``."""
+        joined = copy(self)
+        joined.whole = self.whole + other.whole[places]
+        joined.divisors = self.divisors + other.divisors[places]
+        joined.cut_islands = self.cut_islands + other.cut_islands[places]
+        return joined
 
     def _divisor(self, w: Matrix) -> float:
         """Return what spectral or minmax normalisation divides W by, and otherwise 1."""

@@ -13,7 +13,7 @@ from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import first_gap
 from spsmodels.data.panel.rows import PanelRows
 from spsmodels.data.panel.tables import fitted_cells, interior_gaps, presence_table
-from spsmodels.exceptions import DataWarning, InputError
+from spsmodels.exceptions import DataWarning, InputError, NotApplicableError
 from spsmodels.linalg import Stacked
 from spsmodels.weights.ids import keys
 
@@ -71,7 +71,14 @@ def with_time_lags(
     exog = np.column_stack([problem.exog, *(time_lags[name] for name in names)])
     notes = _single_row_notes(matching, present)
     # With the same units and W throughout, one period stands for all.
-    if spells.w.pieces[0][1] < len(spells.w.periods) or not _is_balanced(problem, spells):
+    changes = spells.w.pieces[0][1] < len(spells.w.periods) or not _is_balanced(problem, spells)
+    periods = panel_of(problem).periods
+    if problem.durbin_w and (changes or any(w.pieces[0][1] < periods for w in problem.durbin_w)):
+        raise NotApplicableError(
+            "With dynamic=, regressors can have their own W only if the units and every W are the "
+            "same in all periods. Keep a balanced panel with subset=, or lag by the model's W."
+        )
+    if changes:
         problem = _on_spells(problem, spells)
         if problem.lagged:
             exog[:, list(problem.lagged)], lag_notes = _durbin(problem, design, matching, present)

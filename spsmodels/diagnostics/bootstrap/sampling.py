@@ -175,7 +175,7 @@ class Sampler:
         changes = {j: v[:, None] * (signs - 1) for j, v in self._first_stage_errors.items()}
         for j, (source, r) in problem.lagged.items():
             if source in changes:
-                changes[j] = problem.w[r] @ changes[source]
+                changes[j] = problem.all_w[r] @ changes[source]
         for j, change in changes.items():
             shocks = shocks + self._beta[j] * change
         y = self.mean[:, None] + self._response(shocks)

@@ -79,7 +79,7 @@ def _terms(fit: Fit, null: Fit, model: str | None) -> _Terms:
     """Return the spatial terms of the named model, or with None the fit's own."""
     if model is None:
         problem = fit.problem
-        sources = [source for source, _ in problem.lagged.values()]
+        sources = [source for source, _ in problem.lagged_by_w.values()]
         return _Terms(problem.lag, problem.ar, problem.exog[:, sources])
     check_choice("model", model, _MODELS)
     regressors = [j for j in null.problem.varying if j not in null.dummies]
@@ -155,7 +155,7 @@ def run(
     curve = pd.Series(statistics[0], decays, name="statistic")
     about = ABOUT._replace(
         null=f"There is no spillover through {terms.describe()}, at any decay.",
-        finds_fault=not (fit.problem.spatial_terms or fit.problem.lagged),
+        finds_fault=not fit.problem.uses_w,
     )
     return about.result(
         statistic=maxima[0],

@@ -42,13 +42,13 @@ class _Scores:
     def __init__(self, null: Fit, w: Operator, error: ErrorFilter, is_rival: bool = True) -> None:
         self._w, self._error = w, error
         problem = null.problem
-        nonspatial = not (problem.spatial_terms or problem.lagged)
+        nonspatial = not problem.uses_w
         self._has_lag = problem.lag or nonspatial
         self._has_error = nonspatial or (problem.has_error and not problem.has_own_m)
         # The model's own W y(t-1) is a regressor.
         self._has_eta = is_rival and len(problem.time_lags) == 2
         self.spatial = self._has_lag + self._has_error + self._has_eta
-        lagged = [j for j in problem.lagged if j not in problem.endogenous]
+        lagged = [j for j in problem.lagged_by_w if j not in problem.endogenous]
         sources = problem.exog[:, [problem.lagged[j][0] for j in lagged]]
         # The fitted combination comes first, since a test of it alone spends one degree of freedom.
         combined = [sources @ null.params[lagged]] if lagged else []
@@ -106,8 +106,8 @@ def run(
     if not settings.bootstraps(True):
         raise NotApplicableError("The j test has only its default bootstrap.")
     problem = fit.problem.without_entrants()
-    in_model = problem.w if problem.lag or problem.lagged else (problem.m,)
-    used = in_model if problem.spatial_terms or problem.lagged else ()
+    in_model = problem.w if problem.mean_uses_w else (problem.m,)
+    used = in_model if problem.uses_w else ()
     named = [(name, v) for name, rival in w.items() for v in _matrices(fit, rival, used)]
     if not named:
         raise NotApplicableError("Every rival equals a W of the model. Pass other weights.")

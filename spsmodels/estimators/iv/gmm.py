@@ -98,7 +98,7 @@ def _first_stage(problem: Problem, w_lags: int) -> tuple[Array, Array]:
     fitted = dict(zip(sources, (targets - rest + basis @ (basis.T @ rest)).T, strict=True))
     for j, (source, r) in problem.lagged.items():
         if source in sources:
-            fitted[j] = problem.w[r] @ fitted[source]
+            fitted[j] = problem.all_w[r] @ fitted[source]
     extra = [fitted[j] for j in problem.endogenous if too_few or j not in sources]
     expected = np.column_stack([fitted[j] for j in problem.endogenous])
     return np.column_stack([outside, *extra]), expected

@@ -21,7 +21,6 @@ from spsmodels.estimators.iv.wald import (
 )
 from spsmodels.estimators.result import FirstStage
 from spsmodels.exceptions import BiasWarning, CollinearityWarning, WeakInstrumentWarning
-from spsmodels.linalg import Operator
 
 # The usual rule of thumb: instruments are weak below this first-stage F.
 WEAK_F = 10.0
@@ -61,17 +60,16 @@ def build_instruments(
     problem = problem.without_entrants()
     if chosen is not None:
         unlagged = {*unlagged, *(j for j in range(problem.k) if problem.columns[j] not in chosen)}
-    operators: list[Operator] = list(problem.lags)
-    if not operators and any(j in problem.endogenous for j in problem.lagged):
-        operators = list(problem.w)  # The lag of an endogenous regressor needs lagged instruments.
+    # The lag of an endogenous regressor needs instruments that are lagged by the same W.
+    operators = list(dict.fromkeys([*problem.lags, *problem.endogenous_w]))
     if lag_by_error and problem.has_error and problem.m not in operators:
         operators.append(problem.m)
-    labels: dict[Any, str] = dict(zip(problem.w, problem.w_names, strict=True))
+    labels: dict[Any, str] = dict(zip(problem.all_w, problem.all_w_names, strict=True))
     # A column is known by its source and the matrices applied to it, so none is made twice.
     columns: dict[tuple[Any, ...], tuple[str, Array]] = {}
     for j in problem.exogenous:
         source, r = problem.lagged.get(j, (j, None))
-        path = (source,) if r is None else (source, problem.w[r])
+        path = (source,) if r is None else (source, problem.all_w[r])
         columns[path] = problem.columns[j], problem.exog[:, j]
     included = len(columns)
     columns |= {(name,): (name, values) for name, values in problem.instruments.items()}

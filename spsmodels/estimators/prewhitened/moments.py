@@ -62,7 +62,8 @@ class Variables:
         self.problem = problem
         outside = list(problem.instruments.values())
         if not problem.endogenous or any(j in problem.lagged for j in problem.endogenous):
-            outside += [w @ values for w in problem.w for values in outside]
+            operators = dict.fromkeys([*problem.w, *problem.endogenous_w])
+            outside += [w @ values for w in operators for values in outside]
         stacked = np.column_stack([problem.exog[:, problem.exogenous], *outside])
         kept = independent_columns(qr_triangle(problem.within_or_zero(stacked)), 1e-10)[0]
         included = len(problem.exogenous)
