@@ -11,7 +11,6 @@ from scipy.cluster import hierarchy
 
 import spsmodels as sps
 from spsmodels import simulate
-from spsmodels.exceptions import BoundaryWarning
 from spsmodels.locations import locate
 
 from .engine import Cell, Replicate
@@ -110,7 +109,7 @@ def decay(place: str, model: str, kind: str, reach: str) -> Replicate:
             res = built.fit(method, None if variant in ("panel", "one variance") else "robust")
             ends = res.conf_int()
             totals = res.impacts().summary_frame().loc["total", ["ci_lower", "ci_upper"]]
-            notes = [n.text for n in res._fitted.estimate.notes if n.category is BoundaryWarning]
+            notes = [note for note in res._fitted.estimate.notes if "decay" in note.text]
             row[f"{label} rho"] = _covers(ends.loc[spillover], size)
             row[f"{label} decay"] = _covers(ends.loc["decay"], ground.decay)
             row[f"{label} total"] = _covers(totals.loc["x1"], total)

@@ -10,6 +10,7 @@ from spsmodels._caching import cached_property
 from spsmodels._typing import Array
 from spsmodels.core.decaying import LOG_STEP
 from spsmodels.estimators.inference import RhoPath
+from spsmodels.exceptions import NotApplicableError
 from spsmodels.impacts.averages import AverageImpacts
 
 
@@ -64,6 +65,14 @@ class DecayImpacts(AverageImpacts):
         grid = self._stable_grid(*self.estimate.decay_path.interval(np.max(radius)))
         lows, highs = self._path(grid).ranges(radius)
         return np.fmin.reduce(lows), np.fmax.reduce(highs)
+
+    def simulate(self, draws: Array) -> Array:
+        """Return the effects at the draws whose rho is stable at every decay, so above -1."""
+        rho = slice(self.problem.k, self.problem.k_mean)
+        if (self.estimate.params[rho] <= -1).any():
+            raise NotApplicableError("rho is unstable at other decays. Use method='delta'.")
+        is_low = (draws[:, rho] <= -1).any(axis=1, keepdims=True)
+        return super().simulate(np.where(is_low, np.nan, draws))
 
     def effects_at(self, draws: Array) -> Array:
         """Return the effects at each draw, by interpolation between a few decays."""

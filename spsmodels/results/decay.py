@@ -17,11 +17,7 @@ from spsmodels.locations.points import with_unit
 from spsmodels.weights import as_sparse
 
 NO_DECAY = "Only a model whose W is a Decay with a decay to estimate has {}."
-UNTESTED = (
-    "The decay is positive, so it has no test against 0, and its interval is symmetric in its log. "
-    "Without a spillover it is not identified, and the spillover's p-value above is too small: "
-    "spec_test('decay') allows for that."
-)
+UNTESTED = "A decay is positive, so it has no test against 0. Its interval is symmetric in its log."
 _POINTS_DRAWN = 200
 
 

@@ -120,8 +120,8 @@ def _read(w: Any, name: str) -> tuple[Any, pd.Index | None]:
         return w, None
     if hasattr(w, "decay") and hasattr(w, "cutoff"):
         raise InputError(
-            f"{name} is a Decay, which only a model with coords= can place. Pass a ready-made W "
-            "here, such as a fit's fitted_weights."
+            f"{name} is a Decay, which serves only as the w or w_error of a model with coords=. "
+            "Pass a ready-made W here, such as a fit's fitted_weights."
         )
     if isinstance(w, pd.DataFrame):
         return read_table(w, name)

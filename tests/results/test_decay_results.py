@@ -13,7 +13,12 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import spsmodels as sps
-from spsmodels.exceptions import InputError, NotApplicableError
+from spsmodels.exceptions import (
+    IdentificationWarning,
+    InferenceWarning,
+    InputError,
+    NotApplicableError,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cuts off real weight")
 
@@ -188,3 +193,14 @@ def test_the_fitted_weights_reproduce_the_fit(periods):
     again = sps.SAR.from_formula("y ~ x", data, res.fitted_weights, **options).fit()
     assert set(res.fitted_weights.unique_ids) == set(data["unit"])
     pd.testing.assert_series_equal(again.params, res.params.iloc[:-1], rtol=1e-6)
+
+
+def test_a_decay_without_a_spillover_is_warned_of_and_one_without_a_use_is_refused():
+    data = sample(sps.SAR).assign(y=np.random.default_rng(0).normal(size=N))
+    with pytest.warns(IdentificationWarning, match="say little about the decay"):
+        res = sps.SAR.from_formula("y ~ x", data, sps.Decay(k=K), **PLANAR).fit()
+    draws = np.array([[0, 1, -1.05, 3], [0, 1, 0.2, -3], [0, 1, 0.1, -2.5]])
+    with pytest.warns(InferenceWarning, match="33% of the draws"):
+        assert_allclose(res.impacts()._averages.simulate(draws)[:, 2, 0], [1.25, 1 / 0.9], 1e-5)
+    with pytest.raises(InputError, match="no Wy, WX or error process"):
+        sps.SLX.from_formula("y ~ x", data, sps.Decay(), durbin=False, **PLANAR).fit()

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from spsmodels._messages import Note
 from spsmodels._typing import Array
 from spsmodels.core import Problem
 from spsmodels.core.problem import locations_of
 from spsmodels.estimators.collapse import mend_collapse
+from spsmodels.estimators.decay.cautions import decay_notes
 from spsmodels.estimators.decay.path import DecayPath
 from spsmodels.estimators.decay.scores import DecayConcentrated, DecayScores, linearised
 from spsmodels.estimators.decay.search import find_decay
@@ -18,13 +18,7 @@ from spsmodels.estimators.ml.likelihood import backends_for
 from spsmodels.estimators.ml.within import Within
 from spsmodels.estimators.options import Options
 from spsmodels.estimators.result import Estimate
-from spsmodels.exceptions import BoundaryWarning, IdentificationWarning
-from spsmodels.locations.decay import decayed, neighbour_distances, widened
 
-# A warning is due if twice as many neighbours would take this share of the weight.
-_CUT_OFF_SHARE = 0.1
-# That share is measured on about so many rows.
-_ROWS_SAMPLED = 5000
 # The decay's path passes through so many standard errors to each side. Its slope at the estimate is
 # taken over at most `_NEAR`, in logs.
 _PATH_NODES = np.array([1.25, 2.5, 6.0])
@@ -57,7 +51,7 @@ def fit_decay(problem: Problem, options: Options, fit_given_w: Estimator) -> Est
         given_w,
         params=np.append(given_w.params, value),
         cov=cov * np.outer(from_logs, from_logs),
-        notes=(*given_w.notes, *_notes(problem, cov)),
+        notes=(*given_w.notes, *decay_notes(problem, cov)),
         half_distance=float(path.half_distances[len(path.z) // 2]),
         decay_path=path,
     )
@@ -99,52 +93,3 @@ def _joint_covariance(problem: Problem, given_w: Estimate) -> Array:
         return DecayScores(problem, options).joint_covariance(given_w.params)
     within = Within(problem, backends_for(problem, options.logdet))
     return within.covariance(DecayConcentrated(problem, given_w.params[problem.k :]), options)
-
-
-def _notes(problem: Problem, cov: Array) -> list[Note]:
-    """Return warnings that the decay is at an end of its range, or that its tail is cut off."""
-    decay = problem.decay
-    assert decay is not None
-    if not (np.diag(cov) > 0).all():
-        text = (
-            "The decay is not identified: W has no effect on the fit, so there are no standard "
-            "errors. Fix it, with Decay(..., decay=)."
-        )
-        return [Note(IdentificationWarning, text)]
-    limit = "k" if decay.spec.cutoff is None else "cutoff"
-    if decay.value in decay.bounds:
-        is_flat = (decay.value == decay.bounds[1]) == (decay.spec.kind == "exponential")
-        cause = (
-            f"all neighbours weigh alike. Raise {limit}"
-            if is_flat
-            else ("the nearest neighbour has nearly all the weight. Try a W of few neighbours")
-        )
-        text = (
-            f"decay = {decay.value:.4g} is at the edge of its range, where its interval does not "
-            f"hold and {cause}; or else there may be no spillover to trace."
-        )
-        return [Note(BoundaryWarning, text)]
-    if (share := _share_cut_off(problem)) > _CUT_OFF_SHARE:
-        text = (
-            f"{limit}={getattr(decay.spec, limit)} cuts off real weight: at this decay, twice as "
-            f"many neighbours would move {share:.0%} of it further out. Raise {limit}, and see "
-            "whether the estimates change."
-        )
-        return [Note(BoundaryWarning, text)]
-    return []
-
-
-def _share_cut_off(problem: Problem) -> float:
-    """Return the share of the weight that would lie beyond W's links, with twice as many."""
-    decay = problem.decay
-    assert decay is not None
-    locations = locations_of(problem, "Decay")
-    if problem.panel:
-        first_rows = np.unique(problem.panel.unit, return_index=True)[1]
-        locations = replace(locations, codes=locations.codes[first_rows])
-    rows = np.arange(0, len(locations.codes), 1 + len(locations.codes) // _ROWS_SAMPLED)
-    distances = neighbour_distances(widened(decay.spec), locations, rows)
-    wide = decayed(decay.spec.kind, decay.value, distances)
-    links = neighbour_distances(decay.spec, locations, rows)
-    links.data = np.ones(links.nnz)
-    return float(1 - (wide * links).sum() / wide.sum())

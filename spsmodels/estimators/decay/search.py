@@ -17,6 +17,7 @@ from spsmodels.estimators.decay.scores import DecayScores
 from spsmodels.estimators.ml.fit import likelihood_maximum
 from spsmodels.estimators.options import Options
 from spsmodels.estimators.scores.adjusted import AdjustedScores
+from spsmodels.exceptions import InputError
 
 # Neighbouring decays in the scan differ by at most this factor.
 _SCAN_STEP = 3.0
@@ -33,6 +34,11 @@ Function = Callable[[float], float]
 def find_decay(problem: Problem, options: Options) -> float:
     """Return the estimate of the decay, which is one of its bounds if none lies between them."""
     assert problem.decay is not None
+    if not (problem.spatial_terms or problem.lagged):
+        raise InputError(
+            "This model has no Wy, WX or error process, so no decay can be estimated. Add one, as "
+            "with durbin=True."
+        )
     bounds = problem.decay.bounds
     low, high = np.log(bounds)
     grid = np.linspace(low, high, 2 + int(np.ceil((high - low) / np.log(_SCAN_STEP))))
