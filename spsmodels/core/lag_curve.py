@@ -19,6 +19,7 @@ from spsmodels.linalg import Operator
 BEND_NAMES = {"linear": (), "quadratic": ("bend",), "spline": ("bend_low", "bend_high")}
 # Harrell's (2015) places for four knots.
 _KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
+_FINER_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 # The centiles of Wy at which a slope is reported by default.
 CENTILES = np.arange(5, 100, 5)
 # Values of Wy that are closer than this share of their range differ only by rounding.
@@ -56,10 +57,19 @@ class LagCurve:
         shapes = _parabola(lag) if kind == "quadratic" else _natural_splines(lag, distinct)
         return cls(kind, shapes.x, shapes.c, centiles)
 
+    def finer(self, lag: Array) -> "LagCurve | None":
+        """Return a spline with five other knots for these values of Wy, or None if they tie."""
+        knots = np.quantile(lag, _FINER_QUANTILES)
+        if len(_distinct(knots)) < len(knots):
+            return None
+        shapes = CubicSpline(knots, np.eye(len(knots))[:, 1:-1], bc_type="natural")
+        return LagCurve("finer spline", knots, shapes.c, self.centiles)
+
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the coefficients of the g_j."""
-        return BEND_NAMES[self.kind]
+        numbered = tuple(f"bend_{j + 1}" for j in range(self.coefficients.shape[-1]))
+        return BEND_NAMES.get(self.kind, numbered)
 
     def bends(self, lag: Array) -> Array:
         """Return each g_j at these values of Wy, on a new last axis."""

@@ -199,6 +199,7 @@ def compare_weights(
     ``wrap`` turns each fit into the results that a user gets.
     """
     check_level(alpha)
+    results.fit.require_straight_lag("The J test of compare_weights()", "spec_test('moran', w=)")
     problem = results.data.unweighted
     if "fitted" in rivals:
         raise InputError("The row 'fitted' is the model's own W. Give that rival another name.")

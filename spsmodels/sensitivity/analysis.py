@@ -115,6 +115,7 @@ def sensitivity(
     ``wrap`` turns each fit into the results that a user gets.
     """
     check_level(alpha)
+    results.fit.require_straight_lag("sensitivity()", "it on the model without the curve")
     if taken := [name for name in rivals if name in STORIES]:
         raise InputError(f"The table has a row {taken[0]!r} already. Give that rival another name.")
     results.estimate.errors.require_rows()
