@@ -166,6 +166,8 @@ class Operator:
     def factorises(self) -> bool:
         """Whether exact factorisations are cheap enough to be the default."""
         small = self.n <= thresholds.DENSE_GENERAL
+        if isinstance(plain := self.plain, Reweighted):  # It is exact wherever its links' W is.
+            small = plain.source.dense
         return small or (self.n <= thresholds.EXACT_UP_TO and self.local)
 
     @cached_property

@@ -17,7 +17,6 @@ from spsmodels.locations.points import with_unit
 from spsmodels.weights import as_sparse
 
 NO_DECAY = "Only a model whose W is a Decay with a decay to estimate has {}."
-UNTESTED = "A decay is positive, so it has no test against 0. Its interval is symmetric in its log."
 _POINTS_DRAWN = 200
 
 

@@ -10,7 +10,7 @@ from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level
 from spsmodels.covariance import Clustered
 from spsmodels.exceptions import InputError
-from spsmodels.results.decay import UNTESTED, describe_half_distance
+from spsmodels.results.decay import describe_half_distance
 from spsmodels.results.lag_curve import linearity_rows
 
 _SANDWICH = (
@@ -27,6 +27,7 @@ _PREWHITENED = (
     "or the variances to be equal."
 )
 _SCORE_TEST = "The p-values and intervals follow rho's score test, and not the t statistics."
+_UNTESTED = "The decay has no test against 0, and its interval is symmetric in its log."
 _SEARCH = (
     "The p-values of {terms} ignore the search for the decay, and are too small if there is no "
     "spillover. spec_test('decay') allows for the search."
@@ -72,7 +73,7 @@ def footnotes(fitted: FittedModel) -> list[str]:
     notes = [note.text for note in (*labels.notes, *estimate.notes)]
     notes += estimate.cautions
     if estimate.has_decay:
-        notes.append(_search_note(fitted))
+        notes += [_UNTESTED, _search_note(fitted)]
     sandwich = estimate.errors.robust and not labels.panel
     if estimate.method == "ml" and sandwich and len(labels.names) > labels.k_exog:
         notes.append(_SANDWICH)
@@ -80,8 +81,6 @@ def footnotes(fitted: FittedModel) -> list[str]:
         reach = "clusters" if isinstance(estimate.errors, Clustered) else "kernel"
         exogenous = "instruments and exogenous regressors" if labels.endogenous else "regressors"
         notes.append(_PREWHITENED.format(exogenous=exogenous, reach=reach))
-    if estimate.has_decay:
-        notes.append(UNTESTED)
     if estimate.score_profile:
         notes.append(_SCORE_TEST)
     if estimate.hansen_test and estimate.hansen_test[1] < 0.05:

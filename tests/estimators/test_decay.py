@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 import spsmodels as sps
 from spsmodels.exceptions import BoundaryWarning, DataWarning, InputError, NotApplicableError
+from spsmodels.linalg import thresholds
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*cuts off real weight")
 
@@ -185,3 +186,16 @@ def test_slx_on_a_ring_is_spregs_nslx():
     res = sps.SLX.from_formula("y ~ x", pd.DataFrame(stored["data"]), w, **PLANAR).fit()
     assert_allclose(res.params, pd.Series(stored["params"]), 1e-5)
     assert_allclose(res.llf, stored["llf"], 1e-9)
+
+
+def test_sparse_trials_find_what_dense_ones_do(monkeypatch):
+    options = {"weights": "size", **PLANAR}
+    model = sps.SAR.from_formula("y ~ x", sample(sps.SAR), sps.Decay(k=K), **options)
+    by_eigenvalues = model.fit()
+    monkeypatch.setattr(thresholds, "DENSE_ONCE", 0)
+    by_factors = model.fit()
+    assert by_factors._fitted.estimate.backend == "factorised"
+    # The search stops within 1e-4 standard errors of the maximum.
+    assert_allclose((by_factors.params - by_eigenvalues.params) / by_factors.bse, 0, atol=1e-4)
+    assert_allclose(by_factors.bse, by_eigenvalues.bse, 1e-4)
+    assert_allclose(by_factors.conf_int(), by_eigenvalues.conf_int(), 2e-3)
