@@ -1,7 +1,7 @@
 """What every estimator returns."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -52,6 +52,8 @@ class Estimate:
     fixed effects follow the covariance in predictions, as they did not in older files.
     If the last parameter is W's decay, half of the weight lies within ``half_distance``, and
     ``decay_path`` gives that distance and the spatial parameter their intervals.
+    ``finer_spline`` has the fields of a spline lag's `LagCurve.finer`, then its coefficients and
+    their covariance.
     """
 
     options: Options
@@ -80,6 +82,8 @@ class Estimate:
     def has_decay(self) -> bool:
         """Whether the last parameter is W's decay."""
         return self.half_distance is not None
+
+    finer_spline: tuple[dict[str, Any], Array, Array] | None = None
 
     @property
     def method(self) -> str:

@@ -1,5 +1,6 @@
 """What results say about the shape of the spatial lag: its slope, its chart and its linearity."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from spsmodels._display.charts import Chart, Layer
 from spsmodels._fitted import FittedModel
 from spsmodels._messages import check_level
 from spsmodels._typing import Array
+from spsmodels.core.delta_method import delta_variances
 from spsmodels.core.lag_curve import LagCurve
 from spsmodels.diagnostics.result import About, SpecTestResult, Tested
 from spsmodels.estimators.iv.wald import allows_joint_tests, wald_statistic
@@ -40,14 +42,33 @@ def _combinations(fitted: FittedModel, terms: Array) -> Array:
     return matrix
 
 
-def _estimates(results: LikelihoodModelResults, matrix: Array, alpha: float) -> Array:
-    """Return each combination of the parameters and the ends of its interval, in a row."""
+def _estimates(
+    results: LikelihoodModelResults,
+    fitted: FittedModel,
+    terms_of: Callable[[LagCurve], Array],
+    alpha: float,
+) -> Array:
+    """Return in a row each estimate and its interval, given its weights on a curve's coefficients.
+
+    Four knots only approximate f, and in a sharp sample that bias outweighs the noise. So a
+    spline's interval also spans that of the finer spline, at the same critical value.
+    """
     check_level(alpha)
+    estimate = fitted.estimate
+    matrix = _combinations(fitted, terms_of(_curve_of(fitted)))
+    values = matrix @ estimate.params
     # statsmodels forms the covariance of all the rows, so they go in blocks.
     blocks = np.array_split(matrix, 1 + len(matrix) // 256)
     with np.errstate(invalid="ignore"):  # The fit has warned of any negative variance.
-        ends = np.vstack([results.t_test(block).conf_int(alpha) for block in blocks])
-    return np.column_stack([matrix @ results.params, ends])
+        low, high = np.vstack([results.t_test(block).conf_int(alpha) for block in blocks]).T
+    if estimate.finer_spline:
+        curve, params, cov = estimate.finer_spline
+        terms = terms_of(LagCurve(**curve))
+        ratios = delta_variances(terms, cov) / delta_variances(matrix, estimate.cov).clip(1e-200)
+        margins = (high - low) / 2 * np.sqrt(ratios)
+        low = np.minimum(low, terms @ params - margins)
+        high = np.maximum(high, terms @ params + margins)
+    return np.column_stack([values, low, high])
 
 
 def _read_points(at: Any) -> Array:
@@ -65,9 +86,8 @@ def slope_table(
     results: LikelihoodModelResults, fitted: FittedModel, at: Any, alpha: float
 ) -> pd.DataFrame:
     """Return the table of `SpatialResults.lag_slope`."""
-    curve = _curve_of(fitted)
-    points = np.unique(curve.centiles) if at is None else _read_points(at)
-    table = _estimates(results, _combinations(fitted, curve.slope_terms(points)), alpha)
+    points = np.unique(_curve_of(fitted).centiles) if at is None else _read_points(at)
+    table = _estimates(results, fitted, lambda curve: curve.slope_terms(points), alpha)
     return pd.DataFrame(table, pd.Index(points, name="Wy"), ["slope", "lower", "upper"])
 
 
@@ -77,17 +97,20 @@ def curve_chart(
     """Return the chart of f, or of its slope, from the 5th to the 95th centile of Wy."""
     curve = _curve_of(fitted)
     points = np.linspace(curve.centiles[0], curve.centiles[-1], _CHART_POINTS)
-    if slope:
-        terms = curve.slope_terms(points)
-    else:
+
+    def terms_of(curve: LagCurve) -> Array:
+        """Return the weights on a curve's coefficients that give the heights to draw."""
+        if slope:
+            return curve.slope_terms(points)
         terms = np.column_stack([points, curve.bends(points)])
-        terms -= terms.mean(axis=0)  # The level of f belongs to the constant.
-    values, low, high = _estimates(results, _combinations(fitted, terms), alpha).T
+        return terms - terms.mean(axis=0)  # The level of f belongs to the constant.
+
+    values, low, high = _estimates(results, fitted, terms_of, alpha).T
     rho = results.params[fitted.labels.k_exog]
     layers = [
         Layer("band", points, (low, high), f"pointwise {100 * (1 - alpha):g}% band"),
         Layer("line", points, values, "fitted curve"),
-        Layer("reference", points, rho * terms[:, 0], "average slope"),
+        Layer("reference", points, rho * terms_of(curve)[:, 0], "average slope"),
     ]
     ylabel = "slope of y in Wy" if slope else "effect on y, centred"
     return Chart("Response to the neighbours' outcome", "Wy", ylabel, layers)

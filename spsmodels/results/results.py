@@ -677,7 +677,8 @@ class SpatialResults(LikelihoodModelResults):
         Notes
         -----
         A spline is straight beyond the 5th and 95th centiles, and a quadratic beyond the observed
-        Wy. The intervals take the kind of curve as right, so they may miss close to a sharp kink.
+        Wy. A quadratic's intervals take its shape as right. A spline's allow for its being only an
+        approximation: each also spans the interval from a refit with five other knots.
 
         Examples
         --------
@@ -690,8 +691,8 @@ class SpatialResults(LikelihoodModelResults):
         >>> model.fit("2sls").lag_slope([-2, 3]).round(2)
               slope  lower  upper
         Wy
-        -2.0  -0.02  -0.18   0.13
-         3.0   0.60   0.47   0.73
+        -2.0  -0.02  -0.18   0.26
+         3.0   0.60   0.32   0.73
         """
         return lag_curve.slope_table(self, self._fitted, at, alpha)
 

@@ -1,6 +1,7 @@
 """Two-stage least squares, and its generalised form for models with an error process."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -24,7 +25,7 @@ from spsmodels.estimators.iv.overidentification import (
     filtered_overidentification,
     overidentification,
 )
-from spsmodels.estimators.iv.wald import allows_joint_tests, independent_groups
+from spsmodels.estimators.iv.wald import allows_joint_tests, independent_groups, scaled_meat
 from spsmodels.estimators.newton import Optimum, moment_limits
 from spsmodels.estimators.options import Options
 from spsmodels.estimators.result import Estimate, FirstStage
@@ -115,7 +116,26 @@ def fit_2sls(problem: Problem, options: Options) -> Estimate:
         first_stage=stages,
         hansen=overidentification(problem, errors, basis, resid, meat) if testable else None,
         distributions=distributions,
+        finer_spline=_finer_spline(problem, options),
     )
+
+
+def _finer_spline(problem: Problem, options: Options) -> tuple[dict[str, Any], Array, Array] | None:
+    """Return a spline lag's refit with more knots, which shows what its own four may miss."""
+    if problem.curve is None or not problem.lag or problem.curve.kind != "spline":
+        return None
+    if (curve := problem.curve.finer(problem.linked_lags)) is None:
+        return None
+    finer = replace(problem, curve=curve)
+    instruments = build_instruments(finer, options.w_lags, chosen=options.lag_instruments)
+    if not instrument_strength(finer, instruments):
+        return None
+    basis = instruments.basis
+    solution = two_stage_map(basis, finer.regressors)
+    params = solution @ (finer.y @ basis)
+    resid = finer.within(finer.y - finer.regressors @ params)
+    cov = solution @ scaled_meat(finer, options.errors, basis, resid) @ solution.T
+    return asdict(curve), params[finer.k :], cov[finer.k :, finer.k :]
 
 
 def _weak_advice(problem: Problem, testable: bool) -> str:
