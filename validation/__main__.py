@@ -11,6 +11,7 @@ import joblib
 from spsmodels.exceptions import IslandWarning
 
 from . import (
+    decay_tests,
     decays,
     decisions,
     defaults,
@@ -40,6 +41,7 @@ def main() -> None:
     parts |= decisions.cells() | shortcuts.cells() | instruments.cells()
     parts |= spillovers.cells() | spillover_verdicts.cells()
     parts |= panel_errors.cells()
+    parts |= decay_tests.cells()
     parts |= events.cells()
     parts |= spells.cells()
     parts |= decays.cells()
