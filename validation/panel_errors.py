@@ -66,7 +66,7 @@ def confined(regressor: str, covariance: str, errors: str) -> Replicate:
         x = np.dstack([place.x, when[regressor] * treated])
         place = replace(place, x=x, beta=np.append(place.beta, 0))
         model = place.model("SLX", mean + shocks, durbin=False)
-        res = model.fit("2sls", COVARIANCES[covariance])
+        res = model.fit("2sls", COVARIANCES[covariance], cov_kwds={"fill_in": True})
         low, high = res.get_prediction().conf_int().T
         row = rng.integers(mean.size)
         return {

@@ -18,6 +18,9 @@ from spsmodels.exceptions import InputError, NotApplicableError
 # Each subclass that sets a ``name``, by the ``key`` under which files store it.
 STRUCTURES: dict[str, type["ErrorStructure"]] = {}
 
+# What ``cov_kwds`` may set for any structure.
+SHARED_KEYWORDS = ("scaling_factor", "fill_in")
+
 IGNORES_UNITS = "{covariance} misses what this model's rows share within a unit."
 NO_RANDOM_EFFECTS = Restriction({Feature.RANDOM_EFFECTS}, IGNORES_UNITS)
 NEEDS_COORDS = Restriction(
@@ -61,6 +64,7 @@ class ErrorStructure(ABC):
     common_shocks: ClassVar[bool] = False
 
     scaling_factor: float | None = None
+    fill_in: bool | None = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -100,6 +104,11 @@ class ErrorStructure(ABC):
         quadratic = (e * form(e) for form in moments.forms)
         scores = np.column_stack([moments.linear * e[:, None], *quadratic])
         return self.variance(moments.problem, scores)
+
+    @property
+    def fills_in(self) -> bool:
+        """Whether a variance that collapses within a group is taken from the other rows."""
+        return self.common_shocks if self.fill_in is None else bool(self.fill_in)
 
     @property
     def typical_weight(self) -> float:
@@ -148,7 +157,7 @@ class ErrorStructure(ABC):
     def given_keywords(self) -> dict[str, Any]:
         """Return the ``cov_kwds`` that give this structure, leaving out the defaults."""
         defaults = {field.name: field.default for field in fields(self)}
-        values = {name: getattr(self, name) for name in (*self.keywords, "scaling_factor")}
+        values = {name: getattr(self, name) for name in (*self.keywords, *SHARED_KEYWORDS)}
         return {
             name: value
             for name, value in values.items()

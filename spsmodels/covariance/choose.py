@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from spsmodels._messages import check_choice, check_keywords
+from spsmodels._messages import check_choice, check_flag, check_keywords
 from spsmodels.core import Problem
-from spsmodels.covariance.base import STRUCTURES, ErrorStructure
+from spsmodels.covariance.base import SHARED_KEYWORDS, STRUCTURES, ErrorStructure
 from spsmodels.covariance.by_unit import UnitClustered
 from spsmodels.covariance.clustered import Clustered
 from spsmodels.covariance.conley import Conley
@@ -46,11 +46,13 @@ def read_structure(
         )
     if keywords["w_hac"] is None:
         del keywords["w_hac"]
-    valid = [*structure.keywords, "scaling_factor"]
+    valid = [*structure.keywords, *SHARED_KEYWORDS]
     check_keywords(f"cov_kwds of {structure.name!r}", keywords, valid)
     scaling = keywords.get("scaling_factor")
     if scaling is not None and not (isinstance(scaling, int | float) and 0 < scaling < np.inf):
         raise InputError(f"scaling_factor must be a positive number, not {scaling!r}.")
+    if keywords.get("fill_in") is not None:
+        check_flag("fill_in", keywords["fill_in"])
     if method == "prewhitened":
         given = {name: value for name, value in keywords.items() if value is not None}
         keywords = structure.prewhitened_keywords(data.problem) | given

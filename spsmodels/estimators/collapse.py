@@ -1,11 +1,15 @@
-"""Mend the standard errors that collapse because a regressor lies within one group of rows.
+"""Name or mend the standard errors that collapse because a regressor lies within one group of rows.
 
 An estimate's error is a'e, for a column a of influences. The residuals are orthogonal to a. So if a
 lies within one cluster, one period or the reach of a kernel, its scores cancel there, and a
 sandwich finds no variance. The share that it keeps is known from the regressors alone. Where that
-is small, the rest is filled in from what the other rows say about the errors.
+is small, the regressor is named. The rest can be filled in from what the other rows say about the
+errors, which is the default only for Driscoll-Kraay errors: users check the others against software
+that has the plain formula.
 """
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,8 +33,12 @@ _SUSPECT = 0.1
 # Shares of what the sandwich keeps for an evenly spread regressor. It keeps about the second for
 # one that lies in a group and a half, and the third for two groups and a half.
 _NOTHING, _LITTLE, _DOUBTFUL = 0.1, 0.35, 0.6
-# Under independent errors, it is filled in if rows with a leverage of 1 carry this share of it.
+# Under independent errors, a variance collapses if rows with a leverage of 1 carry this share.
 _ON_EXACT_ROWS = 0.01
+_PARTLY = (
+    "the residuals partly cancel. So its standard error is too small, however large the sample "
+    "is. Do not rely on its interval."
+)
 
 
 class Influences(NamedTuple):
@@ -38,6 +46,18 @@ class Influences(NamedTuple):
 
     places: list[int]
     columns: Array
+
+
+class Collapse(NamedTuple):
+    """The estimates at ``places`` have the influences ``columns``, and keep these shares.
+
+    Those at ``doubtful`` lose less of their variance, and are never filled in.
+    """
+
+    places: list[int]
+    columns: Array
+    kept: Array
+    doubtful: list[int]
 
 
 def influences(problem: Problem, estimate: Estimate, projection: Projection) -> Influences:
@@ -66,7 +86,7 @@ def _has_suspects(problem: Problem, errors: ErrorStructure) -> bool:
     columns = np.hstack([Projection(problem).solution, instruments])
     if not columns.size:
         return False
-    structures = [White(), errors] if _is_mended_by_groups(errors) else [White()]
+    structures = [White(), errors] if _has_groups(errors) else [White()]
     return any(_own_losses(problem, by, columns).max() > _SUSPECT for by in structures)
 
 
@@ -137,14 +157,6 @@ def _shares_on_exact_rows(working: WorkingErrors, columns: Array) -> Array:
     return (_unit_length(columns)[working.fitted_exactly] ** 2).sum(axis=0)
 
 
-def _exact_rows(working: WorkingErrors, columns: Array) -> tuple[Array, Array]:
-    """Return which estimates rest on rows that are fitted exactly, and the variance from those."""
-    rows = working.fitted_exactly
-    collapsed = _shares_on_exact_rows(working, columns) > _ON_EXACT_ROWS
-    part = columns[rows][:, collapsed]
-    return collapsed, (part.T * working.row_variances[rows]) @ part
-
-
 def _like_dummies(problem: Problem, places: list[int]) -> Array:
     """Return which of these regressors have one value in half of the rows or more."""
     values = np.round(problem.regressors[:, places] / problem.constant[:, None], 12)
@@ -179,8 +191,16 @@ def _lacking(working: WorkingErrors, columns: Array, kept: Array) -> Array:
     return variance * np.outer(lost, lost)
 
 
-def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Array, Array]:
-    """Return which variances collapse, what they lack, and which others are merely doubtful."""
+def _exact_rows(working: WorkingErrors, found: Influences) -> Collapse:
+    """Return the estimates that rest on rows which are fitted exactly."""
+    shares = _shares_on_exact_rows(working, found.columns)
+    collapsed = shares > _ON_EXACT_ROWS
+    places = np.array(found.places)[collapsed].tolist()
+    return Collapse(places, found.columns[:, collapsed], 1 - shares[collapsed], [])
+
+
+def _within_groups(working: WorkingErrors, found: Influences) -> Collapse:
+    """Return the estimates whose scores cancel within one or two groups."""
     problem = working.problem
     errors = working.errors
     places, columns = found
@@ -191,21 +211,21 @@ def _within_groups(working: WorkingErrors, found: Influences) -> tuple[Array, Ar
     # With few units the structure's own warning covers every regressor.
     many_units = isinstance(errors, UnitClustered) and not errors.notes(problem, "ml")
     doubtful = (kept < usual * _DOUBTFUL) & many_units
-    if not collapsed.any():
-        return collapsed, np.empty((0, 0)), doubtful
     for j in (places.index(j) for j in problem.constants if j in places):
         # Where dummies collapse, so does the part of the constant that is their reference level.
-        if collapsed[j]:
+        if collapsed[j] or not collapsed.any():
             continue
         reference = _reference_level(problem, np.array(places)[collapsed], places[j])[:, None]
         kept[j] = max(1 - _own_losses(problem, errors, reference).item(), 0)
         collapsed[j] = kept[j] < usual * _DOUBTFUL
         columns = np.where(np.arange(len(places)) == j, reference, columns)
-    lacking = _lacking(working, columns[:, collapsed], kept[collapsed])
-    return collapsed, lacking, doubtful & ~collapsed
+    chosen, others = (
+        np.array(places)[mask].tolist() for mask in (collapsed, doubtful & ~collapsed)
+    )
+    return Collapse(chosen, columns[:, collapsed], kept[collapsed], others)
 
 
-def _is_mended_by_groups(errors: ErrorStructure) -> bool:
+def _has_groups(errors: ErrorStructure) -> bool:
     """Return whether a variance can collapse within a group of rows, and not just at one row.
 
     SCPC's conditional critical values allow for such groups already.
@@ -217,7 +237,7 @@ def _is_mended_by_groups(errors: ErrorStructure) -> bool:
 
 def _where(problem: Problem, errors: ErrorStructure) -> str:
     """Return the rows to which a collapsed regressor's variation is confined, in words."""
-    if not _is_mended_by_groups(errors):
+    if not _has_groups(errors):
         return "rows that are fitted exactly"
     if _groups_periods(problem, errors):
         return "a few periods" if errors.common_shocks else "one or two periods or clusters"
@@ -226,54 +246,92 @@ def _where(problem: Problem, errors: ErrorStructure) -> str:
     return "rows that the kernel links"
 
 
-def _notes(
-    problem: Problem, errors: ErrorStructure, collapsed: list[int], doubtful: list[int]
-) -> list[Note]:
-    """Return the warnings that name these parameters. Islands' intercepts need none."""
+def _fixed_effects(problem: Problem) -> set[int]:
+    """Return the columns of fixed effects written as dummies, as by C(town), and the constant.
+
+    They are a factor's levels, outside any interaction. In a panel they mark whole units or
+    periods, as the levels of an event's time do not.
+    """
+    factors = [name.rpartition("[")[0] if name[-1:] == "]" else "" for name in problem.columns]
+    counts = Counter(factors)
+    levels = [j for j, name in enumerate(factors) if name and ":" not in name and counts[name] > 1]
+    if panel := problem.panel:
+        marked = {j: problem.exog[:, j] != 0 for j in levels}
+        sides = panel.unit, panel.period
+        levels = [j for j in levels if any(is_nested(side, marked[j]) for side in sides)]
+    return {*levels, *problem.constants} if levels else set()
+
+
+def _consequence(problem: Problem, errors: ErrorStructure) -> str:
+    """Return what becomes of a collapsed variance, as the end of a sentence."""
+    if not errors.fills_in:
+        return (
+            "the residuals cancel. So its standard error is too small, however large the sample "
+            "is. For one that draws on the other rows, pass cov_kwds={'fill_in': True}."
+        )
     source = "the other rows, on the assumption that their errors are alike"
     if problem.panel and _groups_periods(problem, errors):
         source = (
             "the units' residuals and the other periods. That may miss a shock which only "
             "those rows share"
         )
-    endings = (
+    return (
         f"the residuals cancel and {errors.argument()} would give too small a standard error. So "
-        f"the variance that it misses is taken from {source}.",
-        "the residuals partly cancel. So its standard error is too small, however large the "
-        "sample is. Do not rely on its interval.",
+        f"the variance that it misses is taken from {source}."
     )
-    notes = []
-    for places, ending in zip((collapsed, doubtful), endings, strict=True):
-        if names := [problem.names[j] for j in places if j not in problem.island_columns]:
-            text = f"The variation in {listing(names)} comes from {_where(problem, errors)}, where "
-            notes.append(Note(InferenceWarning, text + ending))
-    return notes
+
+
+def _with_notes(problem: Problem, estimate: Estimate, collapse: Collapse) -> Estimate:
+    """Return the estimate with notes that name the regressors. Islands' intercepts need none.
+
+    Fixed effects and dummies for one row are routine, and nobody reads their errors. So they get a
+    line in the summary, and other regressors a warning.
+    """
+    errors = estimate.errors
+    routine = _fixed_effects(problem) if _has_groups(errors) else set(collapse.places)
+    where = _where(problem, errors)
+    endings = (_consequence(problem, errors), _PARTLY)
+
+    def sentences(are_routine: bool) -> Iterator[str]:
+        """Yield what there is to say of the routine regressors, or of the others."""
+        for places, ending in zip((collapse.places, collapse.doubtful), endings, strict=True):
+            chosen = (j for j in places if (j in routine) == are_routine)
+            if names := listing(
+                problem.names[j] for j in chosen if j not in problem.island_columns
+            ):
+                yield f"The variation in {names} comes from {where}, where {ending}"
+
+    notes = (Note(InferenceWarning, text) for text in sentences(False))
+    cautions = (*estimate.cautions, *sentences(True))
+    return replace(estimate, notes=(*estimate.notes, *notes), cautions=cautions)
+
+
+def _filled_in(working: WorkingErrors, estimate: Estimate, collapse: Collapse) -> Estimate:
+    """Return the estimate with the variance that its sandwich lacks."""
+    problem = working.problem
+    if _has_groups(working.errors):
+        lacking = _lacking(working, collapse.columns, collapse.kept)
+    else:
+        part = collapse.columns[working.fitted_exactly]
+        lacking = (part.T * working.row_variances[working.fitted_exactly]) @ part
+    cov = estimate.cov.copy()
+    cov[np.ix_(collapse.places, collapse.places)] += lacking
+    # Two groupings can take a collapsed variance below 0, of which the estimator has warned.
+    own = slice(problem.k_params)
+    params = estimate.params[own]
+    before, after = (variance_notes(problem, params, v[own, own]) for v in (estimate.cov, cov))
+    notes = tuple(note for note in estimate.notes if note in after or note not in before)
+    return replace(estimate, cov=cov, notes=notes)
 
 
 def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
-    """Return the estimate with any collapsed variances filled in, and a warning that names them."""
+    """Return the estimate with any collapsed variances named, and filled in if that is asked."""
     errors = estimate.errors
     if not (errors.robust and np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
         return estimate
     working = WorkingErrors.of(problem, estimate)
     found = influences(problem, estimate, working.projection)
-    places = np.array(found.places)
-    if _is_mended_by_groups(errors):
-        collapsed, lacking, doubtful = _within_groups(working, found)
-    else:
-        collapsed, lacking = _exact_rows(working, found.columns)
-        doubtful = np.zeros_like(collapsed)
-    mended = places[collapsed].tolist()
-    cov = estimate.cov.copy()
-    cov[np.ix_(mended, mended)] += lacking
-    # Two groupings can take a collapsed variance below 0, of which the estimator has warned.
-    own = slice(problem.k_params)
-    params = estimate.params[own]
-    before, after = (variance_notes(problem, params, v[own, own]) for v in (estimate.cov, cov))
-    notes = [note for note in estimate.notes if note in after or note not in before]
-    added = _notes(problem, errors, mended, places[doubtful].tolist())
-    if _is_mended_by_groups(errors):
-        return replace(estimate, cov=cov, notes=(*notes, *added))
-    # A level with a single row is routine, and its error assumes little, so the summary will do.
-    cautions = (*estimate.cautions, *(note.text for note in added))
-    return replace(estimate, cov=cov, notes=tuple(notes), cautions=cautions)
+    collapse = (_within_groups if _has_groups(errors) else _exact_rows)(working, found)
+    if collapse.places and errors.fills_in:
+        estimate = _filled_in(working, estimate, collapse)
+    return _with_notes(problem, estimate, collapse)

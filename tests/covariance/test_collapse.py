@@ -11,6 +11,7 @@ import spsmodels as sps
 from spsmodels.exceptions import InferenceWarning, NotApplicableError
 
 LAYOUT = {"ids": "unit", "time": "t"}
+FILL = {"fill_in": True}
 MAP = sps.simulate.lattice(8)
 
 
@@ -49,7 +50,7 @@ def test_a_confined_regressor_gets_about_its_true_error(marked, persistence, cov
     data["event"] = data.eval(f"1.0 * {marked}", engine="python")
     model = sps.SLX.from_formula("y ~ x + event", data, MAP, durbin=False, **LAYOUT)
     with pytest.warns(InferenceWarning, match="The variation in 'event' comes"):
-        res = model.fit("2sls", cov_type, cov_kwds=groups and {"groups": groups})
+        res = model.fit("2sls", cov_type, cov_kwds=FILL | ({"groups": groups} if groups else {}))
     # A variance from 30 periods or 64 units has a relative error of about a quarter.
     assert 0.7 < res.bse["event"] / true_error(data, "event", persistence) < 1.4
 
@@ -62,6 +63,28 @@ def test_other_regressors_keep_driscoll_and_kraays_formula():
     options = {"time": data["t"].to_numpy(), "maxlags": 2, "use_correction": False}
     ols = smf.ols("y ~ x + event", data).fit(cov_type="hac-groupsum", cov_kwds=options)
     assert_allclose(res.bse.iloc[:2], ols.bse.iloc[:2], 1e-8)
+
+
+def test_the_plain_formula_can_be_had_with_its_warning():
+    data = panel().eval("event = 1.0 * treated * (t == 20)")
+    model = sps.SLX.from_formula("y ~ x + event", data, MAP, durbin=False, effects="none", **LAYOUT)
+    with pytest.warns(InferenceWarning, match="'event'.*is too small"):
+        res = model.fit("2sls", "driscoll-kraay", cov_kwds={"fill_in": False})
+    options = {"time": data["t"].to_numpy(), "maxlags": 2, "use_correction": False}
+    ols = smf.ols("y ~ x + event", data).fit(cov_type="hac-groupsum", cov_kwds=options)
+    assert_allclose(res.bse, ols.bse, 1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cov_type", ["HC1", "cluster"])
+def test_dummies_for_towns_keep_statsmodels_errors_with_a_note_and_no_warning(cov_type):
+    data, w = sps.datasets.load_boston()
+    keywords = {"groups": pd.factorize(data["TOWN"])[0]} if cov_type == "cluster" else None
+    model = sps.SLX.from_formula("CMEDV ~ RM + C(TOWN)", data, w, durbin=False)
+    res = model.fit("2sls", cov_type, cov_kwds=keywords)
+    ols = smf.ols("CMEDV ~ RM + C(TOWN)", data).fit(cov_type=cov_type, cov_kwds=keywords)
+    assert_allclose(res.bse, ols.bse, 1e-7)
+    assert "'C(TOWN)[T." in str(res.summary()).split("The variation in")[1]
 
 
 def test_two_periods_with_unit_effects_leave_driscoll_and_kraay_nothing():
@@ -95,8 +118,12 @@ def zones():
 def test_one_treated_cluster_allows_for_its_shared_shock(zones):
     model = sps.SLX.from_formula("y ~ x + area", zones, sps.simulate.lattice(20), durbin=False)
     with pytest.warns(InferenceWarning, match="'area' comes from one or two clusters"):
-        res = model.fit("2sls", "cluster", cov_kwds={"groups": "zone"})
+        res = model.fit("2sls", "cluster", cov_kwds={"groups": "zone"} | FILL)
     assert 0.7 < res.bse["area"] / np.sqrt(1 + 1 / 8) < 1.4
+    with pytest.warns(InferenceWarning, match="'area' comes from one or two clusters.*fill_in"):
+        plain = model.fit("2sls", "cluster", cov_kwds={"groups": "zone"})
+    ols = smf.ols("y ~ x + area", zones).fit(cov_type="cluster", cov_kwds={"groups": zones["zone"]})
+    assert_allclose(plain.bse, ols.bse, 1e-8)
 
 
 @pytest.mark.parametrize("cov_type", ["conley", "network"])
@@ -108,14 +135,14 @@ def test_a_dummy_for_a_small_area_allows_for_correlation_over_distance(zones, co
     w = sps.simulate.lattice(20)
     model = sps.SLX.from_formula("y ~ x + area", data, w, durbin=False, coords=["X", "Y"])
     with pytest.warns(InferenceWarning, match="'area' comes from rows that the kernel links"):
-        res = model.fit("2sls", cov_type)
+        res = model.fit("2sls", cov_type, cov_kwds=FILL)
     weights = np.linalg.pinv(model.exog)[2]
     assert 0.7 < res.bse["area"] / np.sqrt(weights @ field @ weights) < 1.4
 
 
 def test_a_dummy_for_one_row_gets_the_mean_variance(zones):
     model = sps.SLX.from_formula("y ~ x + row", zones, sps.simulate.lattice(20), durbin=False)
-    res = model.fit("2sls", "HC2")
+    res = model.fit("2sls", "HC2", cov_kwds=FILL)
     ols = smf.ols("y ~ x", zones.drop(7)).fit(cov_type="HC2")
     variance = np.mean(ols.resid**2 / (1 - ols.get_influence().hat_matrix_diag))
     at_row = ols.get_prediction(zones.loc[[7]]).se_mean.item()
