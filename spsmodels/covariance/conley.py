@@ -190,10 +190,10 @@ def _read_maxlags(data: ModelData, maxlags: Any) -> int:
 
 def _serial_products(problem: Problem, scores: Array, maxlags: int) -> Array:
     """Return the products of each unit's scores in different periods, with Bartlett's weights."""
-    panel = panel_of(problem)
+    grid = panel_of(problem).grid
     half = np.zeros((scores.shape[1],) * 2)
-    lags = np.unique(panel.calendar[:, None] - panel.calendar)
-    for lag in lags[(lags > 0) & (lags <= maxlags)]:
-        earlier, later = panel.rows_apart(lag)
-        half += (1 - lag / (maxlags + 1)) * (scores[earlier].T @ scores[later])
+    for lag in range(1, min(maxlags + 1, len(grid))):
+        earlier, later = grid[:-lag], grid[lag:]
+        both = (earlier >= 0) & (later >= 0)
+        half += (1 - lag / (maxlags + 1)) * (scores[earlier[both]].T @ scores[later[both]])
     return half + half.T

@@ -65,8 +65,8 @@ class DriscollKraay(ErrorStructure):
         """Return S'KS, for the sums S by period and the kernel K."""
         panel = panel_of(problem)
         sums = summing_matrix(panel.period) @ scores
-        lags = np.abs(panel.calendar[:, None] - panel.calendar)
-        kernel = np.maximum(1 - lags / (self.maxlags + 1), 0)
+        periods = np.arange(panel.periods)
+        kernel = np.maximum(1 - np.abs(periods[:, None] - periods) / (self.maxlags + 1), 0)
         factor = panel.periods / (panel.periods - 1) if self.use_correction else 1
         return factor * sums.T @ kernel @ sums
 

@@ -62,17 +62,17 @@ def pooled_slx(**options):
 
 
 def bartlett(maxlags):
-    years = GAPPED["year"].to_numpy()
-    return np.maximum(1 - np.abs(years[:, None] - years) / (maxlags + 1), 0)
+    places = pd.factorize(GAPPED["year"], sort=True)[0]
+    return np.maximum(1 - np.abs(places[:, None] - places) / (maxlags + 1), 0)
 
 
-def test_driscoll_kraay_counts_the_missing_periods():
+def test_driscoll_kraay_counts_only_the_periods_present():
     model, scores, bread = pooled_slx()
     res = model.fit(cov_type="driscoll-kraay", cov_kwds={"maxlags": 3})
     assert_allclose(res.cov_params(), bread @ scores.T @ bartlett(3) @ scores @ bread, 1e-7)
 
 
-def test_conleys_lags_count_the_missing_periods():
+def test_conleys_lags_count_only_the_periods_present():
     state = pd.factorize(GAPPED["state"])[0]
     model, scores, bread = pooled_slx(coords=np.column_stack([state, state % 2]))
     keywords = {"cutoff": 0.5, "maxlags": 3, "use_correction": False}
