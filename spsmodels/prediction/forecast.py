@@ -53,6 +53,13 @@ def _require_finite(values: Array) -> Array:
     return values
 
 
+def _period_labels(known: pd.Index, count: int) -> pd.Index:
+    """Return the coming periods if they are numbers, dates or Periods, and else their steps."""
+    is_dated = isinstance(known, pd.DatetimeIndex | pd.PeriodIndex)
+    periods = following(known, count) if is_dated or known.dtype.kind in "iuf" else None
+    return pd.RangeIndex(1, count + 1, name="step") if periods is None else periods
+
+
 class Forecaster:
     """The forecasts of a dynamic panel for the periods after its last.
 
@@ -82,9 +89,7 @@ class Forecaster:
             count = steps or 1
             _check_size(problem, int(count))
             units = matching.fitted_units[self._panel.unit[self._last]]
-            periods = following(matching.periods_so_far, count)
-            if periods is None:
-                periods = pd.RangeIndex(1, count + 1, name="step")
+            periods = _period_labels(matching.periods_so_far, count)
             names = [units.name, periods.name or matching.time]
             self.index: pd.Index = pd.MultiIndex.from_product([units, periods], names=names)
             self._grid = np.arange(len(self.index)).reshape(-1, count).T

@@ -105,9 +105,11 @@ def test_a_spelling_changes_no_error_before_or_after_saving(form, tmp_path):
 def test_a_spelling_changes_no_forecast(form, dynamic):
     res = sar(spelt(DATA, form), dynamic=True).fit()
     assert_allclose(res.forecast(2), dynamic.forecast(2), 1e-6)
-    assert list(pd.Index(res.forecast(2)["OHIO"].index).astype(str)) == list(
-        SPELLINGS[form][17:19].astype(str)
-    )
+    labels = res.forecast(2)["OHIO"].index
+    if pd.api.types.infer_dtype(SPELLINGS[form]) in ("string", "categorical"):
+        assert (labels.name, list(labels)) == ("step", [1, 2])
+    else:
+        assert list(labels.astype(str)) == list(SPELLINGS[form][17:19].astype(str))
     new = coming(1988, 1987)
     assert_allclose(res.forecast(exog=spelt(new, form)), dynamic.forecast(exog=new), 1e-6)
     for years in ((1988,), (1987, 1989), (1986, 1987)):
