@@ -178,6 +178,9 @@ class Expression:
                 raise self._not_numbers()
             return self._as_numbers(values)
         levels = Levels.of(values, self.name)
+        if self._calls and holds_integers(values):
+            # A lag makes integers nullable, and those would be named [T.np.int64(1)].
+            levels = levels._replace(labels=list(map(int, levels.labels)))
         if box is None:
             return levels
         if isinstance(box.contrast, pd.Series):

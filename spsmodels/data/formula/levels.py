@@ -48,9 +48,7 @@ class Levels(NamedTuple):
             raise InputError(
                 f"{name!r} holds lists or other collections. A formula needs numbers or labels."
             ) from None
-        # Nullable integers would else name their columns [T.np.int64(1)], and plain ones [T.1].
-        is_nullable = isinstance(uniques.dtype, pd.Int64Dtype)
-        levels = cls(codes, uniques.tolist() if is_nullable else list(uniques))
+        levels = cls(codes, list(uniques))
         if all(isinstance(label, bool | np.bool_) for label in levels.labels):
             return levels.among([False, True])._replace(origin="fixed")
         return levels.among(sorted(levels.labels, key=SortAnythingKey))
