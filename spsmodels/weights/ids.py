@@ -47,7 +47,8 @@ def rounding_advice(codes: Iterable[Any]) -> str:
     floats = np.abs(floats[np.isfinite(floats)])
     if (largest := floats.max(initial=0)) >= 2**53:
         precision = "float64 keeps only 15"
-    elif largest >= 2**24 and (floats.astype(np.float32) == floats).all():
+    # Round codes such as 36061000 suit float32 without having passed through it.
+    elif largest >= 2**24 and (floats.astype(np.float32) == floats).all() and (floats % 100).any():
         precision = "float32 keeps only 7"
     else:
         return ""

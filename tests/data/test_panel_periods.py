@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
-from spsmodels.exceptions import AlignmentError, DataWarning, InputError, TooLargeError
+from spsmodels.exceptions import DataWarning, InputError, TooLargeError
 
 pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.InferenceWarning")
 
@@ -165,11 +165,10 @@ def test_ordered_ids_are_ranked_by_their_categories():
 
 def test_unordered_categories_in_their_own_order_are_not_passed_over():
     data = RANKED.assign(state=RANKED["state"].cat.as_unordered())
-    with pytest.raises(AlignmentError, match="categories have another order.*as_ordered"):
-        sar(data.sort_values("state"), BARE, align="position")
-    with pytest.warns(DataWarning, match="sorted by their values"):
-        model = sar(data, LABELLED.to_numpy(), align="position")
-    assert_allclose(model.fit("2sls").params, sar().fit("2sls").params)
+    for rows in (data, data.sort_values("state")):
+        with pytest.warns(DataWarning, match="categories have another order.*as_ordered"):
+            model = sar(rows, LABELLED.to_numpy(), align="position")
+        assert_allclose(model.fit("2sls").params, sar().fit("2sls").params)
 
 
 @pytest.mark.parametrize("steps", [10**6, 10**30, np.int64(2**62)])

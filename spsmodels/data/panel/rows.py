@@ -64,7 +64,8 @@ def _read_labels(table: pd.DataFrame, value: Any, what: str, chosen: Array) -> t
         labels = labels.astype(value.dtype)
     labels = _from_arrow(labels)
     labels = labels if chosen.all() else labels[chosen]
-    if (missing := _missing(labels)).any():
+    # W says whether a blank id is a unit's.
+    if (missing := _missing(labels) if what == "time" else labels.isna()).any():
         raise InputError(
             f"{what} is missing in the rows {listing(table.index[chosen][missing])}, so they "
             "have no place in the panel. Fill it in, or leave them out with subset=."
@@ -145,15 +146,14 @@ def sorted_places(units: pd.Index) -> Array:
 
 
 def _check_unordered_categories(units: pd.CategoricalIndex, places: Array) -> None:
-    """Warn if the categories rank the units otherwise, and raise if the rows follow them too."""
+    """Warn if the categories rank the units otherwise than their values do."""
     by_category = units.codes.argsort().argsort()
     if (by_category == places).all() or units.categories.is_monotonic_increasing:
         return
-    cause = (
+    warn(
+        DataWarning,
         "align='position' takes W to follow the sorted ids, but their categories have another "
-        f"order: {listing(units.categories, 3)}. If W follows the categories, say so with "
-        ".cat.as_ordered(). If it follows the ids' values, convert them with .astype(object)."
+        f"order: {listing(units.categories, 3)}. They were sorted by their values, which is a "
+        "guess. If W follows the categories, say so with .cat.as_ordered(). If it follows the ids' "
+        "values, convert them with .astype(object).",
     )
-    if (np.diff(by_category) > 0).all():
-        raise AlignmentError(cause)
-    warn(DataWarning, f"{cause} They were sorted by their values, which is a guess.")
