@@ -60,6 +60,15 @@ def test_other_rows_may_count_if_their_order_does_not():
     np.testing.assert_allclose(ours.exog[:, 1], first * GAP["year"])
 
 
+@pytest.mark.parametrize(
+    "term",
+    ["x.groupby(state).cumsum()", "x.round(1).rank(method='first')", "np.divide(x, x.iloc[0])"],
+)
+def test_running_totals_ranks_and_a_base_row_are_no_lags(term):
+    column = eval(term, {"np": np}, dict(GAP.items()))
+    np.testing.assert_allclose(model(f"y ~ {term}", GAP).exog[:, 0], column)
+
+
 def test_a_matrix_over_the_rows_still_works():
     big = np.kron(W.full()[0], np.eye(9))
     np.testing.assert_allclose(model("y ~ np.dot(big, x)", SORTED).exog[:, 0], big @ SORTED["x"])

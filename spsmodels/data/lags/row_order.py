@@ -22,7 +22,12 @@ from spsmodels.data.panel.periods import calendar_positions
 from spsmodels.data.panel.rows import PanelRows
 from spsmodels.exceptions import InputError
 
-_ALONG_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|expanding|roll|cumsum|[fb]fill)\(")
+_NEIGHBOURING_ROWS = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|roll)\(")
+_ALONG_ROWS = re.compile(rf"{_NEIGHBOURING_ROWS.pattern}|\.(expanding|cumsum|[fb]fill)\(")
+# A running total takes all the earlier rows, so a gap does not mislead it.
+_RUNNING = re.compile(r"\.(cum(sum|prod|count)|expanding)\(")
+# A rank breaks its ties by the rows' order, and x.iloc[0] picks a base. Neither is about time.
+_TIMELESS = re.compile(r"\.rank\(|^(?!.*groupby).*\.(iloc|iat|values)\[-?\d+\]")
 _CROSSES_UNITS = "it would carry one unit's values into another"
 
 
@@ -96,13 +101,16 @@ def _fault(trial: _Trial, timeline: Timeline) -> str | None:
         return "its values would change if the rows were sorted by unit and period"
     if not (trial.repeats(by_period) or all(map(trial.repeats, halves))):
         return _CROSSES_UNITS
-    if _skips_gaps(trial, timeline, by_unit):
+    is_running = _RUNNING.search(trial.name) and not _NEIGHBOURING_ROWS.search(trial.name)
+    if not is_running and _skips_gaps(trial, timeline, by_unit):
         return "it would take the periods on either side of a gap for neighbours"
     return None
 
 
 def _check(trial: _Trial, timeline: Callable[[], Timeline]) -> None:
     """Raise if the term follows the rows, unless that gives what the calendar would."""
+    if _TIMELESS.search(trial.name) and not _ALONG_ROWS.search(trial.name):
+        return
     rows = np.arange(trial.n)
     if trial.repeats(np.random.default_rng(0).permutation(rows)):
         return
