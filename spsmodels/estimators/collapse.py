@@ -35,6 +35,8 @@ _SUSPECT = 0.1
 _NOTHING, _LITTLE, _DOUBTFUL = 0.1, 0.35, 0.6
 # Under independent errors, a variance collapses if rows with a leverage of 1 carry this share.
 _ON_EXACT_ROWS = 0.01
+# A regressor that varies as if in fewer units than this is doubtful under clusters by unit.
+_FEW_VARYING = 2.5
 _PARTLY = (
     "the residuals partly cancel. So its standard error is too small, however large the sample "
     "is. Do not rely on its interval."
@@ -199,6 +201,16 @@ def _exact_rows(working: WorkingErrors, found: Influences) -> Collapse:
     return Collapse(places, found.columns[:, collapsed], 1 - shares[collapsed], [])
 
 
+def _in_few_units(problem: Problem, errors: ErrorStructure) -> list[int]:
+    """Return the regressors that vary in too few units to be clustered by them."""
+    # With few units the structure's own warning covers every regressor.
+    if not isinstance(errors, UnitClustered) or errors.notes(problem, "ml"):
+        return []
+    shares = panel_of(problem).sums(problem.within(problem.exog[:, problem.varying]) ** 2)
+    effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
+    return np.array(problem.varying)[effective < _FEW_VARYING].tolist()
+
+
 def _within_groups(working: WorkingErrors, found: Influences) -> Collapse:
     """Return the estimates whose scores cancel within one or two groups."""
     problem = working.problem
@@ -208,9 +220,7 @@ def _within_groups(working: WorkingErrors, found: Influences) -> Collapse:
     kept = np.minimum(_kept_shares(problem, errors, columns), 1 - on_exact_rows)
     usual = _usual_share(problem, errors)
     collapsed = kept < usual * _limits(problem, errors, places)
-    # With few units the structure's own warning covers every regressor.
-    many_units = isinstance(errors, UnitClustered) and not errors.notes(problem, "ml")
-    doubtful = (kept < usual * _DOUBTFUL) & many_units
+    doubtful = np.isin(places, _in_few_units(problem, errors))
     for j in (places.index(j) for j in problem.constants if j in places):
         # Where dummies collapse, so does the part of the constant that is their reference level.
         if collapsed[j] or not collapsed.any():
