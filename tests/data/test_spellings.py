@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import spsmodels as sps
 from spsmodels.data.formula import spellings
-from spsmodels.exceptions import InputError
+from spsmodels.exceptions import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
 
@@ -41,6 +41,7 @@ def fit(formula, data=DATA, **options):
         ("y ~ x | d ~ z", {}, "y ~ x + d", IV),
         ("y ~ x | zone | d ~ z", {}, "y ~ x + d", IV | {"absorb": "zone"}),
         ("y ~ x + I(a | b) + I(a ^ b)", {}, "y ~ x + np.logical_or(a, b) + I(a != b)", {}),
+        ("y ~ x + I(rooms & zone)", {}, "y ~ x + np.bitwise_and(rooms, zone)", {}),
     ],
 )
 def test_a_spelling_gives_the_fit_of_ours(theirs, given, ours, options):
@@ -55,7 +56,6 @@ def test_a_spelling_gives_the_fit_of_ours(theirs, given, ours, options):
     [
         ("y ~ I(rooms^zone)", r"\*\*"),
         ("y ~ x + zone^year", "absorb='a:b'"),
-        ("y ~ I(rooms | zone)", "bits"),
         ("y ~ I(a & rooms > 3)", "bind before"),
         ("y ~ x + (1|zone)", "effects='random'"),
         ("y ~ x + (np.abs(x) || zone)", "effects='random'"),
@@ -73,6 +73,17 @@ def test_a_spelling_gives_the_fit_of_ours(theirs, given, ours, options):
 def test_a_spelling_that_we_lack_is_refused_with_ours(formula, message):
     with pytest.raises(InputError, match=message):
         fit(formula)
+
+
+def test_a_bar_between_two_valued_columns_says_how_it_is_read():
+    with pytest.warns(DataWarning, match="the bar is read as a logical or"):
+        res = fit("y ~ a | b + x")
+    assert_allclose(res.params, fit("y ~ np.logical_or(a, b) + x").params)
+    numbers = DATA.astype({"a": int, "b": int})
+    with pytest.warns(DataWarning, match="read as the start of the absorbed factors"):
+        res = fit("y ~ x + a | b", numbers)
+    assert_allclose(res.params, fit("y ~ x + a", numbers, absorb="b").params)
+    assert_allclose(fit("y ~ x + (a | b)", numbers).params, fit("y ~ x + I(1 * (a | b))").params)
 
 
 def test_pythons_own_indexing_still_absorbs_its_result():

@@ -66,6 +66,10 @@ def without_bars(
     """Return the call, ``endogenous`` and ``instruments``, with fixest's parts in their places."""
     if not isinstance(call.text, str):
         return call, endogenous, instruments
+    if "|" in call.text:
+        call = replace(call, data=as_frame(call.data))
+        if spellings.bars_mean_or(call.text, call.data, call.environment.namespace):
+            return call, endogenous, instruments
     parts = spellings.split_formula(call.text)
     if parts.endogenous:
         endogenous = _joined(parts.endogenous, as_terms(endogenous))

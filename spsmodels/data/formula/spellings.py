@@ -6,15 +6,19 @@ the text in a saved file keeps the meaning that it had.
 
 import ast
 import re
+import warnings
 from collections.abc import Mapping
+from itertools import pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import patsy.builtins
 
+from spsmodels._messages import warn
 from spsmodels.data.formula import parsing
-from spsmodels.exceptions import InputError
+from spsmodels.exceptions import DataWarning, InputError
 
 _TEXT = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
 _BITWISE = ast.BitXor | ast.BitOr | ast.BitAnd
@@ -133,19 +137,68 @@ def _syntax_advice(text: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> s
     grouped = re.sub(r"\( *\)", "", outline)  # Without calls, parentheses only group terms.
     if re.search(r"[~+]\s*\[[^\]]*~", text) or re.search(r"\([^()]*~", grouped):
         return _ENDOGENOUS
-    for sides in re.findall(r"\(([^()|]*)\|+([^()]*)\)", grouped):
-        if not all(_is_flag(side.strip(), data) for side in sides):
+    for group in re.findall(r"\(([^()]*\|[^()]*)\)", grouped):
+        if not all(_flag_type(data.get(side.strip())) for side in group.split("|")):
             return _RANDOM
     return None
 
 
-def _is_flag(name: str, data: pd.DataFrame) -> bool:
-    """Return whether the name is that of a column of booleans."""
-    return name in data.columns and pd.api.types.is_bool_dtype(data[name])
+def _flag_type(values: Any) -> type | None:
+    """Return bool for a column of true and false, int for one of 0 and 1, and otherwise None."""
+    if not isinstance(values, np.ndarray | pd.Series) or values.ndim != 1:
+        return None
+    content = pd.api.types.infer_dtype(values)
+    if content == "integer" and pd.Series(values).dropna().isin([0, 1]).all():
+        return int
+    return bool if content == "boolean" else None
+
+
+def _flag_type_of(code: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> type | None:
+    """Return `_flag_type` of an expression's value, or None if it has no value."""
+    environment = patsy.EvalEnvironment([scope, vars(patsy.builtins)])
+    try:
+        names = parsing.names_in(code).read
+        columns = {name: data[name].copy() for name in names if name in data.columns}
+        with warnings.catch_warnings(action="ignore"):
+            return _flag_type(environment.eval(code, inner_namespace=columns))
+    except Exception:  # It need not be Python, and any real fault is reported when it is read.
+        return None
+
+
+def _beside_bar(left: str, right: str) -> tuple[str, str]:
+    """Return the last factor of the terms before a bar, and the first of those after it."""
+    for operator in "+-*/:":
+        left = _split(left, operator)[-1]
+        right = _split(right, operator)[0]
+    return left.strip(), right.strip()
+
+
+def bars_mean_or(text: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> bool:
+    """Return whether the formula's bars stand between booleans, as Python's "or".
+
+    Between two-valued columns a bar could be either that or fixest's, so a warning says which.
+    """
+    _, *sides = _split(text, "~")
+    if len(sides) != 1 or len(pieces := _split(sides[0], "|")) < 2:
+        return False
+    operands = [side for pair in pairwise(pieces) for side in _beside_bar(*pair)]
+    types = {_flag_type_of(operand, data, scope) for operand in operands}
+    if None in types:
+        return False
+    is_or = types == {bool}
+    warn(
+        DataWarning,
+        f"In {' | '.join(operands[:2])!r} the bar is read as "
+        f"{'a logical or' if is_or else 'the start of the absorbed factors'}, but both sides have "
+        "two values, so it could be either. Write I(a | b) for an or, or pass absorb= for effects.",
+    )
+    return is_or
 
 
 def _is_quantity(node: ast.AST, data: pd.DataFrame, scope: Mapping[str, Any]) -> bool:
     """Return whether an operand is arithmetic on numbers other than 0 and 1."""
+    if isinstance(getattr(node, "op", None), ast.Mod):  # As in x % 2, which is a flag.
+        return False
     if isinstance(node, ast.BinOp | ast.UnaryOp):
         return any(_is_quantity(child, data, scope) for child in ast.iter_child_nodes(node))
     if (name := parsing.name_of(node)) is None:
@@ -160,21 +213,22 @@ def _is_quantity(node: ast.AST, data: pd.DataFrame, scope: Mapping[str, Any]) ->
 def _operator_advice(code: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> str | None:
     """Return our spelling if Python would run a ^, | or & of the expression on numbers' bits."""
     top = ast.parse(code.strip(), mode="eval").body
+    comparisons = (node for node in ast.walk(top) if isinstance(node, ast.Compare))
+    compared = [side for node in comparisons for side in (node.left, *node.comparators)]
     for node in ast.walk(top):
         if not (isinstance(node, ast.BinOp) and isinstance(node.op, _BITWISE)):
             continue
         sides = [ast.unparse(side) for side in (node.left, node.right)]
+        types = [_flag_type(data.get(side)) for side in sides]
         on_numbers = _is_quantity(node, data, scope)
         if isinstance(node.op, ast.BitXor):
-            is_term = node is top and not all(_is_flag(side, data) for side in sides)
-            if on_numbers or is_term:
+            if on_numbers or (node is top and types != [bool, bool]):
                 return (
                     f"{parsing.POWERS} For an effect of each combination, write C(a):C(b) or pass "
-                    "absorb='a:b'."
+                    "absorb='a:b'. For an exclusive or of bits, write np.bitwise_xor(a, b)."
                 )
-        # A constant on one side is a mask of bits, which is Python's own idiom.
-        on_columns = all(set(parsing.names_in(side).read) & set(data.columns) for side in sides)
-        if on_numbers and on_columns:
+        # Masks of bits are Python's own idiom, but a flag is no mask: a & x > 3 lacks parentheses.
+        elif on_numbers and any(types) and node in compared:
             return (
                 "In Python, | and & work on the bits of whole numbers, and bind before a "
                 "comparison. Write I((a > 0) | (b > 0)), or np.bitwise_or(a, b) if bits are meant."
