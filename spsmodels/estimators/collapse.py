@@ -35,6 +35,8 @@ _SUSPECT = 0.1
 _NOTHING, _LITTLE, _DOUBTFUL = 0.1, 0.35, 0.6
 # Under independent errors, a variance collapses if rows with a leverage of 1 carry this share.
 _ON_EXACT_ROWS = 0.01
+# A residual below this share of the largest outcome may be only rounding.
+_NO_RESIDUAL = 1e-9
 # A regressor that varies as if in fewer units than this is doubtful under clusters by unit.
 _FEW_VARYING = 2.5
 _PARTLY = (
@@ -83,13 +85,26 @@ def _own_losses(problem: Problem, errors: ErrorStructure, columns: Array) -> Arr
 
 
 def _has_suspects(problem: Problem, errors: ErrorStructure) -> bool:
-    """Return whether any exogenous regressor or instrument rests on few groups. This is cheap."""
+    """Return whether any exogenous regressor or instrument rests on few groups."""
     instruments = problem.within(np.reshape([*problem.instruments.values()], (-1, problem.n)).T)
     columns = np.hstack([Projection(problem).solution, instruments])
     if not columns.size:
         return False
     structures = [White(), errors] if _has_groups(errors) else [White()]
     return any(_own_losses(problem, by, columns).max() > _SUSPECT for by in structures)
+
+
+def _may_collapse(problem: Problem, estimate: Estimate) -> bool:
+    """Return False for most fits, at little cost."""
+    errors = estimate.errors
+    if not (errors.robust and np.isfinite(estimate.cov).all()):
+        return False
+    if estimate.method == "2sls" and not (_has_groups(errors) or problem.has_error):
+        # Only a row that is fitted exactly can collapse a variance here, and it has no residual.
+        sizes = np.abs(problem.residuals(estimate.params))
+        if sizes.min() > _NO_RESIDUAL * np.abs(problem.y).max():
+            return False
+    return _has_suspects(problem, errors)
 
 
 def _kept_shares(problem: Problem, errors: ErrorStructure, columns: Array) -> Array:
@@ -337,7 +352,7 @@ def _filled_in(working: WorkingErrors, estimate: Estimate, collapse: Collapse) -
 def mend_collapse(problem: Problem, estimate: Estimate) -> Estimate:
     """Return the estimate with any collapsed variances named, and filled in if that is asked."""
     errors = estimate.errors
-    if not (errors.robust and np.isfinite(estimate.cov).all() and _has_suspects(problem, errors)):
+    if not _may_collapse(problem, estimate):
         return estimate
     working = WorkingErrors.of(problem, estimate)
     found = influences(problem, estimate, working.projection)

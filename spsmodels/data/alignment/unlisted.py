@@ -18,8 +18,10 @@ def with_unlisted(w: Weights, rows: Rows, frame: Frame = None) -> tuple[Weights,
     Only a list of links is extended, and only if each of its own ids is among the labels: an id
     left over on both sides is more likely one unit that is spelt in two ways.
     """
+    if not w.listed or rows.align == "position":
+        return w, rows.labels[:0]
     labels = rows.labels.to_flat_index().unique()
-    if not w.listed or rows.align == "position" or labels.hasnans:
+    if labels.hasnans:
         return w, labels[:0]
     places = locate(labels, w.ids)
     unlisted = labels[places < 0]

@@ -51,12 +51,18 @@ _SYNTAX = {
 }
 
 
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> patsy.ModelDesc:
+    """Return patsy's description, which is shared: building one model asks for it many times."""
+    return patsy.ModelDesc.from_formula(text)
+
+
 def parse(text: str, what: str = "formula") -> patsy.ModelDesc:
     """Return patsy's description of the formula. Errors call it ``what``, and suggest a fix."""
     if not isinstance(text, str):
         raise InputError(f"{what} must be a formula string such as 'x1 + x2', not {text!r}.")
     try:
-        description = patsy.ModelDesc.from_formula(text)
+        description = _parsed(text)
         for factor in factors(description.lhs_termlist, description.rhs_termlist):
             names_in(factor.code)
     except (patsy.PatsyError, SyntaxError) as error:
@@ -68,7 +74,7 @@ def parse(text: str, what: str = "formula") -> patsy.ModelDesc:
         raise InputError(
             f"Cannot read the {what} {text!r}: {str(error).splitlines()[0]}. {advice}"
         ) from None
-    return description
+    return patsy.ModelDesc(description.lhs_termlist, description.rhs_termlist)
 
 
 def parse_terms(text: str, what: str) -> list[patsy.Term]:

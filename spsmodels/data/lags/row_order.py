@@ -28,6 +28,9 @@ _ALONG_ROWS = re.compile(rf"{_NEIGHBOURING_ROWS.pattern}|\.(expanding|cumsum|[fb
 _RUNNING = re.compile(r"\.(cum(sum|prod|count)|expanding)\(")
 # A rank breaks its ties by the rows' order, and x.iloc[0] picks a base. Neither is about time.
 _TIMELESS = re.compile(r"\.rank\(|^(?!.*groupby).*\.(iloc|iat|values)\[-?\d+\]")
+# Arithmetic and these calls take one row at a time. Any other bracket, or an @, may not.
+_ROW_BY_ROW = re.compile(r"(?<![\w.])(I|C|Q|np\.(log|log1p|log10|exp|sqrt|abs))\(")
+_OTHER_OPERATIONS = re.compile(r"[\w)]\(|[\[@]")
 _CROSSES_UNITS = "it would carry one unit's values into another"
 
 
@@ -139,9 +142,10 @@ def _timeline(rows: PanelRows) -> Timeline:
 def _check_all(
     factors: Iterable[Any], table: pd.DataFrame, design: Design, timeline: Callable[[], Timeline]
 ) -> None:
-    """Check each of these factors that is more than a column's name."""
+    """Check each of these factors that may read other rows than its own."""
     for factor in factors:
-        if not parsing.names_of(factor).bare:
+        is_bare = parsing.names_of(factor).bare
+        if not is_bare and _OTHER_OPERATIONS.search(_ROW_BY_ROW.sub(" (", factor.name())):
             _check(_Trial(factor, table, design), timeline)
 
 
