@@ -179,6 +179,26 @@ def with_intercepts(
     return problem, unweighted, cut_notes(matching, own) + _zero_lag_notes(problem, index, own)
 
 
+def rows_with_lags(problem: Problem) -> Array:
+    """Return which rows' spatial lags count: all, or if islands have intercepts, the others'."""
+    if problem.islands and (rows := np.all([w.neighbours > 0 for w in problem.w], axis=0)).any():
+        return rows
+    return np.ones(problem.n, dtype=bool)
+
+
+def filled_at_islands(problem: Problem, lags: Array) -> Array:
+    """Return unweighted spatial lags, with their mean in place of those that do not count.
+
+    An island's 0 often lies far from all the other lags. Its intercept makes that harmless in a
+    linear term, but not in a power or a kernel.
+    """
+    if (rows := rows_with_lags(problem)).all():
+        return lags
+    filled = lags.copy()
+    filled[~rows] = lags[rows].mean(axis=0)
+    return filled
+
+
 def cut_notes(matching: Match, treated: Array | None = None) -> list[Note]:
     """Return a warning for each W in which cutting made islands, unless the user chose their cure.
 

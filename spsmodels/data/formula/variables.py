@@ -12,6 +12,7 @@ from spsmodels.core import Problem, Variable
 from spsmodels.data.formula import parsing
 from spsmodels.data.formula.design import Design
 from spsmodels.data.frame import holds_integers
+from spsmodels.data.islands import filled_at_islands
 
 # For each term: its columns of X, and for each factor its code and the data columns it reads.
 TermTable = Sequence[tuple[Sequence[int], Mapping[str, Sequence[str]]]]
@@ -75,7 +76,10 @@ def smoothing_variables(
 
     def regressor(j: int) -> Variable:
         """Return column j of X as a variable."""
-        return _numeric_variable(problem.columns[j], problem.exog[:, j])
+        values = problem.exog[:, j]
+        if j in problem.lagged:
+            values = filled_at_islands(problem, values)
+        return _numeric_variable(problem.columns[j], values)
 
     variables: dict[str, Variable] = {}
     for columns, factors in terms:

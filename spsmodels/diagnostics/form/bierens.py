@@ -17,6 +17,7 @@ from spsmodels._display.charts import Chart, Layer
 from spsmodels._messages import check_choice, check_flag, warn
 from spsmodels._typing import Array, Map
 from spsmodels.core.least_squares import pseudo_inverse, two_stage_map
+from spsmodels.data.islands import filled_at_islands
 from spsmodels.diagnostics.bootstrap import Batch, Sampler, Settings, bootstrap_pvalue, observed
 from spsmodels.diagnostics.bootstrap.engine import studentised
 from spsmodels.diagnostics.bootstrap.large_sample import null_pool
@@ -101,6 +102,8 @@ def _regressors(fit: Fit) -> pd.DataFrame:
     dummies = [] if fit.regime is Regime.UNCORRECTED else fit.dummies
     columns = [j for j in problem.varying if j not in dummies]
     values = problem.exog[:, columns] / problem.constant[:, None]
+    lags = [i for i, j in enumerate(columns) if j in problem.lagged]
+    values[:, lags] = filled_at_islands(problem, values[:, lags])
     return pd.DataFrame(values, columns=[problem.columns[j] for j in columns], copy=False)
 
 

@@ -13,6 +13,7 @@ from spsmodels._messages import check_choice, check_count, check_flag
 from spsmodels._typing import Array, Map
 from spsmodels.core import Problem, Projection
 from spsmodels.core.least_squares import orthonormal, residualise, two_stage_map
+from spsmodels.data.islands import filled_at_islands, rows_with_lags
 from spsmodels.diagnostics.bootstrap import Batch, Sampler, Settings, bootstrap_pvalue, observed
 from spsmodels.diagnostics.bootstrap.large_sample import (
     needs_draws,
@@ -90,8 +91,9 @@ def _user_basis(basis: Map | Sequence[Map]) -> Map:
 def _terms(problem: Problem, expand: Map, lag: Array) -> Array:
     """Return psi_j(Wy) for one lag or a batch. With weights, psi_j takes the unweighted Wy."""
     if problem.sqrt_weights is None:
-        return expand(_standardised(lag))
-    return (expand(_standardised((lag.T / problem.sqrt_weights).T)).T * problem.sqrt_weights).T
+        return expand(_standardised(filled_at_islands(problem, lag)))
+    unweighted = filled_at_islands(problem, (lag.T / problem.sqrt_weights).T)
+    return (expand(_standardised(unweighted)).T * problem.sqrt_weights).T
 
 
 def _instruments(fit: Fit, expand: Map, published: bool) -> tuple[Array, int]:
@@ -273,7 +275,9 @@ def _link_chart(fit: Fit, basis: Array, expand: Map) -> Chart:
     covariance = fit.errors.variance(problem, (basis @ solution[link].T) * resid[:, None])
 
     lag = lag / problem.constant
-    shown = np.argsort(lag)[np.linspace(0.025 * problem.n, 0.975 * problem.n - 1, 200).astype(int)]
+    order = np.argsort(lag)
+    order = order[rows_with_lags(problem)[order]]
+    shown = order[np.linspace(0.025 * len(order), 0.975 * len(order) - 1, 200).astype(int)]
     terms = regressors[shown][:, link] / problem.constant[shown, None]
     terms -= terms.mean(axis=0)
     curve = terms @ params[link]
