@@ -221,7 +221,11 @@ def _in_few_units(problem: Problem, errors: ErrorStructure) -> list[int]:
     # With few units the structure's own warning covers every regressor.
     if not isinstance(errors, UnitClustered) or errors.notes(problem, "ml"):
         return []
-    shares = panel_of(problem).sums(problem.within(problem.exog[:, problem.varying]) ** 2)
+    columns = problem.within(problem.exog[:, problem.varying])
+    if problem.islands:  # Their intercepts take up the islands' lags of 0.
+        intercepts = problem.within(problem.exog[:, problem.island_columns])
+        columns = residualise(orthonormal(intercepts)[0], columns)
+    shares = panel_of(problem).sums(columns**2)
     effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
     return np.array(problem.varying)[effective < _FEW_VARYING].tolist()
 
