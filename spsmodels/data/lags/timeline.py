@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from spsmodels._messages import Note
 from spsmodels._typing import Array
+from spsmodels.data.panel.calendar.clock import Clock
 from spsmodels.data.panel.calendar.reading import why_unordered
-from spsmodels.data.panel.periods import calendar_positions
-from spsmodels.exceptions import InputError
+from spsmodels.data.panel.periods import calendar_positions, calendar_ticks, first_gap
+from spsmodels.exceptions import DataWarning, InputError
 
 
 class Timeline(NamedTuple):
@@ -35,6 +37,21 @@ def require_calendar(periods: pd.Index) -> Array:
             f"Lags and differences need the periods' order, but {why_unordered(periods)}"
         )
     return positions
+
+
+def uneven_period_notes(periods: pd.Index) -> list[Note]:
+    """Return a warning if the periods share no step, so that lags lose whole periods."""
+    ticks = calendar_ticks(periods)
+    if ticks is None or Clock(ticks).regular or (gap := first_gap(periods)) is None:
+        return []
+    nearest = int(np.diff(ticks).argmin())
+    text = (
+        "The periods are unevenly spaced. Lags and differences take the shortest step, that from "
+        f"{periods[nearest]} to {periods[nearest + 1]}, and leave out the rows beside a longer "
+        f"one, such as that from {gap[0]} to {gap[1]}. To treat the periods as consecutive, "
+        "number them 1, 2, 3."
+    )
+    return [Note(DataWarning, text)]
 
 
 def take_rows(column: pd.Series, rows: Array) -> Any:

@@ -14,6 +14,7 @@ from spsmodels.data.absorbing import singleton_notes
 from spsmodels.data.formula.design import Design
 from spsmodels.data.lags.differences import check_map
 from spsmodels.data.lags.outcome import outcome_lags
+from spsmodels.data.lags.timeline import uneven_period_notes
 from spsmodels.data.panel.calendar.reading import why_unordered
 from spsmodels.data.panel.dynamic import with_time_lags
 from spsmodels.data.panel.matching import PanelMatch
@@ -98,6 +99,8 @@ def as_panel(
     if panel.dynamic:
         require_order(matching, "dynamic=")
         problem, notes = with_time_lags(problem, design, matching)
+    if design.history is not None:
+        notes += uneven_period_notes(design.history.periods)
     if problem.spatial_terms or problem.lagged:
         in_wy = replace(matching, kept=problem.spells.present) if problem.spells else matching
         notes += _missing_data_notes(in_wy, design.lost_rows)
