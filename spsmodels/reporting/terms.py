@@ -52,10 +52,10 @@ def shift_in(code: str) -> Shift | None:
 
 
 def _variable(code: str) -> str:
-    """Return a variable without C(), Q() or backquotes, and in one spacing. L(x) is L(x, 1)."""
+    """Return a variable without C(), i(), Q() or backquotes, in one spacing. L(x) is L(x, 1)."""
     code = code.strip()
     function, arguments = _call_in(code)
-    if function == "C":
+    if function in ("C", "i"):
         return _variable(ast.unparse(arguments[0]))
     if function == "Q" and isinstance(arguments[0], ast.Constant):
         return str(arguments[0].value)
