@@ -16,6 +16,7 @@ from spsmodels.data.formula.indicators import locate_levels
 from spsmodels.data.panel.calendar.reading import CONVERT
 from spsmodels.exceptions import (
     CollinearityWarning,
+    DataWarning,
     InferenceWarning,
     InputError,
     NotApplicableError,
@@ -100,6 +101,9 @@ class EventStudy:
             self._by_period(getattr(self._impacts, effect)) for effect in _EFFECTS
         )
         self._notes = [*self._impacts.notes, *_notes(fitted, event)]
+        if text := _alphabetical_reference(event, levels):
+            warn(DataWarning, text)
+            self._notes.append(text)
 
         columns = _with_lags(fitted, [event.columns[level] for level in leads])
         test = self._test(results, columns, clusters)
@@ -271,6 +275,18 @@ def _in_time_order(event: EventTerm) -> list[int]:
             f"do not tell: {listing(event.factor.labels, 4)}. {CONVERT}"
         )
     return sorted([*event.columns, *event.references], key=ranks.__getitem__)
+
+
+def _alphabetical_reference(event: EventTerm, levels: list[int]) -> str | None:
+    """Return a warning if the reference is only the first label, as patsy takes it in a*b."""
+    if event.factor.chosen or event.references != [0] or levels[0] == 0:
+        return None
+    labels = event.factor.labels
+    return (
+        f"The reference of {event.name} is {labels[0]!r}, only because that label sorts first, and "
+        "the leads are taken to end there. Choose the last period before the treatment, as in "
+        f"i(period, treated, ref={labels[levels[0]]!r})."
+    )
 
 
 def _before(event: EventTerm, levels: list[int], start: Any) -> list[int]:
