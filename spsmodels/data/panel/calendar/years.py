@@ -56,7 +56,9 @@ def week_clock(years: Array, weeks: Array, iso: bool = True) -> Clock | None:
         return None
     if iso and (clock := _iso_weeks(years, weeks)):
         return clock
-    extra = np.sort([*years[weeks == 0], *(years[weeks > WEEKS] + 1)])
+    # In strftime's count, a week 0 may be what is left of week 52, and then stands in for it.
+    follows_last = np.isin(years - 1, years[weeks == WEEKS])
+    extra = np.sort([*years[(weeks == 0) & follows_last], *(years[weeks > WEEKS] + 1)])
     ticks = WEEKS * years + weeks + np.searchsorted(extra, years, "right")
     last = ticks.argmax()
     shift = WEEKS * years[last] + min(weeks[last], WEEKS) - 1 - ticks[last]
