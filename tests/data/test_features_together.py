@@ -13,13 +13,14 @@ from spsmodels.exceptions import DataWarning, InputError, IslandWarning
 @pytest.mark.filterwarnings("ignore::spsmodels.exceptions.DataWarning")
 @pytest.mark.parametrize("kind", ["reset", "bierens", "kernel"])
 def test_an_island_with_an_intercept_leaves_a_test_free_of_the_origin(kind):
-    data = WHOLE.query("year > 1979 and (state != 'NEW_HAMPSHIRE' or year < 1983)")
+    data = WHOLE.query("year > 1979 and state != 'NEW_HAMPSHIRE'")
     statistics = []
     for shift in (0, 100):
         moved = data.assign(y=data["y"] + shift, x=data["x"] + shift)
         with pytest.warns(IslandWarning, match="own intercept"):
             res = model("unemp", moved, "SLX").fit()
-        statistics.append(res.spec_test(kind, reps=19, rng=0).statistic)
+        test = res.spec_test(kind, reps=19, rng=0)
+        statistics.append(test.details["joint"] if kind == "kernel" else test.statistic)
     assert_allclose(*statistics, rtol=1e-5)
 
 
