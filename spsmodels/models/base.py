@@ -304,7 +304,9 @@ class SpatialModel(BaseModel):
             ``kernel``, "bartlett" or "uniform"; ``use_correction``; and in a panel ``maxlags``, to
             link different units only within a period. For "scpc": ``avgcor``, the largest mean
             correlation between locations, by default 0.03; and ``conditional``, True, False or
-            "exact". ``scaling_factor`` multiplies any covariance.
+            "exact". ``scaling_factor`` multiplies any covariance. ``fill_in`` adds the variance
+            that a robust one misses for a regressor within one cluster, period or small area. It
+            is True by default only for "driscoll-kraay".
         use_t : bool, optional
             Take p-values and intervals from Student's t, with ``df_resid`` degrees of freedom, or
             one less than the number of clusters. By default they come from the normal.
