@@ -24,7 +24,7 @@ from spsmodels._typing import Array, Seed
 from spsmodels.covariance.distributions import Student
 from spsmodels.data import ModelData
 from spsmodels.data.lags.groups import lag_groups
-from spsmodels.data.lags.outcome import refuse_outcome_lags
+from spsmodels.data.lags.outcome import outcome_lags, refuse_outcome_lags, term_names
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.exceptions import BoundaryWarning, InferenceWarning, NotApplicableError
 from spsmodels.impacts import horizons
@@ -95,9 +95,9 @@ class Impacts:
         self._distributions = own or Student(np.full(problem.k_params, fitted.df))
         self._horizon = horizon if problem.time_lags else None
         self._short_run = estimate = fitted.without_phi
-        self._design = data.design
+        self._outcome_lags = term_names(outcome_lags(data.design))
         if horizon == "long":
-            refuse_outcome_lags(data.design, "The long run")
+            refuse_outcome_lags(self._outcome_lags, "The long run")
         if self._horizon == "long":
             estimate = horizons.long_run(problem, estimate)
 
@@ -402,7 +402,7 @@ class Impacts:
         check_level(alpha)
         if self._horizon is None:
             raise NotApplicableError("Only a dynamic panel has a path of impacts: see dynamic=.")
-        refuse_outcome_lags(self._design, "The path")
+        refuse_outcome_lags(self._outcome_lags, "The path")
         values, errors = map(np.ravel, horizons.path(self._averages, self._short_run, periods))
         margins = stats.t.isf(alpha / 2, self._df) * errors
         levels = [_EFFECTS, self._names, range(periods + 1)]

@@ -13,7 +13,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem, panel_of
 from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.data.lags.new_rows import held_regressors
-from spsmodels.data.lags.outcome import refuse_outcome_lags
+from spsmodels.data.lags.outcome import outcome_lags, refuse_outcome_lags, term_names
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import following
 from spsmodels.estimators.working_errors import WorkingErrors
@@ -77,7 +77,7 @@ class Forecaster:
         if _is_table(steps):
             raise InputError("The first argument is steps. Pass the coming periods' data as exog=.")
         assert problem.panel is not None and isinstance(matching, PanelMatch)
-        refuse_outcome_lags(fitted.data.design, "A forecast")
+        refuse_outcome_lags(term_names(outcome_lags(fitted.data.design)), "A forecast")
         self._fitted = fitted
         self._panel = problem.panel
         self._last = problem.panel.last_rows

@@ -71,10 +71,10 @@ def outcome_lag_notes(problem: Problem, design: Design, ids: Any) -> list[Note]:
     return [Note(BiasWarning, text)]
 
 
-def refuse_outcome_lags(design: Design, what: str) -> None:
-    """Raise if the formula has lags of the outcome, which ``what`` would take as fixed."""
-    if terms := outcome_lags(design):
+def refuse_outcome_lags(names: str, what: str) -> None:
+    """Raise if there are `term_names` of `outcome_lags`, which ``what`` would take as fixed."""
+    if names:
         raise NotApplicableError(
-            f"{what} would hold {term_names(terms)} fixed, though it moves with the outcome. Drop "
+            f"{what} would hold {names} fixed, though it moves with the outcome. Drop "
             "it from the formula, and let dynamic= add the last period's outcome."
         )
