@@ -56,7 +56,11 @@ def test_a_panel_tells_names_from_periods():
     listed = panel._replace(w=[panel.w, other]).model().fit("gmm")
     assert_allclose(named.params[["rho_changing", "rho_fixed"]], listed.params[-2:])
     with pytest.raises(InputError, match="period to W, and lacks 2001"):
-        panel._replace(w={f"y{year}": w for year, w in panel.w.items()}).model()
+        panel._replace(w={f"y{year + 10}": w for year, w in panel.w.items()}).model()
+    spelt = panel._replace(w={f"y{year}": w for year, w in panel.w.items()}).model()
+    assert_allclose(spelt.fit().params, panel.model().fit().params)
+    dated = panel._replace(w={"trade2001": panel.w[2001], "trade2002": panel.w[2002]}).model()
+    assert dated.data.param_names[-2:] == ["rho_trade2001", "rho_trade2002"]
 
 
 @pytest.mark.parametrize(

@@ -190,6 +190,15 @@ def _locate_dates(dates: pd.Index, known: pd.Index) -> Array:
     return np.append(single, -1)[known[single].get_indexer(dates)]
 
 
+def _names_periods(keys: pd.Index, periods: pd.Index) -> bool:
+    """Return whether a dict's keys are periods, and not names of W such as "trade2001"."""
+    matches = int((locate_periods(keys, periods) >= 0).sum())
+    may_be_names = all(isinstance(key, str) and key[:1].isalpha() for key in keys)
+    if may_be_names and not keys.isin(periods).any():
+        return matches == len(periods)
+    return matches > 0
+
+
 def split_weights(w: Any, periods: pd.Index | None, any_keys: bool = False) -> WeightsList:
     """Return ``w`` as a list of W, telling a dict of named W from one W that changes by period.
 
@@ -199,7 +208,7 @@ def split_weights(w: Any, periods: pd.Index | None, any_keys: bool = False) -> W
         return as_weights_list(w)
     by_period = not (any_keys or all(isinstance(key, str) for key in w))
     if periods is not None:
-        known = max(locate_periods(pd.Index(list(w), tupleize_cols=False), periods)) >= 0
+        known = _names_periods(pd.Index(list(w), tupleize_cols=False), periods)
         # A key for each period, with digits in all, is more likely a misspelt period than a name.
         numbered = len(w) == len(periods) > 3 and all(_DIGITS.search(str(key)) for key in w)
         by_period = by_period or known or numbered
