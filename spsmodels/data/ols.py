@@ -73,7 +73,8 @@ def as_arguments(model: OLS, environment: Environment) -> Iterator[tuple[Any, An
     """
     frame, keep = rows_used(model)
     if isinstance(text := getattr(model, "formula", None), str):
-        yield FormulaCall(text, frame, environment.with_outer_namespace({"np": np})), None, keep
+        with_numpy = environment.with_outer_namespace({"np": np})
+        yield FormulaCall(text, frame, with_numpy, has_parts=False), None, keep
     kept = independent_columns(qr_triangle(np.asarray(model.exog, dtype=float)))[0]
     names = [model.endog_names, *(model.exog_names[j] for j in kept)]
     values = np.full((len(frame), len(names)), np.nan)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
@@ -84,6 +85,16 @@ def test_a_bar_between_two_valued_columns_says_how_it_is_read():
         res = fit("y ~ x + a | b", numbers)
     assert_allclose(res.params, fit("y ~ x + a", numbers, absorb="b").params)
     assert_allclose(fit("y ~ x + (a | b)", numbers).params, fit("y ~ x + I(1 * (a | b))").params)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_bar_in_a_formula_of_statsmodels_stays_pythons():
+    data = DATA.astype({"a": int, "b": int}).eval("either = a | b")
+    found, right = (
+        sps.spec_test(smf.ols(f"y ~ x + {term}", data).fit(), "moran_i", W).statistic
+        for term in ("a | b", "either")
+    )
+    assert_allclose(found, right)
 
 
 def test_pythons_own_indexing_still_absorbs_its_result():

@@ -24,12 +24,14 @@ class FormulaCall:
     """What ``from_formula`` hands to the constructor in place of ``endog``.
 
     ``effects`` are the terms that stood after a bar, once `without_bars` has taken them out.
+    ``has_parts`` is False for a formula of statsmodels, in which every bar is Python's.
     """
 
     text: str
     data: Any
     environment: Environment
     effects: str = ""
+    has_parts: bool = True
 
 
 def environment_of(eval_env: Any) -> Environment:
@@ -64,7 +66,7 @@ def without_bars(
     call: FormulaCall, endogenous: Any, instruments: Any
 ) -> tuple[FormulaCall, Any, Any]:
     """Return the call, ``endogenous`` and ``instruments``, with fixest's parts in their places."""
-    if not isinstance(call.text, str):
+    if not (isinstance(call.text, str) and call.has_parts):
         return call, endogenous, instruments
     if "|" in call.text:
         call = replace(call, data=as_frame(call.data))
