@@ -10,6 +10,8 @@ from typing import NamedTuple
 _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
 # A level ends the factor: g[T.a] in patsy and formulaic, and g::a in fixest.
 _LEVEL = re.compile(r"\[(?:T\.)?(.*?)\](?=:|$)|::([^:]*)", re.DOTALL)
+# How a level of floats, or of nullable integers, writes a whole number.
+_WHOLE_NUMBER = re.compile(r"^(?:(-?\d+)\.0|np\.int64\((-?\d+)\))$")
 _TOKEN = re.compile(f"{_QUOTED}|.", re.DOTALL)
 
 
@@ -75,7 +77,7 @@ def factors_of(name: str) -> tuple[Factor, ...]:
     while token := _TOKEN.match(name, position):
         level = None if depth else _LEVEL.match(name, position)
         if level:
-            text = re.sub(r"^(-?\d+)\.0$", r"\1", level[1] or level[2] or "")
+            text = _WHOLE_NUMBER.sub(r"\1\2", level[1] or level[2] or "")
             factors.append(Factor(_variable(name[start:position]), text))
             start = position = level.end() + 1
         elif token[0] == ":" and not depth:

@@ -116,6 +116,7 @@ def test_statsmodels_robust_results(produc):
         ["C(bin)[T.(0, 5]]:x", "x:bin[T.(0, 5]]"],
         ["I(x ** 2):Q('a b')", "`a b`:I(x**2)"],
         ["L(x)", "L(x, 1)"],
+        ["C(k)[T.2]", "C(k)[T.np.int64(2)]"],
     ],
 )
 def test_spellings_of_one_term(spellings):

@@ -178,8 +178,9 @@ class Expression:
                 raise self._not_numbers()
             return self._as_numbers(values)
         levels = Levels.of(values, self.name)
-        if self._calls and holds_integers(values):
-            # A lag makes integers nullable, and those would be named [T.np.int64(1)].
+        if (self._calls or "i" in self.names.called) and holds_integers(values):
+            # Nullable integers are named [T.np.int64(1)] in C(), and programs rely on that. Lags,
+            # which make integers nullable, and i() name them plainly.
             levels = levels._replace(labels=list(map(int, levels.labels)))
         if box is None:
             return levels
