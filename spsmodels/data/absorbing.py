@@ -226,9 +226,11 @@ def with_slope_rounding(problem: Problem) -> Problem:
     A column that the exact variable spans misses the rounded one by that much.
     """
     effects = problem.effects
-    if not effects or not (errors := simulated_errors(pd.DataFrame(effects.slopes))):
+    if not (effects and effects.slopes):
         return problem
-    slopes = {j: x + errors.get(j, 0) for j, x in effects.slopes.items()}
+    if not (errors := simulated_errors(pd.DataFrame(effects.slopes).rename(columns=str))):
+        return problem
+    slopes = {j: x + errors.get(str(j), 0) for j, x in effects.slopes.items()}
     moved = GroupEffects(effects.codes, problem.sqrt_weights, slopes)
     names = [*problem.columns, *problem.instruments, OUTCOME_NAME]
     columns = np.column_stack([problem.exog, *problem.instruments.values(), problem.y])
