@@ -13,7 +13,7 @@ from spsmodels._typing import Array
 from spsmodels.core import Problem, panel_of
 from spsmodels.core.delta_method import central_differences, delta_variances
 from spsmodels.data.lags.new_rows import held_regressors
-from spsmodels.data.lags.outcome import refuse_outcome_lags
+from spsmodels.data.lags.outcome import outcome_lags, refuse_outcome_lags, term_names
 from spsmodels.data.panel.matching import PanelMatch
 from spsmodels.data.panel.periods import following
 from spsmodels.estimators.working_errors import WorkingErrors
@@ -53,6 +53,13 @@ def _require_finite(values: Array) -> Array:
     return values
 
 
+def _period_labels(known: pd.Index, count: int) -> pd.Index:
+    """Return the coming periods if they are numbers, dates or Periods, and else their steps."""
+    is_dated = isinstance(known, pd.DatetimeIndex | pd.PeriodIndex)
+    periods = following(known, count) if is_dated or known.dtype.kind in "iuf" else None
+    return pd.RangeIndex(1, count + 1, name="step") if periods is None else periods
+
+
 class Forecaster:
     """The forecasts of a dynamic panel for the periods after its last.
 
@@ -70,7 +77,7 @@ class Forecaster:
         if _is_table(steps):
             raise InputError("The first argument is steps. Pass the coming periods' data as exog=.")
         assert problem.panel is not None and isinstance(matching, PanelMatch)
-        refuse_outcome_lags(fitted.data.design, "A forecast")
+        refuse_outcome_lags(term_names(outcome_lags(fitted.data.design)), "A forecast")
         self._fitted = fitted
         self._panel = problem.panel
         self._last = problem.panel.last_rows
@@ -83,9 +90,7 @@ class Forecaster:
             count = steps or 1
             _check_size(problem, int(count))
             units = matching.fitted_units[self._panel.unit[self._last]]
-            periods = following(matching.periods_so_far, count)
-            if periods is None:
-                periods = pd.RangeIndex(1, count + 1, name="step")
+            periods = _period_labels(matching.periods_so_far, count)
             names = [units.name, periods.name or matching.time]
             self.index: pd.Index = pd.MultiIndex.from_product([units, periods], names=names)
             self._grid = np.arange(len(self.index)).reshape(-1, count).T

@@ -10,6 +10,8 @@ from typing import NamedTuple
 _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
 # A level ends the factor: g[T.a] in patsy and formulaic, and g::a in fixest.
 _LEVEL = re.compile(r"\[(?:T\.)?(.*?)\](?=:|$)|::([^:]*)", re.DOTALL)
+# How a level of floats, or of nullable integers, writes a whole number.
+_WHOLE_NUMBER = re.compile(r"^(?:(-?\d+)\.0|np\.int64\((-?\d+)\))$")
 _TOKEN = re.compile(f"{_QUOTED}|.", re.DOTALL)
 
 
@@ -52,10 +54,10 @@ def shift_in(code: str) -> Shift | None:
 
 
 def _variable(code: str) -> str:
-    """Return a variable without C(), Q() or backquotes, and in one spacing. L(x) is L(x, 1)."""
+    """Return a variable without C(), i(), Q() or backquotes, in one spacing. L(x) is L(x, 1)."""
     code = code.strip()
     function, arguments = _call_in(code)
-    if function == "C":
+    if function in ("C", "i"):
         return _variable(ast.unparse(arguments[0]))
     if function == "Q" and isinstance(arguments[0], ast.Constant):
         return str(arguments[0].value)
@@ -75,7 +77,7 @@ def factors_of(name: str) -> tuple[Factor, ...]:
     while token := _TOKEN.match(name, position):
         level = None if depth else _LEVEL.match(name, position)
         if level:
-            text = re.sub(r"^(-?\d+)\.0$", r"\1", level[1] or level[2] or "")
+            text = _WHOLE_NUMBER.sub(r"\1\2", level[1] or level[2] or "")
             factors.append(Factor(_variable(name[start:position]), text))
             start = position = level.end() + 1
         elif token[0] == ":" and not depth:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
-from spsmodels.exceptions import AlignmentError, DataWarning, InputError, TooLargeError
+from spsmodels.exceptions import DataWarning, InputError, TooLargeError
 
 pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.InferenceWarning")
 
@@ -62,17 +62,17 @@ def pooled_slx(**options):
 
 
 def bartlett(maxlags):
-    years = GAPPED["year"].to_numpy()
-    return np.maximum(1 - np.abs(years[:, None] - years) / (maxlags + 1), 0)
+    places = pd.factorize(GAPPED["year"], sort=True)[0]
+    return np.maximum(1 - np.abs(places[:, None] - places) / (maxlags + 1), 0)
 
 
-def test_driscoll_kraay_counts_the_missing_periods():
+def test_driscoll_kraay_counts_only_the_periods_present():
     model, scores, bread = pooled_slx()
     res = model.fit(cov_type="driscoll-kraay", cov_kwds={"maxlags": 3})
     assert_allclose(res.cov_params(), bread @ scores.T @ bartlett(3) @ scores @ bread, 1e-7)
 
 
-def test_conleys_lags_count_the_missing_periods():
+def test_conleys_lags_count_only_the_periods_present():
     state = pd.factorize(GAPPED["state"])[0]
     model, scores, bread = pooled_slx(coords=np.column_stack([state, state % 2]))
     keywords = {"cutoff": 0.5, "maxlags": 3, "use_correction": False}
@@ -105,9 +105,11 @@ def test_a_spelling_changes_no_error_before_or_after_saving(form, tmp_path):
 def test_a_spelling_changes_no_forecast(form, dynamic):
     res = sar(spelt(DATA, form), dynamic=True).fit()
     assert_allclose(res.forecast(2), dynamic.forecast(2), 1e-6)
-    assert list(pd.Index(res.forecast(2)["OHIO"].index).astype(str)) == list(
-        SPELLINGS[form][17:19].astype(str)
-    )
+    labels = res.forecast(2)["OHIO"].index
+    if pd.api.types.infer_dtype(SPELLINGS[form]) in ("string", "categorical"):
+        assert (labels.name, list(labels)) == ("step", [1, 2])
+    else:
+        assert list(labels.astype(str)) == list(SPELLINGS[form][17:19].astype(str))
     new = coming(1988, 1987)
     assert_allclose(res.forecast(exog=spelt(new, form)), dynamic.forecast(exog=new), 1e-6)
     for years in ((1988,), (1987, 1989), (1986, 1987)):
@@ -163,11 +165,10 @@ def test_ordered_ids_are_ranked_by_their_categories():
 
 def test_unordered_categories_in_their_own_order_are_not_passed_over():
     data = RANKED.assign(state=RANKED["state"].cat.as_unordered())
-    with pytest.raises(AlignmentError, match="categories have another order.*as_ordered"):
-        sar(data.sort_values("state"), BARE, align="position")
-    with pytest.warns(DataWarning, match="sorted by their values"):
-        model = sar(data, LABELLED.to_numpy(), align="position")
-    assert_allclose(model.fit("2sls").params, sar().fit("2sls").params)
+    for rows in (data, data.sort_values("state")):
+        with pytest.warns(DataWarning, match="categories have another order.*as_ordered"):
+            model = sar(rows, LABELLED.to_numpy(), align="position")
+        assert_allclose(model.fit("2sls").params, sar().fit("2sls").params)
 
 
 @pytest.mark.parametrize("steps", [10**6, 10**30, np.int64(2**62)])

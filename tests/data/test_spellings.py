@@ -5,11 +5,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import spsmodels as sps
 from spsmodels.data.formula import spellings
-from spsmodels.exceptions import InputError
+from spsmodels.exceptions import DataWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
 
@@ -41,6 +42,7 @@ def fit(formula, data=DATA, **options):
         ("y ~ x | d ~ z", {}, "y ~ x + d", IV),
         ("y ~ x | zone | d ~ z", {}, "y ~ x + d", IV | {"absorb": "zone"}),
         ("y ~ x + I(a | b) + I(a ^ b)", {}, "y ~ x + np.logical_or(a, b) + I(a != b)", {}),
+        ("y ~ x + I(rooms & zone)", {}, "y ~ x + np.bitwise_and(rooms, zone)", {}),
     ],
 )
 def test_a_spelling_gives_the_fit_of_ours(theirs, given, ours, options):
@@ -55,7 +57,6 @@ def test_a_spelling_gives_the_fit_of_ours(theirs, given, ours, options):
     [
         ("y ~ I(rooms^zone)", r"\*\*"),
         ("y ~ x + zone^year", "absorb='a:b'"),
-        ("y ~ I(rooms | zone)", "bits"),
         ("y ~ I(a & rooms > 3)", "bind before"),
         ("y ~ x + (1|zone)", "effects='random'"),
         ("y ~ x + (np.abs(x) || zone)", "effects='random'"),
@@ -73,6 +74,27 @@ def test_a_spelling_gives_the_fit_of_ours(theirs, given, ours, options):
 def test_a_spelling_that_we_lack_is_refused_with_ours(formula, message):
     with pytest.raises(InputError, match=message):
         fit(formula)
+
+
+def test_a_bar_between_two_valued_columns_says_how_it_is_read():
+    with pytest.warns(DataWarning, match="the bar is read as a logical or"):
+        res = fit("y ~ a | b + x")
+    assert_allclose(res.params, fit("y ~ np.logical_or(a, b) + x").params)
+    numbers = DATA.astype({"a": int, "b": int})
+    with pytest.warns(DataWarning, match="read as the start of the absorbed factors"):
+        res = fit("y ~ x + a | b", numbers)
+    assert_allclose(res.params, fit("y ~ x + a", numbers, absorb="b").params)
+    assert_allclose(fit("y ~ x + (a | b)", numbers).params, fit("y ~ x + I(1 * (a | b))").params)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_bar_in_a_formula_of_statsmodels_stays_pythons():
+    data = DATA.astype({"a": int, "b": int}).eval("either = a | b")
+    found, right = (
+        sps.spec_test(smf.ols(f"y ~ x + {term}", data).fit(), "moran_i", W).statistic
+        for term in ("a | b", "either")
+    )
+    assert_allclose(found, right)
 
 
 def test_pythons_own_indexing_still_absorbs_its_result():

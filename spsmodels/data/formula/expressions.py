@@ -178,6 +178,10 @@ class Expression:
                 raise self._not_numbers()
             return self._as_numbers(values)
         levels = Levels.of(values, self.name)
+        if (self._calls or "i" in self.names.called) and holds_integers(values):
+            # Nullable integers are named [T.np.int64(1)] in C(), and programs rely on that. Lags,
+            # which make integers nullable, and i() name them plainly.
+            levels = levels._replace(labels=list(map(int, levels.labels)))
         if box is None:
             return levels
         if isinstance(box.contrast, pd.Series):
