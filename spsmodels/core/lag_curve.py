@@ -159,7 +159,7 @@ def fixed_point(f: Map, w: Operator, inputs: Array, tol: float) -> Array:
         last_step = step
         y = f(w @ y) + inputs
         step = np.abs(y - last_y).max()
-        if not np.isfinite(step):
+        if not step < 1e100:  # It explodes, and squares would soon overflow.
             break
         only_rounding = last_step <= step <= 1e-12 * np.abs(y).max()
         if step <= tol * y.std() or only_rounding:

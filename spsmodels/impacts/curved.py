@@ -27,7 +27,7 @@ _MOST_TERMS = 50_000
 class CurvedMultipliers(Multipliers):
     """The multipliers at the observed Wy. Here ``rho`` holds rho and the bends.
 
-    The sums are exact at any ``rho``. The diagonals, which vary far less, are linear in it.
+    The sums are exact at any ``rho``. The diagonals, which vary far less, are quadratic in it.
     """
 
     def __init__(self, curved: Problem, linear: Problem, estimate: Estimate, probes: int) -> None:
@@ -36,6 +36,8 @@ class CurvedMultipliers(Multipliers):
         self._w = linear.w[0]
         self._of_wx = {r + 1: linear.all_w[r] for _, r in linear.lagged.values()}
         self._slope_terms = curved.curve.slope_terms(self._w @ curved.y)
+        # The steps of the delta method need no second order.
+        self._small_change = 1e-5 * curved.spatial_scales[0]
         self._at_estimate: dict[int, Array] = {}
 
     def diagonals(self, rho: Array) -> Array:
@@ -50,7 +52,11 @@ class CurvedMultipliers(Multipliers):
         """Return `diagonals` from this many probes. Rows of V that no regressor uses are 0."""
         if probes not in self._at_estimate:
             self._at_estimate[probes] = self._estimated_diagonals(probes)
-        return self._at_estimate[probes] + self._diagonal_slopes @ (rho - self.rho)
+        change = rho - self.rho
+        diagonals = self._at_estimate[probes] + self._first_order @ change
+        if np.abs(change).max() > self._small_change:
+            diagonals += self._second_order @ np.outer(change, change).ravel()
+        return diagonals
 
     def _estimated_diagonals(self, probes: int) -> Array:
         """Return diag(S^-1) and, for each V of WX, diag(S^-1 V), at the estimates."""
@@ -62,20 +68,28 @@ class CurvedMultipliers(Multipliers):
         return diagonals
 
     @cached_property
-    def _diagonal_slopes(self) -> Array:
-        """The diagonals' derivatives diag(S^-1 W_j S^-1 V), by V, unit and parameter j."""
+    def _first_order(self) -> Array:
+        """diag(S^-1 W_j S^-1 V), by V, unit and parameter j."""
+        return self._taylor_coefficients(1)
+
+    @cached_property
+    def _second_order(self) -> Array:
+        """diag(S^-1 W_i S^-1 W_j S^-1 V), by V, unit and pair of parameters."""
+        return self._taylor_coefficients(2)
+
+    def _taylor_coefficients(self, order: int) -> Array:
+        """Return the coefficients of this order in the diagonals' series around the estimates."""
         problem = self._problem
-        operators = [self._w, *problem.durbin_w]
-        probes = Probes(operators, _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
+        probes = Probes([self._w], _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
         lag = LagFilter(problem.lags, self.rho, 1e-12 if probes.exact else 1e-4, many=probes.exact)
-        slopes = np.zeros((len(problem.all_w) + 1, problem.n, len(self.rho)))
+        coefficients = np.zeros((len(problem.w) + 1, problem.n, len(self.rho) ** order))
         for block in probes:
-            starts = {0: block} | {v: w @ block for v, w in self._of_wx.items()}
-            for v, start in starts.items():
-                solved = lag.solve(start)
-                for j, w in enumerate(problem.lags):
-                    slopes[v, :, j] += np.einsum("ij,ij->i", lag.solve(w @ solved), block)
-        return slopes
+            for v, start in enumerate([block, self._w @ block] if problem.lagged else [block]):
+                terms = [lag.solve(start)]
+                for _ in range(order):
+                    terms = [lag.solve(w @ term) for term in terms for w in problem.lags]
+                coefficients[v] += np.einsum("tij,ij->it", terms, block)
+        return coefficients
 
     @cached_property
     def _estimated_sums(self) -> Array:
