@@ -220,6 +220,10 @@ def reach(run: Bench) -> Iterator[dict[str, Any]]:
     if abs(ours.rho - 0.5) > 4 * ours.se:
         raise SystemExit(f"The fit with an estimated decay misses rho = 0.5: {ours}")
     yield _row("SAR by ML, decay over the 30 nearest", ours, "ML at the true decay", given)
+    curved, straight = (run(f"ours:2sls:csr{flag}", BIG) for flag in (":spline", ""))
+    if abs(curved.rho - 0.5) > 4 * curved.se:
+        raise SystemExit(f"The spline's average slope misses rho = 0.5: {curved}")
+    yield _row("SAR by 2SLS, with a spline in Wy", curved, "plain 2SLS", straight)
 
 
 def _machine(package: str) -> str:

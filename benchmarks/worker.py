@@ -60,6 +60,8 @@ def _ours(task: str, flags: list[str], data: pd.DataFrame, w: Any) -> Job:
     formula = "y ~ " + " + ".join(data.filter(like="x").columns)
     method = task if task in ("2sls", "gmm", "adjusted", "prewhitened") else "ml"
     options = {"absorb": zones(len(data))} if "absorb" in flags else {}
+    if "spline" in flags:
+        options["lag_curve"] = "spline"
     if task in ("prewhitened", "decay"):
         options["coords"] = _coords(len(data))
     w = sps.Decay("exponential", k=30) if task == "decay" else w
@@ -132,6 +134,7 @@ def main(name: str, folder: str) -> None:
     :trends gives each unit of a panel a trend.
     :bent leaves a square out of the model. :long asks for 999 draws, on :two workers or on one.
     :decaying makes W fall with distance, at a rate that the task decay estimates.
+    :spline fits a curved lag.
     :field adds an omitted field. ols:scpc and ols:conley:KERNEL:CUTOFF give a slope in rho's place.
     """
     who, task, *flags = name.split(":")

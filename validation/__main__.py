@@ -19,6 +19,7 @@ from . import (
     estimators,
     events,
     instruments,
+    lag_curves,
     panel_errors,
     panels,
     papers,
@@ -45,6 +46,7 @@ def main() -> None:
     parts |= events.cells()
     parts |= spells.cells()
     parts |= decays.cells()
+    parts |= lag_curves.cells()
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=[*parts, "real"], default=[*parts, "real"])
     parser.add_argument("--jobs", type=int, default=joblib.cpu_count())
@@ -93,6 +95,7 @@ def main() -> None:
         "real power": report.old_and_new,
         "event studies": events.table,
         "decay coverage": decays.table,
+        "curve coverage": lag_curves.coverage_table,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
         "unbalanced dynamic coverage": spells.table,
