@@ -31,6 +31,7 @@ OPTIONS = {
     "several W, each with its ρ": {SECTION, LAG, Feature.SEVERAL_LAGS},
     "`endogenous=`, `instruments=`": {SECTION, Feature.INSTRUMENTS},
     "an error process": {SECTION, Feature.ERROR_PROCESS},
+    "`lag_curve=`": {SECTION, LAG, Feature.LAG_CURVE},
     "`absorb=`": {SECTION, Feature.ABSORB},
     "`weights=`": {SECTION, Feature.WEIGHTS},
     "a panel, pooled or with fixed effects": {PANEL},
