@@ -213,7 +213,8 @@ class ModelData:
     def _rival(self, w: Any, argument: str) -> Rival:
         """Return one W, or a `Decay`, matched to the fit's rows."""
         if not isinstance(w, Decay):
-            return Rival(*self.matching.match_other(w, argument), argument)
+            matching, operator = self.matching.match_other(w, argument)
+            return Rival(matching, operator, argument)
         locations = self.problem.locations
         matrix, value = decay_weights(w, argument, self.matching, locations)
         matching, operator = self.matching.match_other(matrix, argument)
