@@ -80,11 +80,13 @@ class CurvedMultipliers(Multipliers):
     def _taylor_coefficients(self, order: int) -> Array:
         """Return the coefficients of this order in the diagonals' series around the estimates."""
         problem = self._problem
-        probes = Probes([self._w], _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
+        operators = [self._w, *problem.durbin_w]
+        probes = Probes(operators, _PROBES_FOR_SLOPES, _EXACT_ENTRIES_FOR_SLOPES)
         lag = LagFilter(problem.lags, self.rho, 1e-12 if probes.exact else 1e-4, many=probes.exact)
-        coefficients = np.zeros((len(problem.w) + 1, problem.n, len(self.rho) ** order))
+        coefficients = np.zeros((len(problem.all_w) + 1, problem.n, len(self.rho) ** order))
         for block in probes:
-            for v, start in enumerate([block, self._w @ block] if problem.lagged else [block]):
+            starts = {0: block} | {v: w @ block for v, w in self._of_wx.items()}
+            for v, start in starts.items():
                 terms = [lag.solve(start)]
                 for _ in range(order):
                     terms = [lag.solve(w @ term) for term in terms for w in problem.lags]
