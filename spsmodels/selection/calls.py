@@ -62,6 +62,7 @@ def _term_options(data: ModelData, w_code: str) -> dict[str, Any]:
         "lag": False if name == "SARMA" and not problem.lag else None,
         "durbin": None if durbin is (name in ("SDM", "SLX")) else durbin,
         "w_error": Placeholder("w_error") if problem.m is not problem.w[0] else None,
+        "lag_curve": problem.curve and problem.curve.kind,
         "endogenous": formula(revision.endogenous_terms(data)) or None,
         "instruments": instruments or None,
     }

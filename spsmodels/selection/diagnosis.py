@@ -14,12 +14,14 @@ from spsmodels._messages import check_level
 from spsmodels.data.model_data import Rival
 from spsmodels.diagnostics import SpecTestTable
 from spsmodels.diagnostics.bootstrap import Settings
+from spsmodels.diagnostics.bootstrap.large_sample import takes_limit
 from spsmodels.diagnostics.table import MAIN_KINDS
 from spsmodels.exceptions import InputError
 from spsmodels.selection import wording
 from spsmodels.selection.battery import battery_for
 from spsmodels.selection.calls import fitting_code
 from spsmodels.selection.checks import Check, run_checks
+from spsmodels.selection.decays import better_decay
 from spsmodels.selection.refits import REFIT_ERRORS, impacts_of, with_usable_errors
 from spsmodels.selection.search import Repair, Search, SearchResult
 from spsmodels.selection.spillover import Spillover, judge_repair, judge_spillover, prewhitened_fit
@@ -42,8 +44,9 @@ class Diagnosis:
     verdict : {"none", "regressor", "lag", "durbin", "errors", "weights", "unclear"}
         The main fault. "regressor" is a missing curve or interaction; "lag" a missing Wy, or an
         outcome that is not linear in it; "durbin" a missing WX; "errors" spatial correlation in
-        the errors; "weights" the choice of W. It is "unclear" if no test applies, if no repair
-        helps, or if the data cannot tell two faults apart.
+        the errors; "weights" the choice of W, against any rivals and, with ``coords``, a `Decay`.
+        It is "unclear" if no test applies, if no repair helps, or if the data cannot tell two
+        faults apart.
     spillover : {"supported", "unsupported"} or None
         Whether the rho of the model finally reported is significant, with the same sign, under
         ``fit("prewhitened")``. That model is the repair whose call is printed, or else the fit
@@ -125,7 +128,7 @@ class Diagnosis:
         verdict = wording.verdict(self.verdict, tests, search)
         self._opening = [_Passage(verdict + wording.spillover_verdict(spillover, search))]
         self._closing = wording.checks(checks, spillover)
-        self._closing.append(wording.caveats(results, tests, search, bool(rivals)))
+        self._closing.append(wording.caveats(results, tests, search, rivals))
         if search is not None and search.recommends_repair:
             self.impacts = _impact_changes(results, repairs[0])
             text = wording.recommendation(search, spillover)
@@ -197,6 +200,25 @@ def _impact_changes(results: FittedModel, repair: Repair) -> pd.DataFrame | None
     return pd.DataFrame(columns | {"std_err": after["std_err"]}).loc[after.index]
 
 
+def _least_reps(count: int, alpha: float) -> int:
+    """Return the fewest draws with which one of so many tests can reject, by Holm's rule."""
+    return round(count / alpha) - 1
+
+
+def _tries_decay(
+    results: FittedModel, tests: SpecTestTable, rivals: Mapping[str, Rival], settings: Settings
+) -> bool:
+    """Return whether to look for a decay that beats W, given that the user offered none.
+
+    In a small sample the tests often miss a wrong W. In a large one the search is costly, so it
+    waits for a rejection that a wrong W could cause.
+    """
+    if any(rival.decay for rival in rivals.values()):
+        return False
+    rejected = tests["rejected"].drop(["reset", "kernel"]).any()
+    return rejected or not takes_limit(results.fit.problem, settings)
+
+
 def diagnose(
     results: FittedModel,
     rivals: Mapping[str, Rival],
@@ -210,12 +232,16 @@ def diagnose(
     """
     check_level(alpha)
     kinds = [*MAIN_KINDS, "j"] if rivals else MAIN_KINDS
-    if settings.count < (min_reps := round(len(kinds) / alpha) - 1):
+    if settings.count < (min_reps := _least_reps(len(kinds), alpha)):
         raise InputError(
             f"With reps={settings.count} no test could reject at this level, once they are taken "
             f"together. Use reps of {min_reps} or more."
         )
     tests = battery_for(results, results, rivals).table(kinds, settings, alpha)
+    if _tries_decay(results, tests, rivals, settings) and (decay := better_decay(results)):
+        rivals = {**decay, **rivals}
+        if settings.count >= _least_reps(len(MAIN_KINDS) + 1, alpha):
+            tests = battery_for(results, results, rivals).table([*MAIN_KINDS, "j"], settings, alpha)
     checks, method = run_checks(results, settings, alpha)
     search = None
     if tests["rejected"].any():

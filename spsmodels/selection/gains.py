@@ -21,6 +21,8 @@ from spsmodels.exceptions import BoundaryWarning, EstimationError
 
 GAIN_AT_5_PERCENT = 3.0
 GAIN_AT_1_PERCENT = 4.6
+# A model that has hardly changed passes only by the luck of the draws.
+MIN_GAIN_TO_PASS = 2.0
 
 
 def minus_log_pvalue(statistic: float, df: int) -> float:
@@ -55,7 +57,7 @@ class Gains:
     def __init__(self, results: FittedModel) -> None:
         self.null = null = results.tested.fixed.consistent
         problem = null.problem
-        self.rho = null.params[problem.k : problem.k_mean]
+        self.rho = null.params[problem.k :][: len(problem.lags)]
         self._first_stage_resid = np.empty((problem.n, 0))
         if problem.endogenous:
             endogenous = problem.within(problem.exog[:, problem.endogenous])
@@ -66,7 +68,14 @@ class Gains:
         self._inflation = self._variance_inflation()
 
     def _for_ml(self, problem: Problem) -> Problem:
-        """Return a stand-in that ML covers: one lag, fixed effects, and exogenous regressors."""
+        """Return a stand-in that ML covers: one lag, fixed effects, and exogenous regressors.
+
+        Any decay stays where it is, and the bends of a curved lag count as regressors.
+        """
+        problem = problem.with_fixed_decay()
+        if problem.curve:
+            bends = problem.regressors[:, problem.k + 1 :]
+            problem = _with_columns(problem.with_curve(None), bends)
         if len(problem.lags) > 1:
             merged = problem.w[0].combined(problem.w[1:], self.rho / np.abs(self.rho).sum())
             problem = replace(problem, w=(merged,), lagged={}, w_labels=())
@@ -122,14 +131,16 @@ class Gains:
         estimate: Estimate | None,
         candidates: int = 1,
         log_jacobian: float = 0,
+        searched: int = 0,
     ) -> float:
         """Return the gain of another model, which was picked from so many ``candidates``.
 
         ``log_jacobian`` puts the likelihood of a transformed outcome on the scale of y.
+        ``searched`` counts the parameters that were estimated in a new W.
         """
         ratio = 2 * (self._loglike(problem, estimate) + log_jacobian - self._baseline_llf)
         df = self._for_ml(problem).k_params - self._baseline.k_params
-        return self._of_ratio(ratio, df, candidates)
+        return self._of_ratio(ratio, max(df, 1) + searched, candidates)
 
     def of_columns(self, columns: Array) -> float:
         """Return the gain from adding these regressors to the fit."""

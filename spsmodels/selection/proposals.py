@@ -1,6 +1,8 @@
 """The repairs that are worth a fit, for each kind of fault."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,10 @@ from spsmodels.core import Problem
 from spsmodels.data import ModelData
 from spsmodels.data.model_data import Rival
 from spsmodels.estimators import Estimate
+from spsmodels.selection import decays
 from spsmodels.selection.functional_forms import added_terms, outcome_transforms
-from spsmodels.selection.gains import GAIN_AT_1_PERCENT, Gains
+from spsmodels.selection.gains import GAIN_AT_1_PERCENT, MIN_GAIN_TO_PASS, Gains
+from spsmodels.selection.refits import REFIT_ERRORS
 from spsmodels.selection.revision import Revision, endogenous_terms, lagged_terms, varying_terms
 
 
@@ -34,7 +38,9 @@ class Proposal(NamedTuple):
 
     def gain(self, gains: Gains, problem: Problem, estimate: Estimate | None = None) -> float:
         """Return the gain of ``problem``, the model with this change, held within the bounds."""
-        gain = gains.of_model(problem, estimate, self.candidates, self.log_jacobian)
+        rival = self.revision.rival
+        searched = int(bool(rival and rival[1].decay))
+        gain = gains.of_model(problem, estimate, self.candidates, self.log_jacobian, searched)
         # The last part keeps the order of repairs that are held to one bound.
         return min(max(gain, self.min_gain), self.max_gain) + 1e-9 * gain
 
@@ -46,7 +52,8 @@ class Proposal(NamedTuple):
 
 def _expected_y(gains: Gains) -> Array:
     """Return the reduced-form mean of the unweighted y."""
-    return gains.null.problem.mean(gains.null.params) / gains.null.problem.constant
+    null = gains.null if gains.null.stable else gains.null.stabilised()
+    return null.problem.mean(null.params) / null.problem.constant
 
 
 def _powers(values: Array, constant: Array, *degrees: int) -> Array:
@@ -85,12 +92,26 @@ def _transformed_outcomes(data: ModelData, gains: Gains) -> Iterator[Proposal]:
 
 
 def nonlinear_lag_gain(gains: Gains) -> float:
-    """Return the gain from powers of the expected Wy. No model here has such a lag."""
+    """Return the gain from powers of the expected Wy, which unlike Wy itself is exogenous."""
     problem = gains.null.problem
     if not problem.lag:
         return 0.0
     powers = _powers(problem.w[0].plain @ _expected_y(gains), problem.constant, 2, 3)
     return max(gains.of_columns(powers[:, :1]), gains.of_columns(powers)) - np.log(2)
+
+
+def _curved_lag(problem: Problem, gains: Gains, reset_rejects: bool) -> Iterator[Proposal]:
+    """Yield a spline in the place of the model's lag, if there is any sign that it is needed.
+
+    It has no likelihood to compare, so its gain is the `nonlinear_lag_gain`. A quadratic is not
+    tried, since its slope grows in the tails and often leaves no unique equilibrium.
+    """
+    if not problem.lag or (problem.curve and problem.curve.kind == "spline"):
+        return
+    gain = max(nonlinear_lag_gain(gains), 0.0)
+    if gain >= MIN_GAIN_TO_PASS or reset_rejects:
+        revision = Revision(curve="spline", hold_decay=True)
+        yield Proposal("a curve in Wy", "lag", revision, min_gain=gain, max_gain=gain)
 
 
 def _lagged_regressors(data: ModelData, gains: Gains, dummies: list[int]) -> Iterator[Proposal]:
@@ -120,16 +141,27 @@ def _lagged_regressors(data: ModelData, gains: Gains, dummies: list[int]) -> Ite
         yield Proposal(f"WX for {best}", "durbin", Revision(durbin=(best,)), len(exogenous))
 
 
-def _error_processes(problem: Problem) -> Iterator[Proposal]:
-    """Yield each other error process that the model admits. ARMA only follows AR or MA."""
+def _error_processes(problem: Problem, gains: Gains) -> Iterator[Proposal]:
+    """Yield each other error process that the model admits. ARMA only follows AR or MA.
+
+    A decay is held at its estimate, unless the new model is a SEM, which can estimate it.
+    """
     if problem.time_lags or (problem.ar and problem.ma):
         return
     processes = {"AR": (True, False), "MA": (False, True)}
     if problem.has_error:
         processes["ARMA"] = True, True
     for name, (ar, ma) in processes.items():
-        if (ar, ma) != (problem.ar, problem.ma) and not (problem.random and ma):
-            yield Proposal(f"{name} errors", "errors", Revision(error=(ar, ma)))
+        if (ar, ma) == (problem.ar, problem.ma) or (problem.random and ma):
+            continue
+        revision = Revision(error=(ar, ma), hold_decay=problem.lag or ma, drop_curve=True)
+        if not problem.bend_names:
+            yield Proposal(f"{name} errors", "errors", revision)
+            continue
+        # No estimator has both. The fault is still measured beside the curve, where it was found.
+        with suppress(*REFIT_ERRORS):
+            gain = gains.of_model(replace(problem, ar=ar, ma=ma), None)
+            yield Proposal(f"{name} errors with a straight lag", "errors", revision, min_gain=gain)
 
 
 def _lag_and_weights(data: ModelData, rivals: Mapping[str, Rival]) -> Iterator[Proposal]:
@@ -140,18 +172,22 @@ def _lag_and_weights(data: ModelData, rivals: Mapping[str, Rival]) -> Iterator[P
     for name, rival in rivals.items():
         if data.uses(rival):
             continue
+        kinds = len(decays.NAMES) if name in decays.NAMES.values() else 1
         if problem.uses_w:
-            yield Proposal(name, "weights", Revision(rival=(name, rival)))
+            yield Proposal(name, "weights", Revision(rival=(name, rival)), kinds)
         else:
-            yield Proposal(f"Wy ({name})", "lag", Revision(lag=True, rival=(name, rival)))
+            yield Proposal(f"Wy ({name})", "lag", Revision(lag=True, rival=(name, rival)), kinds)
 
 
-def proposals(results: FittedModel, gains: Gains, rivals: Mapping[str, Rival]) -> list[Proposal]:
+def proposals(
+    results: FittedModel, gains: Gains, rivals: Mapping[str, Rival], reset_rejects: bool
+) -> list[Proposal]:
     """Return every single change to this fit's model that is worth trying."""
     return [
         *_best_term(results.data, gains),
         *_transformed_outcomes(results.data, gains),
+        *_curved_lag(results.problem, gains, reset_rejects),
         *_lag_and_weights(results.data, rivals),
         *_lagged_regressors(results.data, gains, results.fit.dummies),
-        *_error_processes(results.problem),
+        *_error_processes(results.problem, gains),
     ]

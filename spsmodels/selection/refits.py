@@ -42,7 +42,7 @@ _ESTIMATE_DECAY = ("ml", "adjusted")
 def _options_for(model: BaseModel, options: Options, method: str) -> Options:
     """Return the user's options if this model admits their error structure, else the default's.
 
-    2SLS replaces ``method`` where only it can keep that structure.
+    2SLS replaces ``method`` where only it can keep that structure, or fit a curved lag.
     """
     problem = model._data.problem
     if method == options.method or options.errors.serial:
@@ -50,6 +50,7 @@ def _options_for(model: BaseModel, options: Options, method: str) -> Options:
             with suppress(InputError, NotApplicableError):
                 check_fit(problem, estimator, type(options.errors), options.moments)
                 return replace(options, method=estimator, robust_weights=None)
+    method = "2sls" if problem.curve else method
     return read_options(model, method, None, w_lags=options.w_lags, logdet=options.logdet)
 
 

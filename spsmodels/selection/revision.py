@@ -26,7 +26,8 @@ class Revision:
     code of a new left-hand side. ``lag`` adds Wy, and ``durbin`` names more terms to lag.
     ``error`` is the new (AR, MA), and ``rival`` is another W with its name. ``effects`` are a
     panel's new ones, and ``drop_lag`` takes Wy out. ``hold_decay`` takes W as given, at the
-    decay that the model has; without it, any decay is estimated again.
+    decay that the model has; without it, any decay is estimated again. ``curve`` is a new
+    ``lag_curve``, and ``drop_curve`` makes the lag straight.
     """
 
     added: str | None = None
@@ -39,6 +40,8 @@ class Revision:
     effects: str | None = None
     drop_lag: bool = False
     hold_decay: bool = False
+    curve: str | None = None
+    drop_curve: bool = False
 
 
 def formula_text(design: Design) -> str:
@@ -180,7 +183,8 @@ def revised(model: BaseModel, revision: Revision) -> BaseModel:
     ar, ma = revision.error or (problem.ar, problem.ma)
     durbin = _revised_durbin(data, revision, code_of)
     lag = (problem.lag or revision.lag) and not revision.drop_lag
-    curve = problem.curve.kind if problem.curve and lag else None
+    keeps_curve = lag and not revision.drop_curve
+    curve = revision.curve or (problem.curve.kind if problem.curve and keeps_curve else None)
     terms = SpatialTerms(lag, ar, ma, durbin, curve)
     lags = _revised_lags(problem, revision, code_of)
     weights = _revised_weights(data, revision)._replace(durbin=lags)
@@ -198,6 +202,11 @@ def without_error_process(model: BaseModel) -> BaseModel:
     """Return the model with independent errors, which may be the same object."""
     has_error = model._data.problem.has_error
     return revised(model, Revision(error=(False, False))) if has_error else model
+
+
+def with_straight_lag(model: BaseModel) -> BaseModel:
+    """Return the model without any ``lag_curve``, which may be the same object."""
+    return revised(model, Revision(drop_curve=True)) if model._data.problem.curve else model
 
 
 def with_held_decay(model: BaseModel) -> BaseModel:

@@ -11,7 +11,7 @@ from spsmodels.diagnostics import SpecTestTable
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.diagnostics.bootstrap.large_sample import takes_limit
 from spsmodels.selection.battery import battery_for
-from spsmodels.selection.gains import GAIN_AT_5_PERCENT, Gains
+from spsmodels.selection.gains import GAIN_AT_5_PERCENT, MIN_GAIN_TO_PASS, Gains
 from spsmodels.selection.nested import added_lags_pvalue
 from spsmodels.selection.proposals import Proposal, nonlinear_lag_gain, proposals
 from spsmodels.selection.refits import (
@@ -24,8 +24,6 @@ from spsmodels.selection.revision import revised, without_error_process
 
 # What passing the tests adds to a gain: a right repair fails them only once in twenty times.
 _PASSING_BONUS = 4.0
-# A model that has hardly changed passes only by the luck of the draws.
-_MIN_GAIN_TO_PASS = 2.0
 # The leading fault must be ahead by odds of two to one, or the verdict is "unclear".
 _MARGIN = 0.7
 _MAX_STEPS = 4
@@ -77,7 +75,7 @@ class SearchResult(NamedTuple):
     """What the search found.
 
     ``faults`` are the leading fault and any that are as likely. ``nonlinear_lag`` says that the
-    leader is a nonlinear function of Wy, which no repair has. ``repairs`` are ranked, and
+    leader is a nonlinear function of Wy, for which no curve is usable. ``repairs`` are ranked, and
     ``inadmissible`` names those that could not be fitted. ``cut_short`` says that a smaller sample
     would have been given more steps. ``allowed_for`` says that the first repair mends only a
     correlation in the errors, which does the user's fit no harm.
@@ -128,7 +126,9 @@ class Search:
         singles, inadmissible = self._fit_next_steps(Repair((), self.results, 0.0), gains)
         singles = self._tested(_mark_far_behind(singles) if self._is_large else singles)
         significant = [r for r in singles if r.passes or r.gain >= GAIN_AT_5_PERCENT]
-        faults, nonlinear_lag = _likely_faults(significant, nonlinear_lag_gain(gains))
+        has_curve = any(repair.steps[0].revision.curve for repair in _usable(singles))
+        nonlinear_gain = 0.0 if has_curve else nonlinear_lag_gain(gains)
+        faults, nonlinear_lag = _likely_faults(significant, nonlinear_gain)
         longer = []
         if _usable(significant) and not nonlinear_lag:
             longer = self._extensions(max(_usable(significant), key=lambda r: r.merit))
@@ -183,6 +183,13 @@ class Search:
         objections = dict(zip(pending, outcomes, strict=True))
         return [replace(r, objection=objections.get(r, r.objection)) for r in repairs]
 
+    def _proposals(self, start: Repair, gains: Gains) -> list[Proposal]:
+        """Return the steps that could follow a repair. None takes back a curve that it added."""
+        reset_rejects = self.tests.loc["reset", "pvalue"] <= self.tests.attrs["alpha"]
+        steps = proposals(start.results, gains, self.rivals, reset_rejects)
+        added_curve = any(step.revision.curve for step in start.steps)
+        return [step for step in steps if not (added_curve and step.revision.drop_curve)]
+
     def _fit_next_steps(self, start: Repair, gains: Gains) -> tuple[list[Repair], list[str]]:
         """Return each repair with one more step, and the names of the steps that cannot be fitted.
 
@@ -190,7 +197,7 @@ class Search:
         """
         repairs = []
         inadmissible = []
-        for step in proposals(start.results, gains, self.rivals):
+        for step in self._proposals(start, gains):
             try:
                 model = revised(start.results.model, step.revision)
                 refit = fit_like(self.results, model, self.method)
@@ -207,7 +214,7 @@ class Search:
             return max(_usable(repairs), key=lambda r: r.gain, default=None)
         # Here a gain needs no fit, so only the best is fitted.
         rated = []
-        for step in proposals(start.results, gains, self.rivals):
+        for step in self._proposals(start, gains):
             with suppress(*REFIT_ERRORS):
                 model = revised(start.results.model, step.revision)
                 rated.append((step.gain(gains, model._data.problem), step, model))
@@ -241,7 +248,7 @@ def _usable(repairs: list[Repair]) -> list[Repair]:
 
 def _objection_untested(repair: Repair) -> str | None:
     """Return why a repair cannot pass whatever the tests say, or None if it needs them."""
-    too_small = "gains too little" if repair.gain < _MIN_GAIN_TO_PASS else None
+    too_small = "gains too little" if repair.gain < MIN_GAIN_TO_PASS else None
     return estimation_failure(repair.results) or too_small
 
 
@@ -257,7 +264,7 @@ def _likely_faults(repairs: list[Repair], nonlinear_gain: float) -> tuple[list[s
     leader = max(repairs, key=lambda r: r.merit, default=None)
     # If the leader fails the tests, every model is wrong and the gains are rough.
     margin = _MARGIN if leader is None or leader.passes else max(2 * _MARGIN, 0.1 * leader.gain)
-    # A nonlinear lag has no repair that could pass, so it gets half of what passing is worth.
+    # Without a curve that could pass, a nonlinear lag gets half of what passing is worth.
     merit = nonlinear_gain + _PASSING_BONUS / 2
     nonlinear_lag = nonlinear_gain >= GAIN_AT_5_PERCENT and merit > max(merits.values(), default=0)
     if nonlinear_lag:

@@ -3,6 +3,7 @@
 Other estimators read whatever neighbours share, and the model omits, as a spillover.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum
@@ -26,7 +27,7 @@ from spsmodels.selection.refits import (
     estimation_failure,
     fit_like,
 )
-from spsmodels.selection.revision import Revision, revised, without_error_process
+from spsmodels.selection.revision import Revision, revised, with_straight_lag, without_error_process
 from spsmodels.selection.search import Repair
 
 
@@ -56,10 +57,10 @@ def prewhitened_fit(results: FittedModel, model: BaseModel | None = None) -> Fit
     """Return the prewhitened fit of its model or a revised one, or raise one of `REFIT_ERRORS`.
 
     The filter takes the place of any error process, and the kernel that of random effects.
-    Clusters of several units are kept, and a decay is held at its estimate. Warnings are kept for
-    the summary, and not raised.
+    Clusters of several units are kept, a decay is held at its estimate, and a curved lag is made
+    straight. Warnings are kept for the summary, and not raised.
     """
-    model = at_estimated_decay(results, model or results.model)
+    model = with_straight_lag(at_estimated_decay(results, model or results.model))
     if results.estimate.method == "prewhitened":
         return (
             results if model is results.model else fit_like(results, without_error_process(model))
@@ -135,6 +136,14 @@ def _judge_one(name: str, rho: float, prewhitened: FittedModel, alpha: float) ->
     return Spillover(Support.REJECTED, reason, prewhitened)
 
 
+def _stand_ins(results: FittedModel, prewhitened: FittedModel) -> Iterator[str]:
+    """Yield a sentence on each part of the model that the prewhitened fit cannot estimate."""
+    if held := prewhitened.data.held_decay:
+        yield f"The check of rho holds the decay at its estimate, {held.value:.4g}."
+    if results.labels.curve:
+        yield "The check of rho takes the lag as straight, so it is of the average slope."
+
+
 def _unchecked(error: Exception) -> Spillover:
     """Return the finding where there is no prewhitened fit."""
     return Spillover(Support.UNCHECKED, f"The spillover could not be checked. {error}")
@@ -156,7 +165,7 @@ def judge_spillover(
         return _unchecked(error)
     each = [_judge_one(name, rho, prewhitened, alpha) for name, rho in rhos.items()]
     doubted = [one for one in each if one.support is not Support.SUPPORTED]
-    reason = " ".join(one.reason for one in each)
+    reason = " ".join([*_stand_ins(results, prewhitened), *(one.reason for one in each)])
     return Spillover((doubted or each)[0].support, reason, prewhitened)
 
 

@@ -1,5 +1,7 @@
 """The sentences of a diagnosis."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,9 @@ from spsmodels._display.text import and_list, p_equals
 from spsmodels._fitted import FittedModel
 from spsmodels.diagnostics import SpecTestTable
 from spsmodels.exceptions import IdentificationWarning
+from spsmodels.selection import decays
 from spsmodels.selection.checks import Check
+from spsmodels.selection.proposals import Proposal
 from spsmodels.selection.refits import is_spatially_robust
 from spsmodels.selection.search import Repair, SearchResult
 from spsmodels.selection.spillover import Spillover, Support, significant_rhos
@@ -18,6 +22,7 @@ _FAULTS = {
     "errors": "spatial correlation in the errors",
     "weights": "the choice of W",
 }
+_CURVED = "a response to the neighbours' outcomes that is not linear"
 
 
 def _fault_in_words(fault: str, search: SearchResult) -> str:
@@ -25,8 +30,10 @@ def _fault_in_words(fault: str, search: SearchResult) -> str:
     if fault != "lag":
         return _FAULTS[fault]
     if search.nonlinear_lag:
-        return "a response to the neighbours' outcomes that is not linear"
+        return _CURVED
     best = max((r for r in search.repairs if r.fault == "lag"), key=lambda r: r.merit)
+    if best.steps[0].revision.curve:
+        return _CURVED
     return "the scale of the outcome" if best.steps[0].revision.outcome else "a missing spatial lag"
 
 
@@ -58,8 +65,9 @@ def verdict(word: str, tests: SpecTestTable, search: SearchResult | None) -> str
             text += " No repair passes the tests, so more may be wrong."
     if search.nonlinear_lag:
         text += (
-            " No model here has such a lag: spec_test('reset').plot() shows its shape, and a split "
-            "of the sample may serve."
+            " lag_curve= fits such a lag, but gives no usable repair here: it needs a static SAR "
+            "or SDM with one W, and a curve with one equilibrium. spec_test('reset').plot() shows "
+            "the shape."
         )
     return text
 
@@ -93,11 +101,16 @@ def spillover(
     return " ".join(texts)
 
 
+def _step_in_words(step: Proposal) -> str:
+    """Return a change as a phrase. The name of one of the user's rivals is quoted."""
+    is_named = step.fault == "weights" and step.name not in decays.NAMES.values()
+    return f"the weights {step.name!r}" if is_named else step.name
+
+
 def recommendation(search: SearchResult, spillover: Spillover | None) -> str:
     """Return the paragraph that leads to the code of the first repair."""
     first, *others = search.repairs
-    steps = (f"the weights {s.name!r}" if s.fault == "weights" else s.name for s in first.changes)
-    name = and_list(steps)
+    name = and_list(map(_step_in_words, first.changes))
     if not first.passes:
         why = "No repair passes the tests, so more is wrong than these can mend."
         if search.cut_short:
@@ -150,7 +163,7 @@ def checks(outcomes: list[Check], spillover: Spillover | None) -> list[str]:
 
 
 def caveats(
-    results: FittedModel, tests: SpecTestTable, search: SearchResult | None, has_rivals: bool
+    results: FittedModel, tests: SpecTestTable, search: SearchResult | None, rivals: Collection[str]
 ) -> str:
     """Return the closing paragraph: what the diagnosis cannot show, and its seed."""
     texts = []
@@ -177,12 +190,19 @@ def caveats(
             texts.append(
                 "The repairs are fitted by adjusted scores, which allow for those concerns."
             )
+        if search.recommends_repair and search.repairs[0].results.data.held_decay:
+            texts.append(
+                "The repair holds the decay at its estimate, so its tests and intervals take that "
+                "as given."
+            )
         if search.recommends_repair:
             texts.append(
                 "The repair was chosen on these data, so its p-values and intervals are "
                 "optimistic: report the search."
             )
     texts.append("Passing is no proof that a model is right.")
-    if not has_rivals:
+    for name in set(rivals).intersection(decays.NAMES.values()):
+        texts.append(f"Your coordinates gave a rival W that fits better than yours: {name}.")
+    if not rivals:
         texts.append("A wrong W can pass unseen, or look like another fault: offer rivals with w=.")
     return " ".join([*texts, f"Seed: rng={tests.attrs['seed']}."])

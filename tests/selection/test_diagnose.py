@@ -93,7 +93,7 @@ def test_the_fit_and_its_data_are_not_changed():
     assert_allclose(pickle.loads(pickle.dumps(report.best)).predict(data), report.best.predict())
 
 
-def test_a_nonlinear_lag_is_named_though_no_repair_has_it():
+def test_a_nonlinear_lag_is_named():
     report = sps.SAR.from_formula(FORMULA, faulty("link"), ROOK).fit().diagnose(**QUICK)
     assert report.verdict == "lag" and "not linear" in " ".join(str(report).split())
 

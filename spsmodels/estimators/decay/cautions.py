@@ -61,6 +61,11 @@ def _edge_text(decay: DecayingWeights, limit: str) -> str:
     )
 
 
+def cuts_off_weight(problem: Problem) -> bool:
+    """Return whether a fit at the problem's decay would warn that W's links end too soon."""
+    return _share_cut_off(problem) > _CUT_OFF_SHARE
+
+
 def _share_cut_off(problem: Problem) -> float:
     """Return the share of the weight that would lie beyond W's links, with twice as many."""
     decay = problem.decay

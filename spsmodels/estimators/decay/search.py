@@ -41,7 +41,7 @@ def find_decay(problem: Problem, options: Options) -> float:
         )
     bounds = problem.decay.bounds
     low, high = np.log(bounds)
-    grid = np.linspace(low, high, 2 + int(np.ceil((high - low) / np.log(_SCAN_STEP))))
+    grid = _scan(low, high)
     coarse = _likelihood(problem, "coarse")
     if options.start is not None:
         best = _climb(coarse, grid, int(np.argmin(np.abs(grid - np.log(options.start[-1])))))
@@ -62,6 +62,23 @@ def find_decay(problem: Problem, options: Options) -> float:
         if not low < log_decay < high:
             log_decay = _maximum(exact, grid, _climb(exact, grid, best), _TOLERANCE * std_error)
     return {low: bounds[0], high: bounds[1]}.get(log_decay, float(np.exp(log_decay)))
+
+
+def rough_decay(problem: Problem) -> float:
+    """Return a decay near a peak of the likelihood, from a few cheap trials."""
+    assert problem.decay is not None
+    grid = _scan(*np.log(problem.decay.bounds))
+    coarse = _likelihood(problem, "coarse")
+    middle = np.clip(_climb(coarse, grid, len(grid) // 2), 1, len(grid) - 2)
+    around = grid[middle - 1 : middle + 2]
+    parabola = Polynomial.fit(around, list(map(coarse, around)), 2)
+    trials = np.linspace(around[0], around[-1], 41)
+    return float(np.exp(trials[parabola(trials).argmax()]))
+
+
+def _scan(low: float, high: float) -> Array:
+    """Return the log decays that are tried first, between these two."""
+    return np.linspace(low, high, 2 + int(np.ceil((high - low) / np.log(_SCAN_STEP))))
 
 
 def _likelihood(problem: Problem, logdet: str) -> Function:

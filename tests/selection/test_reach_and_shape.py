@@ -1,0 +1,76 @@
+"""`diagnose` tries a curve and a decay, and works on fits that have them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+
+import spsmodels as sps
+
+pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
+
+N = 150
+POINTS = np.random.default_rng(0).random((N, 2))
+DISTANCES = cdist(POINTS, POINTS) + np.diag(np.full(N, np.inf))
+RANKS = DISTANCES.argsort(axis=1).argsort(axis=1)
+NEAREST = (RANKS < 4) / 4
+DECAYED = np.exp(-DISTANCES / 0.05) * (RANKS < 30)
+DECAYED /= DECAYED.sum(axis=1, keepdims=True)
+FORMULA = "y ~ x1 + x2"
+COORDS = ["east", "north"]
+
+
+def _data(w, link=lambda lag: 0.7 * lag, ar=0.0):
+    """The noise is small, so that no seed could hide a fault."""
+    x1, x2, e = np.random.default_rng(1).normal(size=(3, N))
+    inputs = x1 - 2 * x2 + 0.3 * np.linalg.solve(np.eye(N) - ar * w, e)
+    y = inputs
+    for _ in range(100):
+        y = link(w @ y) + inputs
+    return pd.DataFrame(POINTS, columns=COORDS).assign(y=y, x1=x1, x2=x2)
+
+
+def _diagnose(res, data, **names):
+    """The report's text, once the call of its first repair is seen to give that fit."""
+    report = res.diagnose(reps=119, rng=0)
+    name, code = next(report.ranking["call"].items())
+    again = eval(code, {"sps": sps, "np": np, "data": data, "w": NEAREST, **names})
+    assert_allclose(again.params, report.repairs[name].params, 1e-5, err_msg=code)
+    return report, " ".join(str(report).split())
+
+
+def test_a_bent_lag_ends_in_a_curve():
+    data = _data(NEAREST, lambda lag: 0.35 * (lag + np.hypot(lag, 1)))
+    durbin = {"x1": DECAYED}
+    res = sps.SDM.from_formula(FORMULA, data, NEAREST, durbin=durbin).fit()
+    report, text = _diagnose(res, data, durbin=durbin)
+    assert (report.verdict, report.ranking.index[0]) == ("lag", "a curve in Wy")
+    assert "bend_low" in report.best.params and report.spillover == "supported"
+    assert "not linear" in text and "takes the lag as straight" in text
+
+
+def test_a_guessed_w_ends_in_a_decay():
+    data = _data(DECAYED)
+    res = sps.SAR.from_formula(FORMULA, data, NEAREST, coords=COORDS).fit()
+    report, text = _diagnose(res, data)
+    assert (report.verdict, report.ranking.index[0]) == ("weights", "an exponential decay")
+    assert abs(report.best.params["decay"] - 0.05) < 3 * report.best.bse["decay"]
+    assert "holds the decay at its estimate" in text
+
+
+def test_a_right_w_is_not_refitted_with_a_decay():
+    data = _data(NEAREST, ar=0.8)
+    res = sps.SAR.from_formula(FORMULA, data, NEAREST, coords=COORDS).fit()
+    report, _ = _diagnose(res, data)
+    assert report.verdict == "errors" and "weights" not in set(report.ranking["fault"])
+
+
+@pytest.mark.parametrize(
+    ("w", "options", "method"),
+    [(NEAREST, {"lag_curve": "spline"}, "2sls"), (sps.Decay(), {"coords": COORDS}, "ml")],
+)
+def test_correlated_errors_are_named_after_a_curve_or_a_decay(w, options, method):
+    data = _data(NEAREST if method == "2sls" else DECAYED, lambda lag: 0.4 * lag, ar=0.8)
+    report, _ = _diagnose(sps.SAR.from_formula(FORMULA, data, w, **options).fit(method), data)
+    assert report.verdict == "errors" and report.best is not None
