@@ -87,6 +87,7 @@ def main() -> None:
         "confined regressors": report.shares,
         "impacts": report.coverage,
         "confusion": decisions.confusion,
+        "guessed w": decisions.guesses,
         "spillover size": spillovers.rejections,
         "spillover power": spillovers.rejections,
         "spillover precision": spillovers.precision,

@@ -27,7 +27,26 @@ def verdict(design: str, fault: str) -> Replicate:
         res = place.model(fault, place.outcome(fault, rng)).fit()
         alive[:] = [res.model._data.rivals(place.rivals)]  # As for the model's own W.
         report = res.diagnose(place.rivals, reps=REPS, rng=rng, progress=False)
-        return {"verdict": report.verdict, "mended": report.best is not None}
+        return _outcome(report)
+
+    return replicate
+
+
+def _outcome(report: Any) -> dict[str, Any]:
+    params = () if report.best is None else report.best.params
+    row = {"verdict": report.verdict, "mended": report.best is not None}
+    return row | {"curve": "bend_low" in params, "decay": "decay" in params}
+
+
+def guess(design: str, truth: str) -> Replicate:
+    """The fitted W is the 4 nearest, the model has coordinates, and no rival is on offer."""
+    place = site(design)
+
+    def replicate(rng: np.random.Generator) -> dict[str, Any]:
+        res = place.with_guessed_w(truth, rng).fit()
+        report = res.diagnose(reps=REPS, rng=rng, progress=False)
+        final = res if report.best is None else report.best
+        return _outcome(report) | {"first": res.params["rho"], "final": final.params["rho"]}
 
     return replicate
 
@@ -62,6 +81,11 @@ def cells() -> dict[str, list[Cell]]:
             Cell(verdict, {"design": design, "fault": fault}, 75 if right == "none" else 40)
             for fault, right in FAULTS.items()
             for design in DESIGNS
+        ],
+        "guessed w": [
+            Cell(guess, {"design": design, "truth": truth}, count)
+            for truth, count in (("a decay", 10), ("4 nearest", 30))
+            for design in DESIGNS[:2]
         ],
         "choice": [
             Cell(choice, {"design": design, "model": model, "truth": truth}, count)
@@ -100,4 +124,16 @@ def by_fault(cells: Sequence[Cell], found: Found) -> str:
         row |= {design: _right(part) for design, part in samples.groupby("design")}
         shares = {"unclear": rejected["verdict"] == "unclear", "mended": rejected["mended"]}
         rows.append(row | {name: f"{100 * hits.mean():.0f}%" for name, hits in shares.items()})
+    return markdown(pd.DataFrame(rows))
+
+
+def guesses(cells: Sequence[Cell], found: Found) -> str:
+    rows = []
+    for cell in cells:
+        samples = found[cell.name]
+        counts = {"samples": len(samples), "rejected": (samples["verdict"] != "none").sum()}
+        counts |= {'"weights"': (samples["verdict"] == "weights").sum()}
+        counts |= {"a decay passes": samples["decay"].sum()}
+        means = {f"{name} ρ": f"{samples[name].mean():.2f}" for name in ("first", "final")}
+        rows.append(cell.settings | counts | means)
     return markdown(pd.DataFrame(rows))

@@ -1,13 +1,13 @@
 """Real designs with one known fault each, for `diagnose` and `compare_weights`."""
 
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse, spatial, stats
 
 import spsmodels as sps
 from spsmodels import simulate
@@ -49,6 +49,7 @@ class Site:
     maps: dict[str, sparse.csr_array]
     factors: pd.DataFrame
     periods: int = 1
+    points: np.ndarray | None = None
     alive: list[Any] = field(default_factory=list)
 
     @property
@@ -89,9 +90,31 @@ class Site:
                 y = 0.4 * centre + 0.8 * np.maximum(w @ y - centre, 0) - 0.3 * scale + mean + e
         return np.exp(y) if fault == "y not logged" else y
 
-    def model(self, fault: str, y: np.ndarray) -> Any:
+    @cached_property
+    def decayed(self) -> sparse.csr_array:
+        """Over the 30 nearest, the weights fall by 1/e within the usual distance to the fourth."""
+        distances, places = spatial.KDTree(self.points).query(self.points, 31)
+        weights = np.exp(-(distances - distances[:, [1]])[:, 1:] / np.median(distances[:, 4]))
+        weights /= weights.sum(axis=1, keepdims=True)
+        starts = 30 * np.arange(len(weights) + 1)
+        return sparse.csr_array((weights.ravel(), places[:, 1:].ravel(), starts))
+
+    @cached_property
+    def guessed(self) -> sparse.csr_array:
+        return nearest(self.points, 4)
+
+    def with_guessed_w(self, truth: str, rng: np.random.Generator) -> Any:
+        """A SAR on the 4 nearest, with coordinates. The true W is that, or ``"a decay"``."""
+        w = self.decayed if truth == "a decay" else self.guessed
+        e = self.sd * persistent(rng, (1, len(self.x)), PERSISTENCE).ravel()
+        y = simulate.outcome(w, self.x.to_numpy() @ self.beta + self.rest, e, rho=0.5)
+        return self.model(
+            truth, y, self.guessed, coords=dict(zip("xy", self.points.T, strict=True))
+        )
+
+    def model(self, fault: str, y: np.ndarray, w: Any = None, **options: Any) -> Any:
         name = fault[-3:] if fault.startswith("correct") else "SAR"
-        options: dict[str, Any] = {}
+        w = self.maps["own"] if w is None else w
         if fault == "no Wy" or fault.endswith("OLS"):
             name, options = "SLX", {"durbin": False}
         terms = list(self.x.columns)
@@ -102,9 +125,7 @@ class Site:
             terms += [f"C({factor})" for factor in self.factors]
         data = pd.concat([self.x, self.factors], axis=1).assign(y=y)
         formula = "y ~ " + " + ".join(terms)
-        self.alive[:] = [
-            getattr(sps, name).from_formula(formula, data, self.maps["own"], **options)
-        ]
+        self.alive[:] = [getattr(sps, name).from_formula(formula, data, w, **options)]
         return self.alive[0]
 
 
@@ -136,4 +157,4 @@ def site(name: str) -> Site:
         points = pd.read_csv(Path(__file__).with_name("data") / "house.csv")[["X", "Y"]].to_numpy()
     maps = {"own": place.w[0]} | {f"{k} nearest": nearest(points, k) for k in (3, 12)}
     factors = pd.DataFrame({} if place.factor is None else {"year": place.factor}, place.x.index)
-    return Site(place.x, place.beta, place.rest, place.sd, maps, factors)
+    return Site(place.x, place.beta, place.rest, place.sd, maps, factors, points=points)
