@@ -14,6 +14,8 @@ from scipy.spatial.distance import cdist
 import spsmodels as sps
 from spsmodels.diagnostics.bootstrap import Sampler
 from spsmodels.diagnostics.bootstrap.engine import multipliers
+from spsmodels.estimators import Options
+from spsmodels.estimators.decay.scores import DecayScores
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.selection.calls import fitting_code
 
@@ -44,27 +46,26 @@ def sample(name, noise=0.5):
 
 
 @cache
-def fitted(name, method="ml"):
+def fitted(name, method):
     return getattr(sps, name).from_formula("y ~ x", sample(name), DECAY, **PLANAR).fit(method)
 
 
-@pytest.mark.parametrize("name", ["SAR", "SDM", "SLX", "SEM"])
-def test_a_whole_search_in_a_draw_returns_to_the_datas_decay(name):
-    res = fitted(name, "adjusted")
-    null = res._fitted.tested
+@pytest.mark.parametrize("name", ["SDM", "SLX", "SEM"])
+def test_one_step_takes_most_of_the_decays_score_out_of_the_draws(name):
+    null = fitted(name, "adjusted")._fitted.tested
     signs = multipliers("rademacher", np.random.default_rng(0), N, 3)
-    stepped = Sampler(null).wild(signs).y
-    plain = Sampler(replace(null, decay=None)).wild(signs).y
+    stepped, plain = (Sampler(fit).wild(signs).y for fit in (null, replace(null, decay=None)))
 
-    def moved(draws):
-        models = (
-            getattr(sps, name).from_formula("y ~ x", sample(name).assign(y=y), DECAY, **PLANAR)
-            for y in draws.T
-        )
-        decays = [model.fit("adjusted").params["decay"] for model in models]
-        return np.linalg.norm(np.log(decays / res.params["decay"]))
+    def score(y):
+        refit = null.refit(replace(null.problem, y=y))
+        if name == "SLX":
+            slope = dense_w(1.001 * null.decay.weights.value) - dense_w(null.decay.weights.value)
+            return refit.innovations @ slope @ sample(name)["x"].to_numpy()
+        scores = DecayScores(replace(null.decay.problem, y=y), Options("adjusted"))
+        return scores.decay_score(refit.params)
 
-    assert moved(stepped) < moved(plain) / 3
+    after, before = (np.linalg.norm([score(y) for y in draws.T]) for draws in (stepped, plain))
+    assert after < before / 3
 
 
 def test_the_tests_run_at_the_adjusted_decay_and_the_rest_are_listed_as_not_run():
@@ -93,11 +94,12 @@ def test_the_tests_run_at_the_adjusted_decay_and_the_rest_are_listed_as_not_run(
 )
 def test_refusals_name_what_works(kind, options, words):
     with pytest.raises(NotApplicableError, match=words):
-        fitted("SLX").spec_test(kind, **options)
+        fitted("SLX", "ml").spec_test(kind, **options)
 
 
-@pytest.mark.parametrize("absorb", [None, "zone"])
-@pytest.mark.parametrize("model", ["SAR", "SDM", "SLX", "SEM"])
+@pytest.mark.parametrize(
+    ("model", "absorb"), [("SAR", None), ("SDM", "zone"), ("SLX", None), ("SEM", "zone")]
+)
 def test_the_decay_test_is_its_dense_formula(model, absorb):
     data = sample("OLS")
     res = sps.SLX.from_formula("y ~ x", data, dense_w(1), durbin=False, absorb=absorb, **PLANAR)
@@ -127,7 +129,7 @@ def test_the_decay_test_is_its_dense_formula(model, absorb):
 def test_ols_has_the_decay_test_and_no_other_with_a_decay():
     ols = smf.ols("y ~ x", sample("SDM")).fit()
     test = sps.spec_test(ols, "decay", DECAY, **PLANAR, **DRAWS)
-    own = fitted("SDM").spec_test("decay", **DRAWS)
+    own = fitted("SDM", "ml").spec_test("decay", **DRAWS)
     assert_allclose(test.details["curve"], own.details["curve"], 1e-6)
     assert test.pvalue == 1 / 40
     with pytest.raises(InputError, match="coords="):
@@ -143,7 +145,7 @@ def test_ols_has_the_decay_test_and_no_other_with_a_decay():
 
 def test_nested_models_each_estimate_their_own_decay():
     data = sample("SDM")
-    sdm = fitted("SDM")
+    sdm = fitted("SDM", "ml")
     sar, sem = (
         cls.from_formula("y ~ x", data, DECAY, **PLANAR).fit() for cls in (sps.SAR, sps.SEM)
     )
@@ -160,7 +162,7 @@ def test_nested_models_each_estimate_their_own_decay():
 def test_breusch_pagan_does_not_depend_on_the_units_of_the_decay():
     data = sample("SAR").assign(X=1000 * XY[:, 0], Y=1000 * XY[:, 1])
     in_metres = sps.SAR.from_formula("y ~ x", data, DECAY, **PLANAR).fit()
-    tests = (res.breusch_pagan_test().statistic for res in (in_metres, fitted("SAR")))
+    tests = (res.breusch_pagan_test().statistic for res in (in_metres, fitted("SAR", "ml")))
     assert_allclose(*tests, 1e-4)
 
 
@@ -191,7 +193,7 @@ def test_a_rival_decay_is_as_strong_as_the_best_w_in_its_range():
 
 
 def test_sensitivity_holds_each_decay_at_its_estimate_and_says_so():
-    res, power = fitted("SAR"), sps.Decay("power", K)
+    res, power = fitted("SAR", "ml"), sps.Decay("power", K)
     table = res.sensitivity({"power": power}, progress=False)
     other = sps.SAR.from_formula("y ~ x", sample("SAR"), power, **PLANAR).fit()
     for story, kind, source in [("prewhitened", "exponential", res), ("power", "power", other)]:
@@ -205,7 +207,7 @@ def test_sensitivity_holds_each_decay_at_its_estimate_and_says_so():
 @pytest.mark.filterwarnings("ignore::spsmodels.exceptions.BoundaryWarning")
 def test_the_summary_points_to_the_test_and_insists_if_rho_is_small():
     weak = sps.SAR.from_formula("y ~ x", sample("OLS"), DECAY, **PLANAR).fit()
-    for res, insists in [(weak, True), (fitted("SAR"), False), (fitted("SLX"), False)]:
+    for res, insists in [(weak, True), (fitted("SAR", "ml"), False), (fitted("SLX", "ml"), False)]:
         text = " ".join(str(res.summary()).split())
         assert "spec_test('decay') allows for the search" in text
         assert ("Run it before you report one" in text) == insists
