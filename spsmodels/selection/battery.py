@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,13 @@ class Battery(NamedTuple):
     fit: Fit
     rivals: Mapping[str, Operator | DecayingWeights]
 
+    def run(self, kinds: Sequence[str], settings: Settings) -> dict[str, Any]:
+        """Return the outcome of each of these tests. The J test is against the rivals."""
+        return run_each(self.fit, kinds, {"j": {"w": self.rivals}}, **settings.keywords)
+
     def table(self, kinds: Sequence[str], settings: Settings, alpha: float) -> SpecTestTable:
-        """Return the table of these tests, in which the J test is against the rivals."""
-        outcomes = run_each(self.fit, kinds, {"j": {"w": self.rivals}}, **settings.keywords)
-        return tabulate(outcomes, settings.seed, alpha)
+        """Return the table of these tests."""
+        return tabulate(self.run(kinds, settings), settings.seed, alpha)
 
     def objection(self, kinds: Sequence[str], settings: Settings, alpha: float) -> str:
         """Return which test rejects at Bonferroni's level or fails, or "" if the fit passes.

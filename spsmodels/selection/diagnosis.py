@@ -15,7 +15,7 @@ from spsmodels.data.model_data import Rival
 from spsmodels.diagnostics import SpecTestTable
 from spsmodels.diagnostics.bootstrap import Settings
 from spsmodels.diagnostics.bootstrap.large_sample import takes_limit
-from spsmodels.diagnostics.table import MAIN_KINDS
+from spsmodels.diagnostics.table import MAIN_KINDS, tabulate
 from spsmodels.exceptions import InputError
 from spsmodels.selection import wording
 from spsmodels.selection.battery import battery_for
@@ -23,6 +23,7 @@ from spsmodels.selection.calls import fitting_code
 from spsmodels.selection.checks import Check, run_checks
 from spsmodels.selection.decays import better_decay
 from spsmodels.selection.refits import REFIT_ERRORS, impacts_of, with_usable_errors
+from spsmodels.selection.revision import with_held_decay
 from spsmodels.selection.search import Repair, Search, SearchResult
 from spsmodels.selection.spillover import Spillover, judge_repair, judge_spillover, prewhitened_fit
 
@@ -186,7 +187,7 @@ def _check_spillover(
     if search is None or search.has_passing_repair or final.estimate.method == "prewhitened":
         return None, None
     try:
-        return None, prewhitened_fit(results, final.model)
+        return None, prewhitened_fit(results, with_held_decay(final.model))
     except REFIT_ERRORS:
         return None, None
 
@@ -237,11 +238,13 @@ def diagnose(
             f"With reps={settings.count} no test could reject at this level, once they are taken "
             f"together. Use reps of {min_reps} or more."
         )
-    tests = battery_for(results, results, rivals).table(kinds, settings, alpha)
+    outcomes = battery_for(results, results, rivals).run(kinds, settings)
+    tests = tabulate(outcomes, settings.seed, alpha)
     if _tries_decay(results, tests, rivals, settings) and (decay := better_decay(results)):
         rivals = {**decay, **rivals}
         if settings.count >= _least_reps(len(MAIN_KINDS) + 1, alpha):
-            tests = battery_for(results, results, rivals).table([*MAIN_KINDS, "j"], settings, alpha)
+            outcomes |= battery_for(results, results, rivals).run(["j"], settings)
+            tests = tabulate(outcomes, settings.seed, alpha)
     checks, method = run_checks(results, settings, alpha)
     search = None
     if tests["rejected"].any():

@@ -27,7 +27,13 @@ from spsmodels.selection.refits import (
     estimation_failure,
     fit_like,
 )
-from spsmodels.selection.revision import Revision, revised, with_straight_lag, without_error_process
+from spsmodels.selection.revision import (
+    Revision,
+    revised,
+    with_held_decay,
+    with_straight_lag,
+    without_error_process,
+)
 from spsmodels.selection.search import Repair
 
 
@@ -180,7 +186,7 @@ def judge_repair(original: FittedModel, repair: Repair, alpha: float) -> Spillov
         return None
     try:
         done = results.estimate.method == "prewhitened"
-        prewhitened = results if done else prewhitened_fit(original, results.model)
+        prewhitened = results if done else prewhitened_fit(original, with_held_decay(results.model))
     except REFIT_ERRORS as error:
         return _unchecked(error)
     steps = [step.revision for step in repair.steps if step.fault != "durbin"]
