@@ -332,9 +332,9 @@ class BiasWarning(InferenceWarning):
     """This estimator is biased on these data, and another is not.
 
     It is raised for ML when many regressors or unequal variances shift a spatial parameter by over
-    0.65 standard errors, for 2SLS and GMM with too many instruments, and for panels with a lagged
-    outcome whose bias is not corrected. Refit as the message says, most often with
-    ``fit("adjusted")``.
+    0.65 standard errors, for 2SLS and GMM with too many instruments, for panels with a lagged
+    outcome whose bias is not corrected, and for a regressor that is made from Wy. Refit as the
+    message says, most often with ``fit("adjusted")``.
 
     Examples
     --------

@@ -1589,10 +1589,10 @@ class SpatialResults(LikelihoodModelResults):
 
         * "none": no fault was found.
         * "regressor": a square, log, spline or product is missing.
-        * "lag": Wy is missing, or the outcome is not linear in it.
+        * "lag": Wy is missing, or the outcome is not linear in it, so a curve is tried.
         * "durbin": lags WX are missing.
         * "errors": the errors are correlated.
-        * "weights": a rival W fits better.
+        * "weights": a rival W fits better, or a `Decay` over the model's ``coords`` does.
         * "unclear": the data cannot tell two faults apart, or no repair gains anything.
 
         Unequal variances, ML's bias, islands and weak instruments are checked too, but do not
@@ -1631,8 +1631,7 @@ class SpatialResults(LikelihoodModelResults):
         w : dict from name to weights, or a list of them
             The rivals. They are matched and normalised as the model's W was. Each takes the place
             of every W, while a separate ``w_error`` and any regressor's own W stay.
-            A `Decay` is estimated, and the tests
-            allow for its search.
+            A `Decay` is estimated, and the tests allow for its search.
         alpha : float
             The level of the verdict.
         reps, rng, n_jobs, progress
