@@ -100,13 +100,6 @@ def rlm_column(rlm: RLMResultsWrapper) -> Column:
     return Column(_estimates(rlm, rlm.model.exog_names), [], {"Observations": rlm.nobs}, facts)
 
 
-def _name_in(title: str) -> str | None:
-    """Return the user's name for the W with this title in the summary, or the lags that use it."""
-    if title.startswith("W in "):
-        return title.removeprefix("W in ")
-    return title[3:-1] if title.startswith("W (") else None
-
-
 def _weights(results: FittedModel) -> list[WeightsEntry]:
     """Return an entry for each W. Without the data, only its description identifies it."""
     described = results.labels.weights
@@ -115,7 +108,7 @@ def _weights(results: FittedModel) -> list[WeightsEntry]:
         operators = *data.unweighted.all_w, data.unweighted.m
         identities = [tuple(piece for piece, _ in w.pieces) for w in operators]
     return [
-        WeightsEntry(_name_in(title), text, identity)
+        WeightsEntry(title[3:-1] if title.startswith("W (") else None, text, identity)
         for (title, text), identity in zip(described.items(), identities, strict=False)
     ]
 
