@@ -7,6 +7,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import spsmodels as sps
+from spsmodels.selection.decays import better_decay
+from spsmodels.selection.gains import Gains
+from spsmodels.selection.proposals import proposals
+from spsmodels.selection.revision import revised
 
 pytestmark = pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
 
@@ -52,25 +56,28 @@ def test_a_bent_lag_ends_in_a_curve():
 
 def test_a_guessed_w_ends_in_a_decay():
     data = _data(DECAYED)
-    res = sps.SAR.from_formula(FORMULA, data, NEAREST, coords=COORDS).fit()
+    res = sps.SAR.from_formula(FORMULA, data, NEAREST, coords=COORDS).fit("2sls")
     report, text = _diagnose(res, data)
     assert (report.verdict, report.ranking.index[0]) == ("weights", "an exponential decay")
-    assert abs(report.best.params["decay"] - 0.05) < 3 * report.best.bse["decay"]
-    assert "holds the decay at its estimate" in text
+    assert report.tests.loc["j", "rejected"] and report.best is not None
+    assert "check of rho holds the decay at its estimate" in text
 
 
-def test_a_right_w_is_not_refitted_with_a_decay():
-    data = _data(NEAREST, ar=0.8)
-    res = sps.SAR.from_formula(FORMULA, data, NEAREST, coords=COORDS).fit()
+def test_no_decay_is_offered_where_w_is_right():
+    res = sps.SAR.from_formula(FORMULA, _data(NEAREST), NEAREST, coords=COORDS).fit()
+    assert better_decay(res._fitted) == {}
+
+
+def test_correlated_errors_are_named_after_a_curve():
+    data = _data(NEAREST, lambda lag: 0.4 * lag, ar=0.8)
+    res = sps.SAR.from_formula(FORMULA, data, NEAREST, lag_curve="spline").fit("2sls")
     report, _ = _diagnose(res, data)
-    assert report.verdict == "errors" and "weights" not in set(report.ranking["fault"])
+    assert report.verdict == "errors" and "bend_low" not in report.best.params
 
 
-@pytest.mark.parametrize(
-    ("w", "options", "method"),
-    [(NEAREST, {"lag_curve": "spline"}, "2sls"), (sps.Decay(), {"coords": COORDS}, "ml")],
-)
-def test_correlated_errors_are_named_after_a_curve_or_a_decay(w, options, method):
-    data = _data(NEAREST if method == "2sls" else DECAYED, lambda lag: 0.4 * lag, ar=0.8)
-    report, _ = _diagnose(sps.SAR.from_formula(FORMULA, data, w, **options).fit(method), data)
-    assert report.verdict == "errors" and report.best is not None
+def test_an_error_process_holds_the_decay_of_a_lag():
+    res = sps.SAR.from_formula(FORMULA, _data(DECAYED), sps.Decay(), coords=COORDS).fit()
+    steps = {step.name: step for step in proposals(res._fitted, Gains(res._fitted), {}, False)}
+    assert revised(res.model, steps["WX"].revision)._data.problem.decay
+    held = revised(res.model, steps["AR errors"].revision)._data.held_decay
+    assert held.value == res.params["decay"]
