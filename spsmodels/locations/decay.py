@@ -102,7 +102,7 @@ def neighbour_distances(decay: Decay, locations: Locations, rows: Array | None =
     radius = np.full(len(rows), np.inf if decay.cutoff is None else points.chord(decay.cutoff))
     if decay.k is not None:
         radius = np.minimum(radius, tree.query(positions[rows], [min(decay.k + 1, n)])[0][:, 0])
-    radius *= 1 + TIE
+    radius = radius * (1 + TIE)
     counts = tree.query_ball_point(positions[rows], radius, return_length=True)
     _require_links(int(counts.sum()) - len(rows))
     neighbours = chain.from_iterable(tree.query_ball_point(positions[rows], radius))
