@@ -8,6 +8,7 @@ import pandas as pd
 
 from spsmodels._fitted import FittedModel
 from spsmodels.covariance.distributions import Student
+from spsmodels.estimators.decay.cautions import CUTS_OFF
 from spsmodels.estimators.inference import Contrasts
 from spsmodels.exceptions import SpatialWarning, WeakInstrumentWarning
 from spsmodels.impacts import Impacts
@@ -58,7 +59,9 @@ def estimates_of(
 ) -> tuple[pd.DataFrame, str]:
     """Return the fit's rows of `NUMBERS`, and any cautions that go with them, as sentences."""
     cautions = []
-    if failure := estimation_failure(fit):
+    if cut_off := [note.text for note in fit.estimate.notes if CUTS_OFF in note.text]:
+        cautions += cut_off
+    elif failure := estimation_failure(fit):
         cautions.append(f"The fit cannot be relied on ({failure}).")
     if any(note.category is WeakInstrumentWarning for note in fit.estimate.notes):
         cautions.append("Its instruments are weak.")

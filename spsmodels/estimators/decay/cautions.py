@@ -14,6 +14,8 @@ from spsmodels.locations.decay import decayed, neighbour_distances, widened
 
 # A warning is due if twice as many neighbours would take this share of the weight.
 _CUT_OFF_SHARE = 0.1
+# The words by which that warning is told from one of an estimate at a boundary.
+CUTS_OFF = "cuts off real weight"
 # That share is measured on about so many rows.
 _ROWS_SAMPLED = 5000
 # With this standard error in logs, the ends of the decay's 95% interval differ by a factor of 50.
@@ -41,7 +43,7 @@ def decay_notes(problem: Problem, cov: Array) -> list[Note]:
         return [Note(IdentificationWarning, text)]
     if (share := _share_cut_off(problem)) > _CUT_OFF_SHARE:
         text = (
-            f"{limit}={getattr(decay.spec, limit)} cuts off real weight: at this decay, twice as "
+            f"{limit}={getattr(decay.spec, limit)} {CUTS_OFF}: at this decay, twice as "
             f"many neighbours would move {share:.0%} of it further out. Raise {limit}, and see "
             "whether the estimates change."
         )
