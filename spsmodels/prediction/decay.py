@@ -45,21 +45,37 @@ def read_new_locations(problem: Problem, table: pd.DataFrame, used: Array) -> Lo
     return locations
 
 
-def has_new_locations(problem: Problem, table: pd.DataFrame, rows: Array) -> bool:
-    """Return whether the table puts any of these rows where the fit has no unit."""
+def _named_coordinates(problem: Problem, table: pd.DataFrame) -> Any:
+    """Return the model's ``coords`` if it names columns that the table has, or else None."""
     known = problem.locations
     if known is None or known.argument == "coords":
-        return False
+        return None
     coords = literal_eval(known.argument)
     names = [coords] if isinstance(coords, str) else coords
-    if not set(names.values() if isinstance(names, dict) else names) <= set(table.columns):
-        return False
-    if rows.sum() < 3:  # No map is so small.
-        return False
+    columns = set(names.values() if isinstance(names, dict) else names)
+    return coords if columns <= set(table.columns) else None
+
+
+def without_gaps_in_coordinates(problem: Problem, table: pd.DataFrame, rows: Array) -> Array:
+    """Return the mask of rows, less those whose coordinates the table leaves blank."""
     rows = rows.copy()
-    rows[rows] = has_coordinates(coords, FittedRows(table, rows))
-    points = read_new_locations(problem, table, rows).points.coordinates
-    return not np.isin(points @ [1, 1j], known.points.coordinates @ [1, 1j]).all()
+    if (coords := _named_coordinates(problem, table)) and rows.any():
+        rows[rows] = has_coordinates(coords, FittedRows(table, rows))
+    return rows
+
+
+def has_new_locations(problem: Problem, table: pd.DataFrame, rows: Array, places: Array) -> bool:
+    """Return whether the table moves any of these rows, or puts one where the fit has no unit.
+
+    ``places`` gives the row of the fit that each row of the table stands for, or -1.
+    """
+    if _named_coordinates(problem, table) is None or rows.sum() < 3:  # No map is so small.
+        return False
+    assert problem.locations is not None
+    both = problem.locations, read_new_locations(problem, table, rows)
+    old, new = ((each.points.coordinates @ [1, 1j])[each.codes] for each in both)
+    places = places[rows]
+    return bool(np.where(places >= 0, new != old[places], ~np.isin(new, old)).any())
 
 
 def decay_slopes(fitted: FittedModel, predict: Callable[[FittedModel], Array]) -> Array:

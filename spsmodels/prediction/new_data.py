@@ -24,7 +24,12 @@ from spsmodels.data.panel.matching import Maps, PanelMatch
 from spsmodels.exceptions import DataWarning, InputError
 from spsmodels.linalg import Operator
 from spsmodels.locations.decay import Decay
-from spsmodels.prediction.decay import at_fitted_decay, has_new_locations, read_new_locations
+from spsmodels.prediction.decay import (
+    at_fitted_decay,
+    has_new_locations,
+    read_new_locations,
+    without_gaps_in_coordinates,
+)
 from spsmodels.prediction.islands import island_intercepts, warn_of_zero_lags
 from spsmodels.weights import WeightsList, describe_scaling
 
@@ -186,19 +191,38 @@ class NewData:
         self._require_finite(REGRESSORS, self._exog, used)
         return self._target(used, None)
 
+    @property
+    def _needs_locations(self) -> bool:
+        """Whether the prediction uses a W that was built from coordinates."""
+        data = self._data
+        return self._needs_map and bool(data.problem.decay or data.matching.rule == BY_COORDINATES)
+
+    def _complete_rows(self) -> Array:
+        """Return which rows have all their regressors, and any coordinates that W needs."""
+        complete = np.isfinite(self._exog).all(axis=1)
+        if not self._needs_locations:
+            return complete
+        return without_gaps_in_coordinates(self._data.problem, self._table, complete)
+
+    def _places_by_label(self) -> Array:
+        """Return the row of the fit that each row would stand for on the model's map, or -1."""
+        return self._places
+
     def rebuilt_w(self) -> Decay | None:
         """Return the model's `Decay` if these rows need it on other locations than the fit's."""
         problem = self._data.problem
-        if not (self._needs_map and (problem.decay or self._data.matching.rule == BY_COORDINATES)):
+        if not self._needs_locations:
             return None
-        complete = np.isfinite(self._exog).all(axis=1)
+        complete = self._complete_rows()
         has_more = not problem.panel and complete.sum() > problem.n
-        if not (has_more or has_new_locations(problem, self._table, complete)):
+        if not (
+            has_more or has_new_locations(problem, self._table, complete, self._places_by_label())
+        ):
             return None
         if problem.decay is None:
             raise InputError(
-                "The fit's Decay has no links for some of these rows. Pass it again as w=, to "
-                "rebuild it from their coordinates."
+                "Some of these rows are new, or lie elsewhere than in the fit, so its Decay has no "
+                "links for them. Pass it again as w=, to rebuild it from their coordinates."
             )
         return problem.decay.spec
 

@@ -141,7 +141,7 @@ class NewPanel(NewData):
                     "the fit. For later ones, use forecast()."
                 )
             return self._places >= 0
-        complete = np.isfinite(self._exog).all(axis=1) & (self._unit >= 0)
+        complete = self._complete_rows() & (self._unit >= 0)
         for codes in self._effect_codes().values():
             complete &= codes >= 0
         used = ~excluded | complete if self._needs_outcome or complete.all() else ~excluded

@@ -51,6 +51,22 @@ class NewUnits(NewData):
                 return True
         return False
 
+    def _places_by_label(self) -> Array:
+        """Return each row's place in the fit, or -1: by label if those match, or else by order."""
+        matching = self._matching
+        labels = self._rows.labels
+        places = np.where(matching.keep, matching.keep.cumsum() - 1, -1)
+        for rows in (matching.keep, slice(None)):
+            known = matching.rows.labels[rows]
+            if len(labels) != len(known):
+                continue
+            if self._rows.align != "position" and labels.is_unique and known.is_unique:
+                order = locate(labels, known)
+                if (order >= 0).all():
+                    return places[rows][order]
+            return places[rows]
+        return self._places
+
     def _on_own_map(self) -> Target:
         """Return the rows on the model's W: the units of the fit, or all that it was given.
 
@@ -69,7 +85,7 @@ class NewUnits(NewData):
             fitted = matching.keep[order]
             self._places = np.where(fitted, matching.keep.cumsum()[order] - 1, -1)
             self._inherit_codes(self._places)
-            complete = np.isfinite(self._exog).all(axis=1)
+            complete = self._complete_rows()
             for codes in self._codes or []:
                 complete &= codes >= 0
             if self._needs_outcome or complete.all():
