@@ -88,12 +88,28 @@ class EscapedSummary(Summary):
 class Summary2(summary2.Summary):
     """statsmodels' second form of summary, whose names and notes stay text in HTML and LaTeX."""
 
+    # Whether the last estimate has no test against 0, as a decay has none.
+    last_is_untested = False
+
     @classmethod
     def of(cls, summary: summary2.Summary) -> Self:
         """Return a summary with the tables and the notes of one of statsmodels'."""
         escaped = cls()
         escaped.__dict__.update(vars(summary))
         return escaped
+
+    def _as_printed(self) -> Self:
+        """Return a copy with dashes for a test that does not exist. ``tables`` keeps its NaN."""
+        summary = copy(self)
+        if self.last_is_untested:
+            estimates = self.tables[1].astype(object)
+            estimates.iloc[-1, 2:4] = "-"
+            summary.tables = [self.tables[0], estimates, *self.tables[2:]]
+        return summary
+
+    def as_text(self) -> str:
+        """Return the summary as plain text."""
+        return summary2.Summary.as_text(self._as_printed())
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
@@ -102,15 +118,17 @@ class Summary2(summary2.Summary):
             """Return a number as it is, for statsmodels to format, and anything else escaped."""
             return cell if isinstance(cell, int | float) else html.escape(str(cell))
 
-        summary = copy(self)
-        summary.tables = [t.map(escape).rename(index=escape, columns=escape) for t in self.tables]
+        summary = self._as_printed()
+        tables = summary.tables
+        summary.tables = [t.map(escape).rename(index=escape, columns=escape) for t in tables]
         summary.extra_txt = list(map(html.escape, self.extra_txt))
         return summary2.Summary.as_html(summary)
 
     def as_latex(self, label: str = "") -> str:
         """Return the summary as LaTeX, which needs booktabs. ``label`` goes on the first table."""
         text = [rf"\begin{{center}}\textbf{{{escape_latex(self.title or '')}}}\end{{center}}"]
-        for j, (table, settings) in enumerate(zip(self.tables, self.settings, strict=True), 1):
+        tables = self._as_printed().tables
+        for j, (table, settings) in enumerate(zip(tables, self.settings, strict=True), 1):
             form = settings["float_format"]
             rows = [
                 [form % cell if isinstance(cell, float) else str(cell).strip() for cell in row]

@@ -359,6 +359,7 @@ class SpatialResults(LikelihoodModelResults):
         table = Summary2()
         names = xname or list(self._fitted.labels.names)
         table.add_base(self, alpha, float_format, title, names, yname)
+        table.last_is_untested = self._fitted.estimate.has_decay
         facts = map(" ".join, summary.long_facts(self._fitted, alpha))
         for text in (*facts, *summary.footnotes(self._fitted)):
             table.add_text(text)
