@@ -171,8 +171,9 @@ def assemble(
         unweighted = problem
     elif problem.k < unweighted.k:  # Columns were dropped.
         unweighted = unweighted.select_columns(list(map(unweighted.columns.index, problem.columns)))
+    unused = 0 if problem.uses_w or (panel and "eta" in panel.dynamic) else len(problem.w)
     problem, unweighted, island_notes = with_intercepts(
-        problem, unweighted, weights.matching, design.outcome_name, design.index
+        problem, unweighted, weights.matching, design.outcome_name, design.index, unused
     )
     notes += island_notes + hand_made_lag_notes(unweighted, design)
     levels = {name: term.levels.labels for name, term in absorbed.items()}

@@ -165,9 +165,17 @@ def _with_columns(problem: Problem, intercepts: list[Intercept]) -> Problem:
 
 
 def with_intercepts(
-    problem: Problem, unweighted: Problem, matching: Match, outcome: str, index: pd.Index
+    problem: Problem,
+    unweighted: Problem,
+    matching: Match,
+    outcome: str,
+    index: pd.Index,
+    unused: int = 0,
 ) -> tuple[Problem, Problem, list[Note]]:
-    """Return both problems with the intercepts that ``islands=`` asks for, and the warnings."""
+    """Return both problems with the intercepts that ``islands=`` asks for, and the warnings.
+
+    The first ``unused`` W play no part in the model, so their islands need no warning.
+    """
     own, shared = _islands_to_treat(problem, matching)
     intercepts = _intercepts_for(problem, matching, own) if own.any() else []
     for r, rows in shared.items():
@@ -176,7 +184,8 @@ def with_intercepts(
         weighted = unweighted is not problem
         problem = specification.checked(_with_columns(problem, intercepts), outcome)[0]
         unweighted = _with_columns(unweighted, intercepts) if weighted else problem
-    return problem, unweighted, cut_notes(matching, own) + _zero_lag_notes(problem, index, own)
+    notes = cut_notes(matching, own, unused)
+    return problem, unweighted, notes + _zero_lag_notes(problem, index, own)
 
 
 def rows_with_lags(problem: Problem) -> Array:
@@ -199,13 +208,13 @@ def filled_at_islands(problem: Problem, lags: Array) -> Array:
     return filled
 
 
-def cut_notes(matching: Match, treated: Array | None = None) -> list[Note]:
+def cut_notes(matching: Match, treated: Array | None = None, unused: int = 0) -> list[Note]:
     """Return a warning for each W in which cutting made islands, unless the user chose their cure.
 
-    ``treated`` marks the rows that have their own intercept.
+    ``treated`` marks the rows that have their own intercept. The first ``unused`` W are skipped.
     """
     notes = []
-    for rows, text in matching.cut_islands:
+    for rows, text in matching.cut_islands[unused:]:
         if not rows.any():
             continue
         if treated is None or not treated[rows].all():
