@@ -219,6 +219,11 @@ def checked(
     kept = independent_columns(triangle, errors=errors)[0]
     lost = [j for j in range(problem.k) if j not in kept]
     for j in (j for j in lost if j not in problem.lagged):
+        if j in problem.time_lags and triangle[:, j].any():
+            raise InputError(
+                f"dynamic= already adds the lagged outcome {names[j]!r}, which "
+                f"{_partners(triangle, kept, j, names)} repeats. Drop that from the formula."
+            )
         cause = "is all zero"
         if problem.panel and problem.panel.effects == "difference":
             cause = "is constant over time in each unit, so differencing leaves nothing of it"

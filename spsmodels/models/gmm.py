@@ -112,8 +112,11 @@ class SpatialGMM(GMM):
         >>> gmm.data.xnames
         ['Intercept', 'INC', 'HOVAL', 'rho']
         """
+        if not (isinstance(model, type) and issubclass(model, BaseModel)):
+            raise InputError(f"model must be a model's class, as in model=sps.SAR, not {model!r}.")
         options["eval_env"] = environment_of(options.get("eval_env"))
-        return cls(model.from_formula(formula, data, w, **options), w_lags)
+        model_class: Any = model
+        return cls(model_class.from_formula(formula, data, w, **options), w_lags)
 
     def get_error(self, params: Any) -> Array:
         """Return the innovations e at ``params``.

@@ -221,7 +221,9 @@ class RowMatch(BaseMatch):
         """Return the rows' positions in a W whose ids are not those of the model's W."""
         try:
             positions, _, guess = match(rows, weights)
-        except AlignmentError:
+        except AlignmentError as error:
+            if self.rule == BY_COORDINATES:  # No W of the model has settled how ids are matched.
+                raise AlignmentError(f"{error} Give any align= or ids= to the model.") from None
             raise AlignmentError(
                 f"{weights.name} has {len(weights.ids)} units, with the ids "
                 f"{listing(weights.ids, 3)}, and cannot be matched to the model's rows. Build it "
