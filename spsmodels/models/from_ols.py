@@ -148,7 +148,9 @@ def require_given_weights(w: Any) -> None:
         raise NotApplicableError(NO_DECAY_IN_OLS)
 
 
-def decaying_ols(results: Any, decay: Any, coords: Any) -> tuple[Fit, DecayingWeights]:
+def decaying_ols(
+    results: RegressionResults, decay: Any, coords: Any
+) -> tuple[Fit, DecayingWeights]:
     """Return OLS results as a `Fit`, and the weights of a `Decay` on its rows, at some value."""
     if coords is None or not isinstance(decay, Decay) or decay.decay is not None:
         raise InputError(
