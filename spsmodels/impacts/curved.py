@@ -22,12 +22,14 @@ _EXACT_ENTRIES_FOR_SLOPES = 4_000_000
 # A series of spillovers ends once a term is one of these multiples of its first.
 _FADED, _EXPLODED = 1e-7, 1e3
 _MOST_TERMS = 50_000
+# On a large map a draw's series ends sooner. Its error stays far below that of simulating.
+_LARGE_MAP, _FADED_IN_DRAWS = 5_000, 1e-3
 
 
 class CurvedMultipliers(Multipliers):
     """The multipliers at the observed Wy. Here ``rho`` holds rho and the bends.
 
-    The sums are exact at any ``rho``. The diagonals, which vary far less, are quadratic in it.
+    The sums are solved at any ``rho``. The diagonals, which vary far less, are quadratic in it.
     """
 
     def __init__(self, curved: Problem, linear: Problem, estimate: Estimate, probes: int) -> None:
@@ -38,25 +40,38 @@ class CurvedMultipliers(Multipliers):
         self._slope_terms = curved.curve.slope_terms(self._w @ curved.y)
         # The steps of the delta method need no second order.
         self._small_change = 1e-5 * curved.spatial_scales[0]
-        self._at_estimate: dict[int, Array] = {}
+        self._coefficients: dict[tuple[int, bool], Array] = {}
 
     def diagonals(self, rho: Array) -> Array:
-        """Return diag(S^-1 V)."""
-        return self._diagonals(rho, self._probes)
+        """Return diag(S^-1 V). Rows of V that no regressor uses are 0."""
+        return self._expanded(rho, averaged=False)
 
     def mean_diagonals(self, rho: Array, near_estimate: bool) -> Array:
         """Return tr(S^-1 V) / n."""
-        return self._diagonals(rho, min(self._probes, _PROBES_FOR_MEANS)).mean(axis=1)
+        return self._expanded(rho, averaged=True)
 
-    def _diagonals(self, rho: Array, probes: int) -> Array:
-        """Return `diagonals` from this many probes. Rows of V that no regressor uses are 0."""
-        if probes not in self._at_estimate:
-            self._at_estimate[probes] = self._estimated_diagonals(probes)
+    def _is_draw(self, rho: Array) -> bool:
+        """Return whether ``rho`` is further from the estimates than a step of the delta method."""
+        return bool(np.abs(rho - self.rho).max() > self._small_change)
+
+    def _expanded(self, rho: Array, averaged: bool) -> Array:
+        """Return the diagonals, or their means, from their series around the estimates."""
         change = rho - self.rho
-        diagonals = self._at_estimate[probes] + self._first_order @ change
-        if np.abs(change).max() > self._small_change:
-            diagonals += self._second_order @ np.outer(change, change).ravel()
+        diagonals = self._coefficient(0, averaged) + self._coefficient(1, averaged) @ change
+        if self._is_draw(rho):
+            diagonals += self._coefficient(2, averaged) @ np.outer(change, change).ravel()
         return diagonals
+
+    def _coefficient(self, order: int, averaged: bool) -> Array:
+        """Return that series' coefficients of this order, by V and, unless averaged, by unit."""
+        if (order, averaged) not in self._coefficients:
+            if order == 0:
+                probes = min(self._probes, _PROBES_FOR_MEANS) if averaged else self._probes
+                values = self._estimated_diagonals(probes)
+            else:
+                values = self._first_order if order == 1 else self._second_order
+            self._coefficients[order, averaged] = values.mean(axis=1) if averaged else values
+        return self._coefficients[order, averaged]
 
     def _estimated_diagonals(self, probes: int) -> Array:
         """Return diag(S^-1) and, for each V of WX, diag(S^-1 V), at the estimates."""
@@ -104,13 +119,15 @@ class CurvedMultipliers(Multipliers):
         transposed = self._w.T
         term = transposed @ (self._slope_terms @ (rho - self.rho) * self._estimated_sums)
         first = np.abs(term).sum()
+        is_rough = len(term) > _LARGE_MAP and self._is_draw(rho)
+        faded = first * (_FADED_IN_DRAWS if is_rough else _FADED)
         sums = self._estimated_sums + term
         for _ in range(_MOST_TERMS):
-            if not _FADED * first < np.abs(term).sum() < _EXPLODED * first:
+            if not faded < np.abs(term).sum() < _EXPLODED * first:
                 break
             term = transposed @ (slopes * term)
             sums += term
-        if np.abs(term).sum() > _FADED * first:
+        if np.abs(term).sum() > faded:
             sums[:] = np.nan
         return np.array([sums, *(w.T @ sums for w in self._problem.all_w)])
 

@@ -55,6 +55,15 @@ def test_simulated_errors_are_close_to_the_delta_method():
     assert_allclose(simulated["std_err"], res.impacts().summary_frame()["std_err"], 0.15)
 
 
+def test_the_shorter_series_of_a_large_map_hardly_moves_the_errors(monkeypatch):
+    res = model().fit("2sls")
+    full = res.impacts(method="simulation", nsim=100, rng=0).summary_frame()["std_err"]
+    monkeypatch.setattr("spsmodels.impacts.curved._LARGE_MAP", 0)
+    short = res.impacts(method="simulation", nsim=100, rng=0).summary_frame()["std_err"]
+    assert not short.equals(full)
+    assert_allclose(short, full, 0.002)
+
+
 def test_predictions_are_the_fixed_point_on_any_map():
     res, dense = model().fit("2sls"), Literal(sample(), weights())
     new, w = sample().assign(x=sample()["x"] + 1), weights().T / weights().sum(axis=0).max()
