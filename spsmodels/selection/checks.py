@@ -119,6 +119,8 @@ def _weak_instruments(results: FittedModel) -> Check:
     fix = _USE_ADJUSTED
     if results.problem.endogenous:
         fix = "Find stronger ones."
+    elif results.problem.bend_names:  # Only 2SLS fits a curve.
+        fix = "Add regressors that predict Wy, or fit a simpler curve."
     elif is_spatially_robust(results):  # Adjusted scores would read correlated errors as rho.
         fix = "Rely on the intervals of fit('prewhitened'), which allow for that."
     return Check("instruments", False, f"The instruments are weak: {strength}. {fix}")

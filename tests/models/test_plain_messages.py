@@ -7,6 +7,7 @@ import pytest
 
 import spsmodels as sps
 from spsmodels.exceptions import AlignmentError, InputError, IslandWarning
+from spsmodels.selection.checks import _weak_instruments
 
 
 def test_a_lagged_outcome_beside_dynamic():
@@ -35,3 +36,10 @@ def test_a_rival_of_a_decay_on_sorted_rows():
     res = sps.SAR.from_formula("CRIME ~ INC", data[::-1], decay, coords=["X", "Y"]).fit("2sls")
     with pytest.raises(AlignmentError, match="align='index'"):
         res.spec_test("moran", w=w)
+
+
+@pytest.mark.filterwarnings("ignore::spsmodels.exceptions.SpatialWarning")
+def test_a_weak_curve_is_not_sent_to_a_method_that_refuses_it():
+    data, w = sps.datasets.load_columbus()
+    res = sps.SAR.from_formula("CRIME ~ INC + HOVAL", data, w, lag_curve="spline").fit("2sls")
+    assert "simpler curve" in _weak_instruments(res._fitted).finding
