@@ -222,7 +222,8 @@ class BoundaryWarning(SpatialWarning):
 
     On the edge, the standard errors do not hold. With rho outside it, as 2SLS allows, the fit has
     no impacts or predictions. It is also raised for a dynamic panel that is unstable. Try another
-    method, error process or W, or drop a spatial term.
+    method, error process or W, or drop a spatial term. For a `Decay`, it says that the estimate is
+    at an end of its range, or that ``k`` or ``cutoff`` leaves out real weight.
 
     Examples
     --------

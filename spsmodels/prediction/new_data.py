@@ -199,7 +199,7 @@ class NewData:
 
     def _complete_rows(self) -> Array:
         """Return which rows have all their regressors, and any coordinates that W needs."""
-        complete = np.isfinite(self._exog).all(axis=1)
+        complete = np.asarray(np.isfinite(self._exog).all(axis=1))
         if not self._needs_locations:
             return complete
         return without_gaps_in_coordinates(self._data.problem, self._table, complete)

@@ -97,7 +97,7 @@ def decay_chart(fitted: FittedModel, decays: Array, alpha: float) -> Chart:
     def weights(value: float, at: Array) -> Array:
         """Return the weights at these distances, relative to that at the first."""
         rate = rate_of(kind, np.clip(value, 1e-100, 1e100))
-        return np.exp(-rate * (on_scale_of(kind, at) - on_scale_of(kind, first)))
+        return np.exp(-rate * (on_scale_of(kind, at) - on_scale_of(kind, distances[0])))
 
     band = np.sort([weights(value, distances) for value in decays], axis=0)
     limit = "cutoff" if decay.spec.cutoff else f"median distance of neighbour {decay.spec.k}"

@@ -120,7 +120,7 @@ def _at_nested_decay(full: Problem, nested: Problem) -> Problem:
             "Use spec_test('decay')."
         )
     w = (nested.w[0] if nested.mean_uses_w else nested.m).plain
-    if (value := full.decay and full.decay.value_for(w)) is None:
+    if (value := full.decay.value_for(w) if full.decay else None) is None:
         raise NotApplicableError(
             "With an estimated decay, the larger model must estimate it, and both fits need the "
             "same Decay, though the smaller may fix it. For another W, use compare_weights()."

@@ -115,7 +115,7 @@ def _climb(function: Function, grid: Array, place: int) -> int:
     """Return the place in the grid of the peak to which steps uphill lead from this one."""
     while True:
         near = range(max(place - 1, 0), min(place + 2, len(grid)))
-        best = max(near, key=lambda j: function(grid[j]))
+        best = max(near, key=lambda j: function(float(grid[j])))
         if function(grid[best]) <= function(grid[place]):
             return place
         place = best
