@@ -134,7 +134,8 @@ def likelihood_ratio(
     """Return the likelihood ratio against a nested fit, its p-value and its degrees of freedom."""
     model = getattr(restricted, "model", None)
     if isinstance(model, OLS):
-        nested = Problem(model.endog, orthonormal(model.exog)[0], (), problem.w, problem.m)
+        basis = orthonormal(model.exog)[0]
+        nested = Problem(model.endog, basis, ("",) * basis.shape[1], problem.w, problem.m)
     elif isinstance(model, BaseModel):
         nested = model._data.problem
     else:
