@@ -108,3 +108,9 @@ def test_a_dummy_that_splits_wy_by_its_effect_raises_no_alarm(links):
     data = pd.DataFrame({"d": 1.0 * (group == 3), "x": rng.normal(size=256)})
     data["y"] = 50 + 30 * data["d"] + data["x"] + rng.normal(size=256)
     assert not _warning("y ~ x + d", data, matrices[links], normalize="row")
+
+
+def test_dummies_for_areas_raise_no_alarm(boston):
+    """Some towns fill a band of Wy, since the outcome is smooth. A warning would be an error."""
+    model = sps.SAR.from_formula("NOX ~ RM + C(TOWN)", *boston)
+    assert "neighbours' outcomes" not in str(model.fit("2sls").summary())

@@ -28,6 +28,8 @@ _CURVE_POINTS = 60
 _EXACT = 1e-3
 # A pattern must hold on at least so many rows beyond those that define it.
 _WITNESSES = 6
+# A wider term is a set of dummies for areas or units, some of which fill a band of Wy by chance.
+_MOST_COLUMNS = 10
 # Values that are closer than this share of their range differ only by rounding.
 _TIED = 1e-9
 
@@ -42,10 +44,12 @@ def hand_made_lag_notes(problem: Problem, design: Design) -> list[Note]:
     lagging = [term for term in design.term_columns if _lags_outcome(design, term, outcome)]
     found = {j for j in columns if term_of[j] in lagging}
     exog, outcomes = _levels(problem, design, outcome)
+    widths = {term: len(places) for term, places in design.term_columns.items()}
+    by_value = [j for j in columns if widths[term_of[j]] <= _MOST_COLUMNS]
     straight: set[int] = set()
     for w in problem.without_entrants().w:
         sample = _Sample(w, outcomes)
-        matches = [j for j in columns if sample.explains(exog[:, j])]
+        matches = [j for j in by_value if sample.explains(exog[:, j])]
         found.update(matches)
         straight.update(j for j in matches if sample.is_straight(exog[:, j]))
     if not found:
@@ -137,7 +141,8 @@ class _Sample:
     def explains(self, column: Array) -> bool:
         """Return whether the column is a function of Wy, or the lag of a function of y."""
         x = column[self._rows]
-        if len(x) < 2 * _WITNESSES or not np.ptp(x):
+        # A dummy for one row or one small town lies in some band of Wy by chance.
+        if len(x) - np.unique(x, return_counts=True)[1].max(initial=0) < _WITNESSES:
             return False
         follows = any(self._follows(column, lag) for lag in self._lags)
         if not (follows or self._is_lagged_transform(x) or self._is_share_above(x)):
