@@ -188,7 +188,8 @@ def test_a_spatially_robust_fit_keeps_its_estimator(how):
     report = res.diagnose(**QUICK)
     assert "a curve in x2" in report.ranking.index[0]
     for name, repair in report.repairs.items():
-        assert (repair.method, repair.cov_type) == (res.method, "conley")
+        method = "2sls" if "a curve in Wy" in name else res.method
+        assert (repair.method, repair.cov_type) == (method, "conley")
         assert_allclose(run(report.ranking["call"][name], data=data, w=ROOK).bse, repair.bse, 1e-5)
 
     queen = sps.simulate.lattice(16, queen=True)
