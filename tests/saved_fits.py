@@ -65,12 +65,15 @@ def answers(res, new):
     found |= {"pvalues": res.pvalues, "terms": res.wald_test_terms().table["statistic"]}
     if new is None:
         return found
+    # The published test does not allow for an estimated decay or curve.
+    is_plain = not {"decay", "bend"} & set(res.model.data.param_names)
+    moran = {"variant": "published"} if is_plain else {"reps": 9, "rng": 0}
     return found | {
         "resid": res.resid,
         "impacts": res.impacts().summary_frame()[["estimate", "std_err"]],
         "predicted": res.predict(new),
         "se_mean": res.get_prediction().se_mean,
-        "moran": res.spec_test("moran", variant="published").statistic,
+        "moran": res.spec_test("moran", **moran).statistic,
         "simulated": res.simulate(1, rng=0),
     }
 
@@ -169,6 +172,37 @@ def fits_of_format_6():
         "prewhitened_network": sps.SLX.from_formula(CRIME, data, w).fit("prewhitened"),
         "conley": degrees.fit("2sls", "conley", cov_kwds={"cutoff": 4}, lag_instruments="INC"),
         "scpc": degrees.fit("2sls", "scpc"),
+    }
+
+
+FORMAT_7 = ["decay", "lag_curve", "own_durbin_w"]
+FORMAT_7_PANELS = ["lags", "differences", "event_with_trends", "new_island", "entrants"]
+
+
+def fits_of_format_7():
+    data, w = table()
+    durbin = {"INC": w, "HOVAL": KNN(data[["X", "Y"]].to_numpy(), k=4)}
+    return {
+        "decay": sps.SAR.from_formula(CRIME, data, sps.Decay(k=20), coords=["X", "Y"]).fit(),
+        "lag_curve": sps.SAR.from_formula(CRIME, data, w, lag_curve="quadratic").fit("2sls"),
+        "own_durbin_w": sps.SDM.from_formula(CRIME, data, w, durbin=durbin, normalize="row").fit(),
+    }
+
+
+def panels_of_format_7():
+    data, w = panel_table()
+    late = (data["state"] != "IOWA") | (data["year"] > 1982)
+
+    def model(terms="", **options):
+        options = {"ids": "state", "time": "year", "normalize": "row"} | options
+        return sps.SAR.from_formula(f"np.log(gsp) ~ np.log(emp) + {terms}", data, w, **options)
+
+    return {
+        "lags": model("L(unemp, [0, 1])", time="date").fit(),
+        "differences": model("unemp", effects="difference", absorb="year").fit("adjusted"),
+        "event_with_trends": model("i(year, state < 'I', ref=1982) | state[year]").fit(),
+        "new_island": model("unemp", subset="state != 'NEW_HAMPSHIRE' or year != 1983").fit(),
+        "entrants": model("unemp", subset=late, effects="unit", dynamic=True).fit(),
     }
 
 

@@ -16,7 +16,7 @@ from spsmodels.estimators.result import FirstStage
 from spsmodels.estimators.score_profile import ScoreProfile
 from spsmodels.exceptions import InputError
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _STORED_OPTIONS = (
     "method",
     "w_lags",

@@ -117,10 +117,14 @@ def assert_same_words_and_numbers(found, stored):
             assert abs(Decimal(new) - Decimal(old)) <= sum(last_digits) / 2
 
 
-@pytest.mark.parametrize("name", saved_fits.FORMAT_3)
-def test_stored_panels_open_whole_and_save_again(name):
-    expected = json.loads((DATA / "format_3" / "answers.json").read_text())[name]
-    loaded, summary = sps.load(DATA / "format_3" / f"{name}.pkl"), expected.pop("summary")
+@pytest.mark.parametrize(
+    "folder, name",
+    [("format_3", name) for name in saved_fits.FORMAT_3]
+    + [("format_7", name) for name in saved_fits.FORMAT_7_PANELS],
+)
+def test_stored_panels_open_whole_and_save_again(folder, name):
+    expected = json.loads((DATA / folder / "answers.json").read_text())[name]
+    loaded, summary = sps.load(DATA / folder / f"{name}.pkl"), expected.pop("summary")
     for res in (loaded, pickle.loads(pickle.dumps(loaded))):
         found = saved_fits.panel_answers(res)
         assert_same_words_and_numbers(found.pop("summary"), summary)
@@ -135,7 +139,8 @@ def test_stored_panels_open_whole_and_save_again(name):
     + [("format_2", name) for name in saved_fits.FORMAT_2]
     + [("format_4", name) for name in saved_fits.FORMAT_4]
     + [("format_5", name) for name in saved_fits.FORMAT_5]
-    + [("format_6", name) for name in saved_fits.FORMAT_6],
+    + [("format_6", name) for name in saved_fits.FORMAT_6]
+    + [("format_7", name) for name in saved_fits.FORMAT_7],
 )
 def test_every_kind_of_stored_fit_opens_whole_and_saves_again(folder, name):
     expected = json.loads((DATA / folder / "answers.json").read_text())[name]
