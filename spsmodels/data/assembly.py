@@ -100,18 +100,16 @@ def match_weights(
     return matched if w_error is None else matched._replace(m=add(w_error, "w_error"))
 
 
-def assemble(
+def _with_spatial_terms(
     design: Design,
     matrices: Sequence[Array],
     weights: Matched,
     terms: SpatialTerms,
     endogenous: Any,
-    panel: PanelOptions | None,
     locations: Locations | None,
-) -> tuple[ModelData, tuple[Note, ...]]:
-    """Return a model's data, checked, and its warnings. ``matrices`` are y, X and instruments."""
+) -> Problem:
+    """Return the problem with its lags, WX and instruments, but no effects or weights yet."""
     y, x, z = matrices
-    design = design.without_columns([])  # A revised model decides afresh what to drop.
     columns = design.column_names(REGRESSORS)
     require_finite(dict(zip(columns, x.T, strict=True)), design.index)  # Products can overflow.
     instruments = dict(zip(design.column_names(INSTRUMENTS), z.T, strict=True))
@@ -139,6 +137,38 @@ def assemble(
     if terms.curve:
         check_model(features_of(problem) | {Feature.LAG_CURVE})
         problem = problem.with_curve(terms.curve)
+    return problem
+
+
+def _with_effects(
+    problem: Problem, design: Design, matching: RowMatch | PanelMatch
+) -> tuple[Problem, dict[str, list[Any]], list[Note]]:
+    """Return the problem weighted and with its effects, the absorbed levels, and any warnings."""
+    absorbed, notes = absorbing.fitted_terms(design, matching, problem.panel)
+    if absorbed:
+        check_model(features_of(problem) | {Feature.ABSORB})
+    sqrt_weights = None
+    if design.formulas.weights:
+        sqrt_weights = absorbing.read_weights(design, design.frame, design.kept)
+    codes = [term.levels.codes for term in absorbed.values()]
+    slopes = [term.slope for term in absorbed.values()]
+    problem = absorbing.working_problem(problem, codes, sqrt_weights, slopes)
+    levels = {name: term.levels.labels for name, term in absorbed.items()}
+    return absorbing.with_slope_rounding(problem), levels, notes
+
+
+def assemble(
+    design: Design,
+    matrices: Sequence[Array],
+    weights: Matched,
+    terms: SpatialTerms,
+    endogenous: Any,
+    panel: PanelOptions | None,
+    locations: Locations | None,
+) -> tuple[ModelData, tuple[Note, ...]]:
+    """Return a model's data, checked, and its warnings. ``matrices`` are y, X and instruments."""
+    design = design.without_columns([])  # A revised model decides afresh what to drop.
+    problem = _with_spatial_terms(design, matrices, weights, terms, endogenous, locations)
     notes = list(weights.matching.notes)
     if panel is not None and isinstance(weights.matching, PanelMatch):
         problem, panel_notes = as_panel(problem, design, weights.matching, panel)
@@ -146,17 +176,8 @@ def assemble(
     check_model(features_of(problem))
     if not problem.k_params:
         raise InputError("The model has no parameters. Add a regressor.")
-    absorbed, factor_notes = absorbing.fitted_terms(design, weights.matching, problem.panel)
-    if absorbed:
-        check_model(features_of(problem) | {Feature.ABSORB})
-    sqrt_weights = None
-    if design.formulas.weights:
-        sqrt_weights = absorbing.read_weights(design, design.frame, design.kept)
     unweighted = problem
-    codes = [term.levels.codes for term in absorbed.values()]
-    slopes = [term.slope for term in absorbed.values()]
-    problem = absorbing.working_problem(problem, codes, sqrt_weights, slopes)
-    problem = absorbing.with_slope_rounding(problem)
+    problem, levels, factor_notes = _with_effects(problem, design, weights.matching)
     group_notes = absorbing.identification_notes(problem)
     problem, design, dropped_notes = drop_redundant(problem, design)
     if not problem.k_params:
@@ -167,7 +188,7 @@ def assemble(
     if isinstance(weights.matching, PanelMatch):
         notes += outcome_lag_notes(problem, design, weights.matching.ids)
     notes += factor_notes + rank_notes + group_notes
-    if sqrt_weights is None:
+    if problem.sqrt_weights is None:
         unweighted = problem
     elif problem.k < unweighted.k:  # Columns were dropped.
         unweighted = unweighted.select_columns(list(map(unweighted.columns.index, problem.columns)))
@@ -176,6 +197,5 @@ def assemble(
         problem, unweighted, weights.matching, design.outcome_name, design.index, unused
     )
     notes += island_notes + hand_made_lag_notes(unweighted, design)
-    levels = {name: term.levels.labels for name, term in absorbed.items()}
     data = ModelData(problem, design, weights.matching, term_table(design), unweighted, levels)
     return data, tuple(notes)

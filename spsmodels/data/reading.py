@@ -12,6 +12,7 @@ from spsmodels.data.alignment.rules import Rows
 from spsmodels.data.assembly import Matched, SpatialTerms, assemble, match_weights
 from spsmodels.data.coordinates import FittedRows, has_coordinates, read_locations
 from spsmodels.data.formula import parsing, sources
+from spsmodels.data.formula.design import Design
 from spsmodels.data.islands import rows_to_drop
 from spsmodels.data.labels import Labels
 from spsmodels.data.lags.differences import in_differences
@@ -26,6 +27,37 @@ from spsmodels.data.panel.rows import PanelRows, read_rows
 from spsmodels.data.subset import subset_mask
 from spsmodels.exceptions import InputError
 from spsmodels.locations import Locations
+
+
+def _on_calendar(design: Design, rows: PanelRows, panel: PanelOptions, columns: pd.Index) -> Design:
+    """Return a panel's design without rows that only start its dynamics. Check its periods."""
+    with parsing.explaining_errors(columns):
+        refuse_row_order(design, rows)
+    require_periods(len(rows.periods.labels) - bool(panel.dynamic), panel)
+    return without_first_rows(design, rows) if panel.dynamic else design
+
+
+def _with_coordinates(
+    design: Design, rows: Rows | PanelRows, fitted: FittedRows, coords: Any
+) -> Design:
+    """Return the design of the rows that have coordinates: in a panel, their unit's."""
+    if isinstance(rows, PanelRows):
+        unit, units = rows.labels.factorize()
+        fitted = fitted._replace(unit=unit, units=units)
+    return replace(design, kept=design.kept & has_coordinates(coords, fitted))
+
+
+def _with_equations(
+    design: Design, matrices: list[Array], rows: PanelRows, panel: PanelOptions, drop: bool
+) -> tuple[Design, list[Array]]:
+    """Return the design and matrices of the complete rows that have any earlier row they need."""
+    if panel.effects == "difference":
+        design = in_differences(design)
+    elif drop and panel.dynamic:
+        design = from_first_outcomes(design, rows)
+    else:
+        return design, matrices
+    return design, design.matrices()
 
 
 def read_model(
@@ -68,25 +100,14 @@ def read_model(
         rows = rows_of(table, ids, align, labelled)
     else:
         rows = read_rows(table, keep, ids, panel.time, align)
-        with parsing.explaining_errors(table.columns):
-            refuse_row_order(design, rows)
-        require_periods(len(rows.periods.labels) - bool(panel.dynamic), panel)
-        if panel.dynamic:
-            design = without_first_rows(design, rows)
+        design = _on_calendar(design, rows, panel, table.columns)
     fitted = FittedRows(table, keep, labelled=labelled)
     if drop and coords is not None:
-        if isinstance(rows, PanelRows):
-            unit, units = rows.labels.factorize()
-            fitted = fitted._replace(unit=unit, units=units)
-        design = replace(design, kept=design.kept & has_coordinates(coords, fitted))
+        design = _with_coordinates(design, rows, fitted, coords)
     with parsing.explaining_errors(table.columns):
         design, matrices = design.validate(drop)
-    if drop and panel and panel.dynamic and isinstance(rows, PanelRows):
-        design = from_first_outcomes(design, rows)
-        matrices = design.matrices()
-    if panel and panel.effects == "difference":
-        design = in_differences(design)
-        matrices = design.matrices()
+    if panel and isinstance(rows, PanelRows):
+        design, matrices = _with_equations(design, matrices, rows, panel, drop)
     listed = split_weights(w, rows.periods.labels if isinstance(rows, PanelRows) else None)
 
     def match(kept: Array) -> tuple[Matched, Locations | None]:
