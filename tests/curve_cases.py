@@ -55,6 +55,9 @@ def basis(curve, lag, centiles=(5, 35, 65, 95)):
             return np.column_stack([v, inside * (2 * v - inside)])
 
         return parabola
+    if curve == "piecewise":
+        deciles = np.percentile(lag, range(10, 100, 10))
+        return lambda v: np.column_stack([v, np.maximum(v[:, None] - deciles, 0)])
     knots = np.percentile(lag, centiles)
 
     def spline(v):

@@ -97,6 +97,7 @@ def main() -> None:
         "event studies": events.table,
         "decay coverage": decays.table,
         "curve coverage": lag_curves.coverage_table,
+        "piecewise coverage": lag_curves.coverage_table,
         "panel coverage": report.panel_coverage,
         "dynamic coverage": report.dynamic_coverage,
         "unbalanced dynamic coverage": spells.table,

@@ -56,11 +56,9 @@ class CurveGround:
         errors = self.sd * rng.normal(size=len(self.sd))
         return simulate.outcome(self.stacked, self.mean, errors, rho=f)
 
-    def fit(self, y: np.ndarray) -> Any:
+    def fit(self, y: np.ndarray, kind: str = "spline") -> Any:
         data = self.data.assign(y=y)
-        model = sps.SAR.from_formula(
-            "y ~ x1 + x2", data, self.w, lag_curve="spline", **self.options
-        )
+        model = sps.SAR.from_formula("y ~ x1 + x2", data, self.w, lag_curve=kind, **self.options)
         self.alive[:] = [model]  # While a model lives, the next reuses what it learnt about W.
         return model.fit("2sls")
 
@@ -115,13 +113,13 @@ def _covers_total(res: Any, ground: CurveGround, slopes: np.ndarray) -> bool:
     return bool(row["ci_lower"] <= total <= row["ci_upper"])
 
 
-def intervals(layout: str, curve: str) -> Replicate:
+def intervals(layout: str, curve: str, kind: str = "spline") -> Replicate:
     ground = curve_ground(layout)
     f, slope, points = true_curve(layout, curve)
 
     def replicate(rng: np.random.Generator) -> dict[str, float]:
         y = ground.outcome(f, rng)
-        res = ground.fit(y)
+        res = ground.fit(y, kind)
         table = res.lag_slope(points)
         covers = (table["lower"] <= slope(points)) & (slope(points) <= table["upper"])
         row = {f"{centile}th": hit for centile, hit in zip(CENTILES, covers, strict=True)}
@@ -162,6 +160,11 @@ def cells() -> dict[str, list[Cell]]:
             Cell(intervals, {"layout": layout, "curve": curve}, 150)
             for layout in LAYOUTS
             for curve in CURVES
+        ],
+        "piecewise coverage": [
+            Cell(intervals, {"layout": layout, "curve": curve, "kind": "piecewise"}, 150)
+            for layout in LAYOUTS
+            for curve in ("kink, off centre", "arctangent")
         ],
         "tests after a curve": [
             Cell(tests_after_curve, {"layout": layout, "curve": curve}, 150)

@@ -16,7 +16,13 @@ from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.linalg import Operator
 
 # The parameters that each kind of curve adds to rho.
-BEND_NAMES = {"linear": (), "quadratic": ("bend",), "spline": ("bend_low", "bend_high")}
+BEND_NAMES = {
+    "linear": (),
+    "quadratic": ("bend",),
+    "spline": ("bend_low", "bend_high"),
+    "piecewise": tuple(f"bend_{centile}" for centile in range(10, 100, 10)),
+}
+_DECILES = np.arange(1, 10) / 10
 # Harrell's (2015) places for four knots.
 _KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
 _FINER_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -54,7 +60,10 @@ class LagCurve:
                 f"Wy takes only {len(distinct)} distinct values, too few for lag_curve={kind!r}. "
                 "Leave lag_curve= out."
             )
-        shapes = _parabola(lag) if kind == "quadratic" else _natural_splines(lag, distinct)
+        if kind == "quadratic":
+            shapes = _parabola(lag)
+        else:
+            shapes = (_natural_splines if kind == "spline" else _hinges)(lag, distinct)
         return cls(kind, shapes.x, shapes.c, centiles)
 
     def finer(self, lag: Array) -> "LagCurve | None":
@@ -92,6 +101,8 @@ class LagCurve:
             return "a straight line"
         if self.kind == "quadratic":
             return "quadratic in Wy; rho is its average slope"
+        if self.kind == "piecewise":
+            return "straight between the deciles of Wy; rho is its average slope"
         knots = ", ".join(f"{knot:.4g}" for knot in self.knots)
         return f"spline in Wy, with knots at {knots}; rho is its average slope"
 
@@ -202,3 +213,15 @@ def _natural_splines(lag: Array, distinct: Array) -> PPoly:
     average = cardinal(np.clip(lag, knots[0], knots[-1]), 1).mean(axis=0)
     slopes = np.vstack([average, cardinal(knots[[0, -1]], 1)])
     return PPoly(cardinal.c @ np.linalg.inv(slopes)[:, 1:], knots)
+
+
+def _hinges(lag: Array, distinct: Array) -> PPoly:
+    """Return for each decile of Wy the broken line whose slope rises by 1 there."""
+    knots = np.quantile(lag, [0, *_DECILES, 1])
+    if len(_distinct(knots)) < len(knots):
+        knots = np.quantile(distinct, [0, *_DECILES, 1])
+    starts, deciles = knots[:-1, None], knots[1:-1]
+    share_above = (lag[:, None] >= deciles).mean(axis=0)
+    slopes = (starts >= deciles) - share_above
+    levels = np.maximum(starts - deciles, 0) - share_above * (starts - knots[0])
+    return PPoly(np.array([slopes, levels]), knots)

@@ -100,12 +100,13 @@ class SpatialModel(BaseModel):
         intercept, or drop them until none is left. By default a row gets its own intercept if it
         lost its neighbours when a row-standardised W was cut to the rows present, and the model has
         Wy or WX. Any other island keeps its lag of 0.
-    lag_curve : {None, "spline", "quadratic", "linear"}
+    lag_curve : {None, "spline", "piecewise", "quadratic", "linear"}
         For SAR and SDM: put a curve f(Wy) in place of rho Wy, to be fitted by ``fit("2sls")``.
         ``rho`` is then its average slope. A natural cubic spline with four knots adds ``bend_low``
         and ``bend_high``, by which the slopes at low and high Wy exceed rho. A quadratic adds
-        ``bend``, the rise in the slope for a standard deviation of Wy. See the results'
-        ``lag_slope``.
+        ``bend``, the rise in the slope for a standard deviation of Wy. "piecewise" is straight
+        between the deciles of Wy, and adds the rise in the slope at each, ``bend_10`` to
+        ``bend_90``. See the results' ``lag_slope``.
     **unknown
         Any other keyword raises a TypeError that lists the valid ones.
 
@@ -162,7 +163,7 @@ class SpatialModel(BaseModel):
         dynamic: bool | Literal["time", "space"] = False,
         coords: Any = None,
         islands: Literal["zero", "intercept", "drop"] | None = None,
-        lag_curve: Literal["spline", "quadratic", "linear"] | None = None,
+        lag_curve: Literal["spline", "piecewise", "quadratic", "linear"] | None = None,
         **unknown: Any,
     ) -> None:
         check_keywords(type(self).__name__, unknown, (*self._extra_options, *_MODEL_OPTIONS))

@@ -10,7 +10,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import spsmodels as sps
-from spsmodels.exceptions import InputError, NotApplicableError, WeakInstrumentWarning
+from spsmodels.exceptions import (
+    BoundaryWarning,
+    InputError,
+    NotApplicableError,
+    WeakInstrumentWarning,
+)
 
 AT = np.array([-2.0, 0.5, 3.0])
 Z = stats.norm.isf(0.025)
@@ -51,6 +56,22 @@ def test_slopes_and_linearity_are_those_of_dense_2sls(curve, case):
     wald = dense.params[bends] @ np.linalg.solve(dense.cov[bends, bends], dense.params[bends])
     test = res.linearity_test()
     assert_allclose([test.statistic, test.pvalue], [wald, stats.chi2.sf(wald, dense.p - 1)], 1e-5)
+
+
+@pytest.mark.parametrize("kind", ["nearest", "binary"])
+def test_a_piecewise_line_is_dense_2sls_on_hinges(kind):
+    # Ten slopes are too many for 150 rows, and the fit says so.
+    with pytest.warns(WeakInstrumentWarning), pytest.warns(BoundaryWarning):
+        res = model(kind, "piecewise").fit("2sls", "robust")
+    dense = Literal(sample(kind), weights(kind), "piecewise")
+    slopes, errors = dense.slopes(AT)
+    expected = np.column_stack([slopes, slopes - Z * errors, slopes + Z * errors])
+    assert_allclose(res.lag_slope(AT), expected, atol=1e-6)
+    assert_allclose(res.params["bend_10":], dense.params[1:10], 1e-6)
+    assert_allclose(res.resid, dense.resid, atol=1e-7)
+    # Tied values of Wy lie on a knot, where the slope is that to the right.
+    average = dense.slopes(dense.lag[weights(kind).any(axis=1)] + 2e-5)[0].mean()
+    assert_allclose(res.params["rho"], average, 1e-6)
 
 
 def test_the_bends_are_what_the_tails_add_to_rho():

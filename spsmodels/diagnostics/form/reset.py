@@ -44,7 +44,7 @@ _ABOUT_CURVE = ABOUT._replace(
 )
 _CURVE_ADVICE = (
     "The curve misses part of the response to the neighbours' outcomes; plot() shows where. Try a "
-    "spline in place of a quadratic, transforming y, SDM or other weights."
+    "more flexible lag_curve=, such as 'piecewise', transforming y, SDM or other weights."
 )
 # The default p-value is chi-squared past this many rows, unless the mean leverage is too high.
 _BOOTSTRAP_ROWS = 5000
