@@ -35,7 +35,7 @@ def verdict(design: str, fault: str) -> Replicate:
 def _outcome(report: Any) -> dict[str, Any]:
     params = () if report.best is None else report.best.params
     row = {"verdict": report.verdict, "mended": report.best is not None}
-    return row | {"curve": "bend_low" in params, "decay": "decay" in params}
+    return row | {"curve": "bend_low" in params or "bend_50" in params, "decay": "decay" in params}
 
 
 def guess(design: str, truth: str) -> Replicate:

@@ -47,7 +47,8 @@ class Proposal(NamedTuple):
     def replaces(self, earlier: "Proposal") -> bool:
         """Return whether it supersedes an earlier change, as one error process does another."""
         is_exclusive = self.fault in ("errors", "weights") or self.name == "WX"
-        return is_exclusive and self.fault == earlier.fault
+        are_curves = bool(self.revision.curve and earlier.revision.curve)
+        return are_curves or (is_exclusive and self.fault == earlier.fault)
 
 
 def _expected_y(gains: Gains) -> Array:
@@ -100,13 +101,26 @@ def nonlinear_lag_gain(gains: Gains) -> float:
     return max(gains.of_columns(powers[:, :1]), gains.of_columns(powers)) - np.log(2)
 
 
+def _kinked_lag(problem: Problem, gains: Gains) -> Iterator[Proposal]:
+    """Yield a piecewise line in the place of a spline, if kinks in the expected Wy add to that."""
+    expected = problem.w[0].plain @ _expected_y(gains)
+    hinges = np.maximum(expected[:, None] - np.percentile(expected, range(10, 100, 10)), 0)
+    if (gain := gains.of_columns(problem.constant[:, None] * hinges)) >= MIN_GAIN_TO_PASS:
+        revision = Revision(curve="piecewise", hold_decay=True)
+        yield Proposal("a piecewise line in Wy", "lag", revision, min_gain=gain, max_gain=gain)
+
+
 def _curved_lag(problem: Problem, gains: Gains, reset_rejects: bool) -> Iterator[Proposal]:
     """Yield a spline in the place of the model's lag, if there is any sign that it is needed.
 
     It has no likelihood to compare, so its gain is the `nonlinear_lag_gain`. A quadratic is not
     tried, since its slope grows in the tails and often leaves no unique equilibrium.
     """
-    if not problem.lag or (problem.curve and problem.curve.kind == "spline"):
+    kind = problem.curve.kind if problem.curve else None
+    if not problem.lag or kind == "piecewise":
+        return
+    if kind == "spline":
+        yield from _kinked_lag(problem, gains)
         return
     gain = max(nonlinear_lag_gain(gains), 0.0)
     if gain >= MIN_GAIN_TO_PASS or reset_rejects:

@@ -54,6 +54,16 @@ def test_a_bent_lag_ends_in_a_curve():
     assert "not linear" in text and "takes the lag as straight" in text
 
 
+def test_a_kink_that_the_spline_misses_leads_to_a_piecewise_line():
+    x, e = np.random.default_rng(1).normal(size=(2, N))
+    y = sps.simulate.outcome(NEAREST, 3 * x, 0.01 * e, rho=lambda lag: 0.6 * np.maximum(lag, 0))
+    res = sps.SAR.from_formula("y ~ x", {"y": y, "x": x}, NEAREST, lag_curve="spline").fit("2sls")
+    steps = {step.name: step for step in proposals(res._fitted, Gains(res._fitted), {}, True)}
+    line = revised(res.model, steps["a piecewise line in Wy"].revision).fit("2sls")
+    assert_allclose(line.lag_slope([-2, 2])["slope"], [0, 0.6], atol=0.03)
+    assert line.scale < res.scale
+
+
 def test_a_guessed_w_ends_in_a_decay():
     data = _data(DECAYED)
     res = sps.SAR.from_formula(FORMULA, data, NEAREST, coords=COORDS).fit("2sls")
