@@ -225,7 +225,14 @@ KEEP = DATA["days"] < 110
     [
         "keep",
         "days < 110",
-        "np.sqrt(days) < 109.5**0.5",
+        "sqrt(days) < 109.5**0.5",
+        pytest.param(
+            "np.sqrt(days) < 109.5**0.5",
+            marks=pytest.mark.skipif(
+                pd.__version__.startswith("2.1."),
+                reason="Its query cannot call a module's function.",
+            ),
+        ),
         "days < @most and zone in [0, 1, 2, 3]",
         lambda table: table["days"] < 110,
         KEEP.astype(int),

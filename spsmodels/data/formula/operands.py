@@ -127,8 +127,10 @@ def like_fitted(name: str, new: pd.Series, fitted: pd.Series) -> pd.Series:
     if kind == "f" and holds_long_integers(fitted):
         warn_of_rounded_codes(name, new.unique())
     if kind == fitted.dtype.kind and hasattr(new.array, "unit") and hasattr(fitted.array, "unit"):
-        with suppress(ValueError):  # They keep their own unit if the fit's would round them.
-            return pd.Series(new.array.as_unit(fitted.array.unit, round_ok=False), new.index)
+        # They keep their own unit if the fit's could not hold them, or would round them.
+        with suppress(ValueError):
+            converted = pd.Series(new.array.as_unit(fitted.array.unit), new.index)
+            return converted if (new.isna() | (converted == new)).all() else new
     return new
 
 

@@ -45,7 +45,8 @@ def _agree(a: Value, b: Value, rows: Array, places: Array) -> bool:
     if isinstance(a, Levels) or isinstance(b, Levels) or a.shape[1] != b.shape[1]:
         return False
     scale = np.abs(a).max(axis=0, where=np.isfinite(a), initial=0)
-    return bool(np.isclose(a[rows], b[places], rtol=0, atol=1e-10 * scale, equal_nan=True).all())
+    scale = np.where(scale > 0, scale, 1)
+    return np.allclose(a[rows] / scale, b[places] / scale, rtol=0, atol=1e-10, equal_nan=True)
 
 
 class _Trial:
