@@ -15,14 +15,15 @@ from spsmodels._typing import Array, Map
 from spsmodels.exceptions import InputError, NotApplicableError
 from spsmodels.linalg import Operator
 
+# The centiles of Wy at which a piecewise line bends.
+DECILES = range(10, 100, 10)
 # The parameters that each kind of curve adds to rho.
 BEND_NAMES = {
     "linear": (),
     "quadratic": ("bend",),
     "spline": ("bend_low", "bend_high"),
-    "piecewise": tuple(f"bend_{centile}" for centile in range(10, 100, 10)),
+    "piecewise": tuple(f"bend_{centile}" for centile in DECILES),
 }
-_DECILES = np.arange(1, 10) / 10
 # Harrell's (2015) places for four knots.
 _KNOT_QUANTILES = (0.05, 0.35, 0.65, 0.95)
 _FINER_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -217,9 +218,9 @@ def _natural_splines(lag: Array, distinct: Array) -> PPoly:
 
 def _hinges(lag: Array, distinct: Array) -> PPoly:
     """Return for each decile of Wy the broken line whose slope rises by 1 there."""
-    knots = np.quantile(lag, [0, *_DECILES, 1])
+    knots = np.percentile(lag, [0, *DECILES, 100])
     if len(_distinct(knots)) < len(knots):
-        knots = np.quantile(distinct, [0, *_DECILES, 1])
+        knots = np.percentile(distinct, [0, *DECILES, 100])
     starts, deciles = knots[:-1, None], knots[1:-1]
     share_above = (lag[:, None] >= deciles).mean(axis=0)
     slopes = (starts >= deciles) - share_above

@@ -11,6 +11,7 @@ from scipy import stats
 from spsmodels._fitted import FittedModel
 from spsmodels._typing import Array
 from spsmodels.core import Problem
+from spsmodels.core.lag_curve import DECILES
 from spsmodels.data import ModelData
 from spsmodels.data.model_data import Rival
 from spsmodels.estimators import Estimate
@@ -104,7 +105,7 @@ def nonlinear_lag_gain(gains: Gains) -> float:
 def _kinked_lag(problem: Problem, gains: Gains) -> Iterator[Proposal]:
     """Yield a piecewise line in the place of a spline, if kinks in the expected Wy add to that."""
     expected = problem.w[0].plain @ _expected_y(gains)
-    hinges = np.maximum(expected[:, None] - np.percentile(expected, range(10, 100, 10)), 0)
+    hinges = np.maximum(expected[:, None] - np.percentile(expected, DECILES), 0)
     if (gain := gains.of_columns(problem.constant[:, None] * hinges)) >= MIN_GAIN_TO_PASS:
         revision = Revision(curve="piecewise", hold_decay=True)
         yield Proposal("a piecewise line in Wy", "lag", revision, min_gain=gain, max_gain=gain)
