@@ -195,7 +195,7 @@ def test_sparse_trials_find_what_dense_ones_do(monkeypatch):
     monkeypatch.setattr(thresholds, "DENSE_ONCE", 0)
     by_factors = model.fit()
     assert by_factors._fitted.estimate.backend == "factorised"
-    # Each of the two searches stops within 1e-4 standard errors of the maximum.
-    assert_allclose((by_factors.params - by_eigenvalues.params) / by_factors.bse, 0, atol=2e-4)
+    # The search stops within 1e-4 standard errors of the maximum.
+    assert_allclose((by_factors.params - by_eigenvalues.params) / by_factors.bse, 0, atol=1e-4)
     assert_allclose(by_factors.bse, by_eigenvalues.bse, 1e-4)
     assert_allclose(by_factors.conf_int(), by_eigenvalues.conf_int(), 2e-3)

@@ -26,7 +26,7 @@ _WHOLE_SCAN_UP_TO = 20_000
 # The precision of the log decay, in standard errors.
 _TOLERANCE = 1e-4
 # A cubic stands in for the likelihood this far to each side, in logs or in standard errors.
-_CUBIC_LOGS, _CUBIC_ERRORS = 0.08, 1.0
+_CUBIC_LOGS, _CUBIC_ERRORS = 0.04, 1.0
 
 Function = Callable[[float], float]
 
